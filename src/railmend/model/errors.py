@@ -1,0 +1,33 @@
+"""The errors that Railmend raises on purpose."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+
+
+class RailmendError(Exception):
+    """Something that Railmend can explain in one line."""
+
+
+class InputError(RailmendError, ValueError):
+    """A file, problem or argument cannot be used. The message names the place and the cause."""
+
+
+@contextmanager
+def in_file(path: str | PathLike[str]) -> Iterator[None]:
+    """Put the file's name in front of any input error or system error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from None
+
+
+def quote(value: object) -> str:
+    """A user's value as it may stand in a message: short, and with control characters escaped."""
+    try:
+        text = repr(value)
+    except ValueError:  # Python refuses to print integers of thousands of digits
+        return "a huge number"
+    return text if len(text) <= 60 else f"{text[:57]}..."

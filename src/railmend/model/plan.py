@@ -1,0 +1,25 @@
+"""The plan: when each train starts each operation on its route."""
+
+from dataclasses import KW_ONLY, dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """`train` starts `operation` at `time`, and so ends the one before."""
+
+    time: int
+    train: int
+    operation: int
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Plan:
+    """Events in time order. Within an instant, freeing a resource comes before taking it."""
+
+    events: tuple[Event, ...]
+    _: KW_ONLY
+    objective: int | None = None
+    """The cost that the plan claims, if any. The checker compares it with the true one."""
+
+    def __repr__(self) -> str:
+        return f"<Plan of {len(self.events)} events, objective {self.objective}>"
