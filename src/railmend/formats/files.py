@@ -1,0 +1,101 @@
+"""Reading and writing users' files: compression, encodings, size limits and atomic writes."""
+
+import codecs
+import gzip
+import json
+import os
+import secrets
+import shutil
+import zlib
+from io import BufferedIOBase
+from pathlib import Path
+
+from railmend.model.errors import InputError, in_file
+
+StrPath = str | os.PathLike[str]
+
+MAX_BYTES = 256 * 2**20
+_CHUNK = 2**20
+_GZIP_MAGIC = b"\x1f\x8b"
+
+
+def read_text(path: StrPath) -> str:
+    """The text of a file, gzipped or not, in UTF-8, UTF-16 or UTF-32, with or without a mark."""
+    with Path(path).open("rb") as file:
+        if file.peek(2)[:2] == _GZIP_MAGIC:
+            with gzip.GzipFile(fileobj=file) as unpacked:
+                data = _read_limited(unpacked, "unpacks to")
+        else:
+            data = _read_limited(file, "holds")
+    encoding = json.detect_encoding(bytes(data[:4]))
+    try:
+        return codecs.decode(data, encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = codecs.decode(data[: error.start], encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"line {line}: byte {error.start} is not {error.encoding.upper()} text; "
+            "save the file as UTF-8"
+        ) from None
+
+
+def _read_limited(stream: BufferedIOBase, verb: str) -> bytearray:
+    data = bytearray()
+    try:
+        while chunk := stream.read1(_CHUNK):
+            data += chunk
+            if len(data) > MAX_BYTES:
+                raise InputError(
+                    f"byte {MAX_BYTES}: it {verb} more than the limit of {MAX_BYTES >> 20} MiB"
+                )
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(
+            f"the gzip data is cut off or damaged after {len(data)} unpacked bytes"
+        ) from None
+    return data
+
+
+def write_text(path: StrPath, text: str) -> None:
+    """Replace the file in one step, so that it is never half written. `.gz` compresses it."""
+    data = text.encode()
+    if Path(path).suffix.lower() == ".gz":
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    with in_file(path):
+        if _is_stream(Path(path)):
+            Path(path).write_bytes(data)
+            return
+        target = Path(os.path.realpath(path))
+        draft = _draft_beside(target)
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.is_file():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def require_writable(path: StrPath) -> None:
+    """Fail now, not after the work, if `write_text` could not write here."""
+    with in_file(path):
+        if Path(path).is_dir():
+            raise InputError("is a folder, not a file")
+        if _is_stream(Path(path)):
+            return
+        target = Path(os.path.realpath(path))
+        if not target.parent.is_dir():
+            raise InputError("its folder does not exist")
+        draft = _draft_beside(target)
+        draft.touch(exist_ok=False)
+        draft.unlink()
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device such as /dev/null must be written to, never replaced."""
+    return path.is_char_device() or path.is_fifo()
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.with_name(f".railmend-{secrets.token_hex(6)}.tmp")
