@@ -1,0 +1,95 @@
+#include "annealer.hpp"
+
+#include <chrono>
+#include <stdexcept>
+
+namespace railmend {
+namespace {
+
+class Timer {
+  public:
+    bool has_passed(double seconds) const {
+        return std::chrono::duration<double>(Clock::now() - start_).count() >= seconds;
+    }
+
+  private:
+    using Clock = std::chrono::steady_clock;
+    Clock::time_point start_ = Clock::now();
+};
+
+} // namespace
+
+Annealer::Annealer(std::shared_ptr<const Network> network, uint64_t seed)
+    : current_{network, std::vector<Stamp>(network->operations.size(), UNPLACED)}, random_(seed),
+      schedule_(*network), router_(schedule_), builder_(schedule_, router_, random_),
+      mover_(schedule_, router_, random_, current_.stamps),
+      has_drifted_(network->operations.size()) {
+    for (Cost alone : network->alone) {
+        if (alone == NEVER)
+            throw std::invalid_argument("a train has no route in time");
+        bound_ += alone;
+    }
+}
+
+const Snapshot &Annealer::checked(const Snapshot &snapshot) const {
+    if (!has_plan_)
+        throw std::logic_error("there is no plan yet");
+    return snapshot;
+}
+
+bool Annealer::build(double seconds) {
+    const int failed = failures();
+    for (const Timer timer; !has_plan_ && failures() == failed && !timer.has_passed(seconds);)
+        if (builder_.step())
+            take_schedule();
+    return has_plan_;
+}
+
+bool Annealer::load(const std::vector<int> &events) {
+    has_plan_ = false;
+    builder_.start_over();
+    if (schedule_.load(events))
+        take_schedule();
+    return has_plan_;
+}
+
+void Annealer::take_schedule() {
+    for (int operation = 0; operation < schedule_.network.operation_count; ++operation)
+        current_.stamps[operation] = schedule_.node(operation).stamp;
+    current_.cost = schedule_.cost();
+    best_ = current_;
+    has_plan_ = true;
+}
+
+int64_t Annealer::anneal(double temperature, int64_t moves, double seconds) {
+    int64_t made = 0;
+    for (const Timer timer; made < moves && current().cost > bound_; ++made) {
+        if (made % 4 == 3 && timer.has_passed(seconds))
+            break;
+        // The threshold is drawn first, so that the move can give up as soon as it is out of reach.
+        if (mover_.attempt(static_cast<double>(current_.cost) + temperature * random_.exponential()))
+            accept();
+    }
+    return made;
+}
+
+// A new best plan is brought up to date where it differs, not copied.
+void Annealer::accept() {
+    schedule_.each_change([&](int operation, Stamp) {
+        current_.stamps[operation] = schedule_.node(operation).stamp;
+        if (!std::exchange(has_drifted_[operation], true))
+            drifted_.push_back(operation);
+    });
+    schedule_.commit();
+    current_.cost = schedule_.cost();
+    if (current_.cost >= best_.cost)
+        return;
+    for (int operation : drifted_) {
+        best_.stamps[operation] = current_.stamps[operation];
+        has_drifted_[operation] = false;
+    }
+    drifted_.clear();
+    best_.cost = current_.cost;
+}
+
+} // namespace railmend

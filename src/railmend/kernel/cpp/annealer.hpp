@@ -1,0 +1,48 @@
+// One thread's search: a current plan that moves by simulated annealing, and the best it has been.
+#pragma once
+
+#include <optional>
+
+#include "builder.hpp"
+#include "mover.hpp"
+#include "snapshot.hpp"
+
+namespace railmend {
+
+class Annealer {
+  public:
+    Annealer(std::shared_ptr<const Network> network, uint64_t seed);
+
+    // Works towards a first plan, until an attempt fails or `seconds` pass. True once it has one.
+    bool build(double seconds);
+    // Takes the routes and orders of these operations, given in event order. False if they are
+    // no plan, which leaves the annealer without one.
+    bool load(const std::vector<int> &events);
+    // Makes `moves` moves, or fewer if `seconds` pass or no train costs more than it would alone.
+    int64_t anneal(double temperature, int64_t moves, double seconds);
+
+    int failures() const { return builder_.failures(); }
+    int64_t work() const { return schedule_.work; }
+    const Snapshot &current() const { return checked(current_); }
+    // The cheapest plan since the last build or load.
+    const Snapshot &best() const { return checked(best_); }
+    void report() const { mover_.report(); }
+
+  private:
+    const Snapshot &checked(const Snapshot &snapshot) const;
+    void take_schedule();
+    void accept();
+
+    Snapshot current_, best_;
+    Random random_;
+    Schedule schedule_;
+    Router router_;
+    Builder builder_;
+    Mover mover_;
+    bool has_plan_ = false;
+    Cost bound_ = 0;
+    std::vector<int> drifted_; // operations in which the current plan may differ from the best
+    std::vector<char> has_drifted_;
+};
+
+} // namespace railmend

@@ -1,0 +1,92 @@
+// The Python module. Its documentation is in _native.pyi.
+#include <nanobind/nanobind.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/vector.h>
+
+#include <stdexcept>
+
+#include "annealer.hpp"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+using namespace railmend;
+
+namespace {
+
+using Table = std::vector<int64_t>;
+using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
+
+// Annealers and snapshots share the network, and let go of it without the GIL.
+struct SharedNetwork {
+    std::shared_ptr<const Network> network;
+};
+
+void require_same_network(const Snapshot &a, const Network *network) {
+    if (a.network.get() != network)
+        throw std::invalid_argument("the plans belong to different networks");
+}
+
+} // namespace
+
+NB_MODULE(_native, module) {
+    nb::set_leak_warnings(false);
+
+    nb::class_<SharedNetwork>(module, "Network")
+        .def(
+            "__init__",
+            [](SharedNetwork *self, Table trains, Table operations, Table successors, Table uses,
+               Table terms, Time horizon) {
+                const Tables tables{std::move(trains), std::move(operations), std::move(successors),
+                                    std::move(uses), std::move(terms)};
+                new (self) SharedNetwork{std::make_shared<const Network>(tables, horizon)};
+            },
+            "trains"_a, "operations"_a, "successors"_a, "uses"_a, "terms"_a, "horizon"_a)
+        .def_prop_ro("alone",
+                     [](const SharedNetwork &self) {
+                         std::vector<std::optional<Cost>> costs;
+                         for (Cost cost : self.network->alone)
+                             costs.push_back(cost == NEVER ? std::nullopt : std::optional(cost));
+                         return costs;
+                     })
+        .def_prop_ro("time_scale", [](const SharedNetwork &self) { return self.network->time_scale; })
+        .def_prop_ro("cost_rate", [](const SharedNetwork &self) { return self.network->cost_rate; });
+
+    nb::class_<Snapshot>(module, "Snapshot")
+        .def_ro("cost", &Snapshot::cost)
+        .def(
+            "events",
+            [](const Snapshot &self) {
+                std::vector<std::pair<Time, int>> events;
+                for (int operation : self.events())
+                    events.emplace_back(self.network->time_of(self.stamps[operation]), operation);
+                return events;
+            },
+            WithoutGil())
+        .def(
+            "fuse",
+            [](const Snapshot &self, const Snapshot &other) {
+                require_same_network(other, self.network.get());
+                return fuse(self, other);
+            },
+            "other"_a, WithoutGil());
+
+    nb::class_<Annealer>(module, "Annealer")
+        .def(
+            "__init__",
+            [](Annealer *self, const SharedNetwork &shared, uint64_t seed) {
+                new (self) Annealer(shared.network, seed);
+            },
+            "network"_a, "seed"_a)
+        .def("build", &Annealer::build, "seconds"_a, WithoutGil())
+        .def("load", &Annealer::load, "operations"_a, WithoutGil())
+        .def(
+            "resume", [](Annealer &self, const Snapshot &plan) { return self.load(plan.events()); },
+            "plan"_a, WithoutGil())
+        .def("anneal", &Annealer::anneal, "temperature"_a, "moves"_a, "seconds"_a, WithoutGil())
+        .def("current", &Annealer::current, nb::rv_policy::copy)
+        .def("best", &Annealer::best, nb::rv_policy::copy)
+        .def("report", &Annealer::report)
+        .def_prop_ro("failures", &Annealer::failures)
+        .def_prop_ro("work", &Annealer::work);
+}

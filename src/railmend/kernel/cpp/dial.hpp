@@ -1,0 +1,64 @@
+// One setting of a move, drawn from a few levels. Levels that gain more for their work are drawn
+// more often, so that the mix of moves suits the problem at hand.
+#pragma once
+
+#include <algorithm>
+#include <initializer_list>
+#include <vector>
+
+#include "knob.hpp"
+#include "random.hpp"
+
+namespace railmend {
+
+class Dial {
+  public:
+    Dial(std::initializer_list<double> values) {
+        for (double value : values)
+            levels_.push_back({value});
+        total_ = static_cast<double>(levels_.size());
+    }
+
+    double value() const { return levels_[drawn_].value; }
+
+    void draw(Random &random) {
+        double rest = random.fraction() * total_;
+        for (drawn_ = 0; drawn_ + 1 < levels_.size(); ++drawn_)
+            if ((rest -= levels_[drawn_].weight) < 0)
+                break;
+    }
+
+    void credit(double reward, double work) {
+        levels_[drawn_].reward += reward;
+        levels_[drawn_].work += work;
+    }
+
+    void adapt() {
+        double reward = 0, work = 0;
+        for (const Level &level : levels_) {
+            reward += level.reward;
+            work += level.work;
+        }
+        if (reward <= 0)
+            return;
+        // Each level starts with the evidence of a few average gains, so luck alone moves little.
+        const double prior = 5, mean = reward / work;
+        total_ = 0;
+        for (Level &level : levels_) {
+            const double merit = (level.reward + prior) / (level.work * mean + prior);
+            total_ += level.weight = std::max(KNOB(floor, 0.1), std::pow(merit, KNOB(power, 2)));
+            level.reward *= 0.97;
+            level.work *= 0.97;
+        }
+    }
+
+  public:
+    struct Level {
+        double value, weight = 1, reward = 0, work = 0;
+    };
+    std::vector<Level> levels_;
+    double total_;
+    size_t drawn_ = 0;
+};
+
+} // namespace railmend

@@ -1,0 +1,93 @@
+// Fusing two plans. Events that they share cut each train into stretches, and each stretch can run
+// as in either plan. Where the other plan's version of one stretch collides with the base plan's
+// version of a second, taking the first means taking the second too. The best choice is therefore
+// a maximum-weight closure, which a minimum cut gives exactly (Picard, 1976).
+#include "closure.hpp"
+#include "snapshot.hpp"
+
+namespace railmend {
+namespace {
+
+struct Stay {
+    int resource;
+    Stamp start, free;
+    int stretch, train;
+    bool in_other;
+};
+
+struct Differences {
+    std::vector<Range> stretches; // the operations after a shared event, up to the next
+    std::vector<Cost> gains;
+    std::vector<Stay> stays;
+};
+
+// Records how one plan runs the newest stretch, and returns what that costs.
+Cost add_stays(const Snapshot &plan, bool in_other, Range train, Differences &found) {
+    const Network &network = *plan.network;
+    const int index = static_cast<int>(found.stretches.size()) - 1;
+    const Range stretch = found.stretches.back();
+    Stamp end = stretch.stop < train.stop ? plan.stamps[stretch.stop] : NEVER;
+    Cost cost = 0;
+    for (int operation = stretch.last(); operation >= std::max(train.first, stretch.first - 1);
+         --operation) {
+        const Stamp start = plan.stamps[operation];
+        if (start == UNPLACED)
+            continue;
+        for (int row : network.operations[operation].uses) {
+            const Use &use = network.uses[row];
+            const Stamp free = end == NEVER ? NEVER : network.after(end, use.release);
+            found.stays.push_back({use.resource, start, free, index, use.train, in_other});
+        }
+        cost += network.cost(operation, network.time_of(start));
+        end = start;
+    }
+    return cost;
+}
+
+Differences compare(const Snapshot &base, const Snapshot &other) {
+    Differences found;
+    for (Range train : base.network->trains) {
+        int first = train.first;
+        bool differs = false;
+        for (int operation = train.first; operation <= train.stop; ++operation) {
+            if (operation < train.stop && base.stamps[operation] != other.stamps[operation]) {
+                differs = true;
+            } else if (operation == train.stop || base.stamps[operation] != UNPLACED) {
+                if (differs) {
+                    found.stretches.push_back({first, operation});
+                    const Cost in_base = add_stays(base, false, train, found);
+                    found.gains.push_back(in_base - add_stays(other, true, train, found));
+                }
+                first = operation + 1;
+                differs = false;
+            }
+        }
+    }
+    return found;
+}
+
+} // namespace
+
+Snapshot fuse(const Snapshot &base, const Snapshot &other) {
+    auto [stretches, gains, stays] = compare(base, other);
+    std::stable_sort(stays.begin(), stays.end(), [](const Stay &a, const Stay &b) {
+        return a.resource != b.resource ? a.resource < b.resource : a.start < b.start;
+    });
+    Closure closure(gains);
+    for (auto a = stays.begin(); a != stays.end(); ++a)
+        for (auto b = a + 1; b != stays.end() && b->resource == a->resource && b->start < a->free;
+             ++b)
+            if (a->in_other != b->in_other && a->train != b->train)
+                a->in_other ? closure.require(a->stretch, b->stretch)
+                            : closure.require(b->stretch, a->stretch);
+
+    Snapshot fused = base;
+    for (int stretch : closure.best()) {
+        for (int operation : stretches[stretch])
+            fused.stamps[operation] = other.stamps[operation];
+        fused.cost -= gains[stretch];
+    }
+    return fused;
+}
+
+} // namespace railmend

@@ -1,0 +1,202 @@
+#include "mover.hpp"
+#include <cstdio>
+
+namespace railmend {
+namespace {
+
+constexpr double WHOLE = 1e30;
+
+} // namespace
+
+// Times are multiples of the problem's time scale, costs of what that much delay costs.
+Mover::Mover(Schedule &schedule, Router &router, Random &random, const std::vector<Stamp> &stamps)
+    : schedule_(schedule), network_(schedule.network), router_(router), random_(random),
+      stamps_(stamps), scope_(schedule, random),
+      dials_{{
+          {1, 2, 3, 4, 6},           // SIZE: trains cut
+          {1, 3, 10, 30, WHOLE},     // BACK: how long before the place a cut begins
+          {1, 3, 10, 30, WHOLE},     // AHEAD: how long after it the train rejoins its route
+          {0, 1},                    // CLOSE: whether the others close up before reinsertion
+          {0, 1, 2},                 // HOLD: a cut train stays briefly, as long as before, for good
+          {0, 0.5, 1.5, 5},          // PUSH
+          {0.05, 0.3, 1},            // PRICE of a push
+          {0, 0.01, 0.1, 0.7},       // NOISE; 0 keeps to the old route
+          {0, 0.5, 2, 6},            // MARGIN: what closing up may gain
+          {0, 1},                    // FIRST: whether the late train goes first
+          {0, 1, 3},                 // REPAIR
+ {0, KNOB(g1, 0.1), KNOB(g2, 0.4)},
+      }},
+      rise_(network_.trains.size()), first_change_(network_.trains.size(), NONE) {}
+
+bool Mover::attempt(double threshold) {
+    for (Dial &dial : dials_)
+        dial.draw(random_);
+    const Cost before = schedule_.cost();
+    const int64_t work = schedule_.work;
+    const bool accepted = replan(threshold);
+    if (!accepted) {
+        schedule_.roll_back({0, 0});
+        schedule_.commit();
+    }
+    const auto gain = static_cast<double>(before - schedule_.cost());
+    stat_[0]++; stat_[1] += accepted; stat_[2] += gain > 0; stat_[3] += gain < 0;
+    const double reward = std::pow(std::max(KNOB(up, 0) * -gain, gain) / cost_scale() , KNOB(rew, 0.5));
+    for (Dial &dial : dials_)
+        dial.credit(reward, static_cast<double>(schedule_.work - work + 50));
+    if (++moves_ % 256 == 0)
+        for (Dial &dial : dials_)
+            dial.adapt();
+    return accepted;
+}
+
+void Mover::report() const {
+    const char *names[] = {"size", "back", "ahead", "close", "hold", "push", "price", "noise", "margin", "first", "repair", "greed"};
+    for (int i = 0; i < SETTINGS; ++i) {
+        std::printf("%s", names[i]);
+        for (auto &l : dials_[i].levels_) std::printf(" %.2f", l.weight / dials_[i].total_);
+        std::printf(" | ");
+    }
+    std::printf("\nmoves %ld acc %ld down %ld up %ld noroute %ld failins %ld repairs %ld saved %ld work %ld\n", stat_[0], stat_[1], stat_[2], stat_[3], stat_[4], stat_[5], stat_[6], stat_[7], schedule_.work);
+    std::fflush(stdout);
+}
+
+bool Mover::replan(double threshold) {
+    trains_.clear();
+    const std::vector<int> &anchors = scope_.choose(static_cast<int>(setting(SIZE)));
+    barred_ = random_.chance(KNOB(force, 0)) ? anchors[random_.below(std::min<size_t>(2, anchors.size()))] : NONE;
+    for (int anchor : anchors)
+        trains_.push_back(cut(anchor, setting(BACK), setting(AHEAD)));
+    if (setting(CLOSE))
+        schedule_.close_up();
+    const int late = trains_.front();
+    random_.shuffle(trains_);
+    if (setting(FIRST))
+        std::iter_swap(std::find(trains_.begin(), trains_.end(), late), trains_.end() - 1);
+
+    unrealised_ = 0;
+    const double allowed = threshold + KNOB(margin, 1) * setting(MARGIN) * cost_scale();
+    while (!trains_.empty()) {
+        const int train = trains_.back();
+        trains_.pop_back();
+        double ceiling = allowed;
+        for (int waiting : trains_)
+            ceiling += gain_in_sight(waiting);
+        if (!reinsert(train, ceiling, random_.chance(KNOB(pushp, 0.8))))
+            return false;
+    }
+    schedule_.close_up();
+    for (int round = 0; round < KNOB(repair, 1) * setting(REPAIR) && static_cast<double>(schedule_.cost()) > threshold; ++round) {
+        stat_[6]++;
+        if (!repair(threshold))
+            return false;
+        stat_[7] += schedule_.cost() <= threshold;
+    }
+    return static_cast<double>(schedule_.cost()) <= threshold;
+}
+
+// Replans a train that the move has made later, from just before it was first delayed.
+bool Mover::repair(double) {
+    changed_.clear();
+    schedule_.each_change([&](int operation, Stamp) {
+        if (network_.is_stub(operation) || stamps_[operation] == UNPLACED ||
+            schedule_.start(operation) <= network_.time_of(stamps_[operation]))
+            return;
+        const int train = network_.operations[operation].train;
+        if (first_change_[train] == NONE) {
+            changed_.push_back(train);
+            first_change_[train] = operation;
+            rise_[train] = 0;
+        }
+        first_change_[train] = std::min(first_change_[train], operation);
+        rise_[train] = std::max(rise_[train], network_.cost_from(operation, schedule_.start(operation)) - network_.cost_from(operation, network_.time_of(stamps_[operation])));
+    });
+    int anchor = NONE;
+    double total = 0;
+    for (int train : changed_) {
+        const double weight = rise_[train] * rise_[train];
+        if (weight > 0 && random_.fraction() * (total += weight) <= weight)
+            anchor = first_change_[train];
+        first_change_[train] = NONE;
+    }
+    if (anchor == NONE)
+        return false;
+    const Schedule::Mark mark = schedule_.mark();
+    const Cost before = schedule_.cost();
+    const int train = cut(anchor, KNOB(rback, 5), WHOLE);
+    unrealised_ = 0;
+    if (reinsert(train, static_cast<double>(before), random_.chance(0.5))) {
+        schedule_.close_up();
+        if (schedule_.cost() <= before)
+            return true;
+    }
+    schedule_.roll_back(mark);
+    return true;
+}
+
+// Cuts the anchor's train around it, and returns the train.
+int Mover::cut(int anchor, double back, double ahead) {
+    const auto time = [&](int operation) { return static_cast<double>(schedule_.start(operation)); };
+    const double from = time(anchor) - random_.around(back * network_.time_scale);
+    const double until = time(anchor) + random_.around(ahead * network_.time_scale);
+    int first = anchor, rejoin = schedule_.node(anchor).next;
+    while (schedule_.node(first).previous != NONE && time(first) >= from)
+        first = schedule_.node(first).previous;
+    while (rejoin != NONE && time(schedule_.node(rejoin).previous) <= until)
+        rejoin = schedule_.node(rejoin).next;
+    // A train that cannot wait outside keeps its first section.
+    const Operation &op = network_.operations[first];
+    if (schedule_.node(first).previous == NONE && op.earliest == op.latest &&
+        schedule_.node(first).next != rejoin && random_.chance(0.95))
+        first = schedule_.node(first).next;
+    schedule_.cut(first, rejoin, setting(HOLD) == 1 ? network_.horizon : 0);
+    return op.train;
+}
+
+// The most that the schedule's cost can fall by giving this cut train a route; negative when the
+// train's own costs are still to be added.
+double Mover::gain_in_sight(int train) const {
+    const Schedule::Node &stub = schedule_.node(network_.stub(train));
+    const double at_best =
+        stub.previous == NONE
+            ? static_cast<double>(network_.alone[train])
+            : network_.outlook[stub.previous].cost.at(schedule_.start(stub.previous));
+    return (stub.next == NONE ? 0 : network_.cost_from(stub.next, schedule_.start(stub.next))) -
+           at_best;
+}
+
+bool Mover::reinsert(int train, double ceiling, bool may_push) {
+    Leeway leeway;
+    // The margin for rounding keeps a plan of exactly the threshold's cost within reach.
+    leeway.budget = ceiling + unrealised_ + gain_in_sight(train) -
+                    static_cast<double>(schedule_.cost()) + 0.01 * cost_scale();
+    if (leeway.budget < 0)
+        return false;
+    if (may_push)
+        leeway.push = static_cast<Time>(std::min(random_.around(KNOB(push, 1) * setting(PUSH) * network_.time_scale),
+                                                 static_cast<double>(network_.horizon)));
+    leeway.push_price = random_.around(KNOB(price, 1) * setting(PRICE) * network_.cost_rate);
+    leeway.noise = std::max(setting(NOISE), 0.005) * cost_scale();
+    leeway.habit = setting(NOISE) == 0 ? &stamps_ : nullptr;
+    leeway.greed = setting(GREED) * network_.cost_rate;
+    if (barred_ != NONE) { leeway.barred = barred_; leeway.barred_at = network_.time_of(stamps_[barred_]); }
+    leeway.salt = random_.bits();
+    leeway.spare_standing = setting(HOLD) == 2;
+    leeway.budget += leeway.noise;
+
+    const int rejoin = schedule_.node(network_.stub(train)).next;
+    const double due = rejoin == NONE ? 0 : network_.cost_from(rejoin, schedule_.start(rejoin));
+    const Route *route = router_.find(train, leeway);
+    if (!route) {
+        stat_[4]++;
+        return false;
+    }
+    if (!schedule_.insert(train, *route, ceiling + unrealised_ + (rejoin == NONE ? 0 : leeway.budget))) {
+        stat_[5]++;
+        return false;
+    }
+    if (rejoin != NONE)
+        unrealised_ += std::max(0.0, due - network_.cost_from(rejoin, schedule_.start(rejoin)));
+    return true;
+}
+
+} // namespace railmend

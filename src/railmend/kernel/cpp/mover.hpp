@@ -1,0 +1,48 @@
+// One move of the search: cut a few trains, reinsert them, close up.
+#pragma once
+
+#include <array>
+
+#include "dial.hpp"
+#include "router.hpp"
+#include "scope.hpp"
+
+namespace railmend {
+
+class Mover {
+  public:
+    Mover(Schedule &schedule, Router &router, Random &random, const std::vector<Stamp> &stamps);
+
+    // Changes the schedule without committing. False, with the schedule as it was, unless the new
+    // plan costs at most `threshold`. `stamps` must hold the plan before the move.
+    bool attempt(double threshold);
+    void report() const;
+
+  private:
+    enum Setting { SIZE, BACK, AHEAD, CLOSE, HOLD, PUSH, PRICE, NOISE, MARGIN, FIRST, REPAIR, GREED, SETTINGS };
+
+    bool replan(double threshold);
+    int cut(int anchor, double back, double ahead);
+    double gain_in_sight(int train) const;
+    bool reinsert(int train, double ceiling, bool may_push);
+    bool repair(double threshold);
+    double setting(Setting which) const { return dials_[which].value(); }
+    double cost_scale() const { return network_.cost_rate * network_.time_scale; }
+
+    Schedule &schedule_;
+    const Network &network_;
+    Router &router_;
+    Random &random_;
+    const std::vector<Stamp> &stamps_;
+    Scope scope_;
+    std::array<Dial, SETTINGS> dials_;
+    std::vector<int> trains_;
+    std::vector<double> rise_;
+    std::vector<int> first_change_, changed_;
+    double unrealised_ = 0; // what rejoined trains may yet gain when the plan closes up
+    int barred_ = NONE;
+    int64_t moves_ = 0;
+    int64_t stat_[8] = {};
+};
+
+} // namespace railmend

@@ -1,0 +1,90 @@
+// Finds a route for one train through the gaps that the others leave: safe-interval search,
+// best first, with a few labels (time, penalty) for each operation and gap.
+#pragma once
+
+#include "schedule.hpp"
+
+namespace railmend {
+
+struct Leeway {
+    double budget = 1e300; // how far the train's cost and penalties may rise above its outlook
+    Time push = 0;         // by how much it may delay the next user of a resource
+    double push_price = 0; // for a unit of that delay, beside what the pushed train itself loses
+    int barred = NONE;
+    Time barred_at = 0;
+    double greed = 0;
+    double noise = 0;      // the largest random penalty on a branch
+    uint64_t salt = 0;     // fixes those penalties
+    bool spare_standing = false;               // never go right behind a train that has no route on
+    const std::vector<Stamp> *habit = nullptr; // its placed operations are free of noise
+};
+
+class Router {
+  public:
+    explicit Router(Schedule &schedule);
+
+    // The cheapest way found to replace the train's stub; null if there is none.
+    const Route *find(int train, const Leeway &leeway);
+
+  private:
+    // The train starts `operation` at `time`, in one gap of each of its resources.
+    struct Label {
+        Time time = 0;
+        Time deadline = NEVER; // the latest end that pushes nobody
+        double penalty = 0;    // costs, pushes and noise so far
+        double paid = 0;       // the part of the penalty that is for pushing `pushed`
+        int pushed = NONE;     // a train
+        int next_user = NONE;  // the use that sets the deadline
+        int operation = NONE, parent = NONE;
+        int gaps = 0;       // where its gaps begin in gaps_
+        int sibling = NONE; // the label made before it at this operation
+        bool dominated = false;
+    };
+
+    // A step whose remaining gaps open so late that they may never be needed.
+    struct Deferred {
+        int parent, operation;
+        double noise;
+        Time not_before;
+    };
+    // Labels count from 0, deferred steps down from -1.
+    struct Entry {
+        double estimate;
+        int index;
+        // Ties go to the newer label, which is further along.
+        bool operator<(const Entry &other) const {
+            return estimate > other.estimate || (estimate == other.estimate && index < other.index);
+        }
+    };
+
+    void open(double estimate, int index);
+    double estimate(const Label &label) const;
+    void expand(int parent, int operation, double noise, Time not_before = 0);
+    void rejoin(const Label &from, Label label, Time soonest, Time last);
+    void set_deadline(Label &label) const;
+    bool deadlocks(const Label &from, const Label &label) const;
+    bool waits_for(int earlier_use, int later_use) const;
+    void charge_push(Label &label, int use, Time delay) const;
+    double noise_on(int operation) const;
+    bool offer(const Label &from, Label label);
+    bool is_dominated(const Label &label);
+    const Route *trace(int label);
+
+    Schedule &schedule_;
+    const Network &network_;
+    Leeway leeway_;
+    int train_ = NONE, before_ = NONE, rejoin_ = NONE;
+    double limit_ = 0;
+    double front_ = 0; // the estimate of the entry being expanded
+
+    std::vector<Label> labels_;
+    std::vector<int> gaps_;
+    std::vector<int> trial_;  // the gaps of the label in the making
+    std::vector<char> held_;  // which of them the train already stands in
+    std::vector<int> newest_; // the last label made at each operation
+    std::vector<Deferred> deferred_;
+    std::vector<Entry> open_;
+    Route route_;
+};
+
+} // namespace railmend

@@ -1,0 +1,116 @@
+#include "scope.hpp"
+#include "knob.hpp"
+
+namespace railmend {
+
+const std::vector<int> &Scope::choose(int size) {
+    anchors_.clear();
+    int place = place_of_loss(late_train(), NONE);
+    int ahead = blocker(place);
+    // The cause may lie further back, where the train in the way was held up itself.
+    while (ahead != NONE && random_.chance(KNOB(hop, 0.2))) {
+        place = place_of_loss(network_.operations[ahead].train, schedule_.node(ahead).next);
+        ahead = blocker(place);
+    }
+    const bool blocker_alone = size == 1 && ahead != NONE && random_.chance(0.4);
+    add(blocker_alone ? ahead : place);
+    if (size > 1 && random_.chance(KNOB(blk, 0.85)))
+        add(ahead);
+    for (int tries = 0; tries < 4 * size && static_cast<int>(anchors_.size()) < size; ++tries)
+        add(neighbour(anchors_[random_.below(anchors_.size())]));
+    return anchors_;
+}
+
+void Scope::add(int operation) {
+    if (operation == NONE)
+        return;
+    for (int anchor : anchors_)
+        if (network_.operations[anchor].train == network_.operations[operation].train)
+            return;
+    anchors_.push_back(operation);
+}
+
+// Draws a few late trains and takes one of them, the later the likelier.
+int Scope::late_train() {
+    const int count = network_.train_count();
+    int chosen = random_.below(count), found = 0;
+    double total = 0;
+    for (int tries = 0; tries < 4 * count && found < KNOB(tour, 2); ++tries) {
+        const int train = random_.below(count);
+        const auto excess = static_cast<double>(schedule_.cost(train) - network_.alone[train]);
+        if (excess <= 0)
+            continue;
+        ++found;
+        if (random_.fraction() * (total += excess) <= excess)
+            chosen = train;
+    }
+    return chosen;
+}
+
+// An operation before `stop`, drawn by the time or the cost that the train loses on reaching it.
+int Scope::place_of_loss(int train, int stop) {
+    const double by_time = network_.cost_rate * (random_.chance(0.3) ? 1 : 0.02);
+    const double anywhere = 0.002 * network_.cost_rate * network_.time_scale;
+    int previous = network_.trains[train].first, chosen = previous;
+    double total = 0, expected = static_cast<double>(network_.alone[train]);
+    Time ready = 0;
+    for (int operation = previous; operation != stop && operation != NONE;
+         operation = schedule_.node(operation).next) {
+        const Operation &op = network_.operations[operation];
+        const Time start = schedule_.start(operation);
+        const double loss = std::max(0.0, network_.cost_from(operation, start) - expected) +
+                            by_time * static_cast<double>(start - std::max(ready, op.earliest));
+        const double weight =
+            anywhere + (loss > 0 ? std::sqrt(loss * network_.cost_rate * network_.time_scale) : 0);
+        if (random_.fraction() * (total += weight) <= weight)
+            chosen = operation;
+        expected = network_.outlook[operation].cost.at(start);
+        ready = start + op.duration;
+    }
+    return chosen;
+}
+
+// The operation of another train that this one waits for.
+int Scope::blocker(int operation) const {
+    const Operation &op = network_.operations[operation];
+    for (int use : op.uses) {
+        const int ahead = schedule_.link(use).previous;
+        if (const int train = schedule_.link(ahead).train;
+            train != NONE && train != op.train &&
+            schedule_.free_after(ahead, op.train) == schedule_.node(operation).stamp)
+            return schedule_.link(ahead).operation;
+    }
+    return NONE;
+}
+
+// The train before or behind this one on a resource nearby; of two drawn, the nearer in time.
+int Scope::neighbour(int anchor) {
+    int nearest = NONE;
+    Time least = NEVER;
+    for (int draw = 0; draw < KNOB(near, 2); ++draw) {
+        int operation = anchor;
+        const bool onward = random_.chance(0.5);
+        for (int steps = static_cast<int>(KNOB(walk, 4) * random_.exponential()); steps > 0; --steps) {
+            const Schedule::Node &node = schedule_.node(operation);
+            if (const int step = onward ? node.next : node.previous; step != NONE)
+                operation = step;
+        }
+        const Operation &op = network_.operations[operation];
+        if (op.uses.size() == 0)
+            continue;
+        const bool behind = random_.chance(0.5);
+        const Schedule::Link *link = &schedule_.link(op.uses.first + random_.below(op.uses.size()));
+        while (link->train == op.train)
+            link = &schedule_.link(behind ? link->next : link->previous);
+        if (link->train == NONE)
+            continue;
+        const Time distance = std::abs(schedule_.start(link->operation) - schedule_.start(operation));
+        if (distance < least) {
+            least = distance;
+            nearest = link->operation;
+        }
+    }
+    return nearest;
+}
+
+} // namespace railmend
