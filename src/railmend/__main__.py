@@ -1,0 +1,5 @@
+"""`python -m railmend` is the `railmend` command."""
+
+from railmend.cli import main
+
+main()

@@ -1,0 +1,114 @@
+"""`railmend bench`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from railmend import InputError
+from railmend.cli.terminal import Exit, Seed, Threads, TimeLimit, count, number, say, say_table
+from railmend.formats.files import require_writable
+from railmend.lab import bench
+from railmend.lab.bench import Run
+from railmend.lab.trial import Settings, run_trial
+from railmend.methods.solve import DEFAULT_TIME_LIMIT, available_cores, check_limits
+from railmend.methods.table import find_method
+
+_MAX_TIME_LIMIT = 7 * 24 * 3600
+_HEADINGS = ("status", "first s", "cost at 1 s", "cost", "bound", "gap %", "MB")
+_WIDTHS = (10, 7, 11, 10, 10, 7, 5)
+
+
+def command(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="Holds .json or .json.gz problems.")
+    ],
+    reference: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Has the columns instance and best_known.")
+    ] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="May be repeated.  [default: auto]")
+    ] = None,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    threads: Threads = None,
+    seed: Seed = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="CSV", help="Keep the rows here, and resume."),
+    ] = None,
+) -> None:
+    """Solve every problem in a folder, and compare."""
+    names = list(dict.fromkeys(method or ["auto"]))
+    for name in names:
+        check_limits(find_method(name), time_limit=time_limit, iterations=None, threads=threads)
+    if time_limit > _MAX_TIME_LIMIT:
+        raise InputError(f"the time limit of a benchmark is at most {_MAX_TIME_LIMIT} seconds")
+    instances = bench.find_instances(folder)
+    references = bench.read_references(reference) if reference else {}
+    if reference and (missing := [i for i in instances if i.lower() not in references]):
+        say(f"{reference}: no value for {count(len(missing), 'instance')}, such as {missing[0]}", aside=True)
+    stored: dict[tuple[str, Settings], Run] = {}
+    if output is not None:
+        require_writable(output)
+        if output.is_file() and output.stat().st_size:
+            stored = {(run.instance, run.settings): run for run in bench.read_runs(output)}
+
+    widths = max(map(len, ["instance", *instances])), max(map(len, ["method", *names]))
+    _say_row("instance", "method", widths, _HEADINGS)
+    runs = []
+    for instance, path in instances.items():
+        for name in names:
+            settings = Settings(name, time_limit, threads or available_cores(), seed)
+            run = stored.get((instance, settings))
+            if run is None or run.outcome.status == "error":
+                run = Run(instance, settings, run_trial(path, settings), None)
+            run = replace(run, reference=references.get(instance.lower(), run.reference))
+            if output is not None and stored.get((instance, settings)) != run:
+                stored[instance, settings] = run
+                bench.write_runs(output, stored.values())
+            runs.append(run)
+            _say_run(run, widths)
+    say()
+    _say_families(runs)
+    failed = any(run.outcome.status == "error" for run in runs)
+    raise typer.Exit(Exit.NO_PLAN if failed else Exit.DONE)
+
+
+def _say_row(instance: str, method: str, widths: tuple[int, int], cells: tuple[str, ...]) -> None:
+    figures = (cell.rjust(width) for cell, width in zip(cells, _WIDTHS, strict=True))
+    say("  ".join([instance.ljust(widths[0]), method.ljust(widths[1]), *figures]))
+
+
+def _say_run(run: Run, widths: tuple[int, int]) -> None:
+    outcome = run.outcome
+    cells = (
+        outcome.status,
+        number(outcome.first_plan_seconds, ".2f"),
+        number(outcome.objective_at_1s),
+        number(outcome.objective),
+        number(outcome.lower_bound),
+        number(run.gap(outcome.objective), ".2f"),
+        number(outcome.peak_mb, ".0f"),
+    )
+    _say_row(run.instance, run.settings.method, widths, cells)
+    if outcome.error:
+        say(f"  {outcome.error}", aside=True)
+
+
+def _say_families(runs: list[Run]) -> None:
+    rows = [
+        (
+            family.name,
+            family.method,
+            f"{family.plans}/{family.runs}",
+            str(family.at_reference),
+            number(family.first_plan_seconds, ".2f"),
+            number(family.gap_at_1s, ".2f"),
+            number(family.gap, ".2f"),
+            number(family.peak_mb, ".0f"),
+        )
+        for family in bench.by_family(runs)
+    ]
+    headings = ("plans", "at reference", "first s", "gap % at 1 s", "gap %", "most MB")
+    say_table([("family", "method", *headings), *rows], text_columns=2)

@@ -1,0 +1,43 @@
+"""Progress on standard error: one live line at a terminal, a line now and then in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from railmend import Progress
+from railmend.cli.terminal import number, say
+
+_LOG_SECONDS = 1.0
+
+
+@contextmanager
+def show_progress(started: float) -> Iterator[Callable[[Progress], None]]:
+    """Give a function for `on_progress`. `started` is the command's start."""
+    latest = Progress(seconds=0, objective=None, lower_bound=0)
+    next_log = 0.0
+
+    def line() -> str:
+        cost = "no plan yet" if latest.objective is None else f"cost {number(latest.objective)}"
+        return f"{time.monotonic() - started:5.1f} s  {cost}  bound {number(latest.lower_bound)}"
+
+    def note(progress: Progress) -> None:
+        nonlocal latest
+        latest = progress
+
+    def log(progress: Progress) -> None:
+        nonlocal next_log
+        note(progress)
+        if progress.objective is not None and progress.seconds >= next_log:
+            next_log = progress.seconds + _LOG_SECONDS
+            say(line(), aside=True)
+
+    if not sys.stderr.isatty():
+        yield log
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    console = Console(stderr=True, markup=False, highlight=False)
+    with Live(get_renderable=line, console=console, transient=True, refresh_per_second=10):
+        yield note

@@ -1,0 +1,69 @@
+"""What the commands share: exit codes, common options, messages and tables."""
+
+import sys
+from collections.abc import Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Exit(IntEnum):
+    """The exit codes."""
+
+    DONE = 0
+    NO_PLAN = 1
+    BAD_INPUT = 2
+
+
+ProblemFile = Annotated[
+    Path, typer.Argument(metavar="INPUT", help="A DISPLIB problem, gzipped or not.")
+]
+TimeLimit = Annotated[
+    float, typer.Option(metavar="S", help="Seconds from the start, reading and writing included.")
+]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads to use.  [default: the cores available]")
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the random choices.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that a name cannot drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(text: str = "", *, aside: bool = False) -> None:
+    """Print one line, on standard error if it is an `aside`, in whatever encoding there is."""
+    stream = sys.stderr if aside else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    line = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    print(line, file=stream, flush=True)
+
+
+def complain(message: str) -> None:
+    """Print an error."""
+    say(f"railmend: {message}", aside=True)
+
+
+def number(value: float | None, form: str = ",") -> str:
+    """A figure, or a dash for none."""
+    return "-" if value is None else format(value, form)
+
+
+def count(amount: int, noun: str) -> str:
+    """`1 train`, `2 trains`."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def say_table(rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:
+    """Print aligned columns: the first ones to the left, the figures to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = [
+            cell.ljust(width) if index < text_columns else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        say("  ".join(cells).rstrip())

@@ -1,0 +1,105 @@
+"""`cpsat`: the exact model, solved by CP-SAT.
+
+The whole model of a large problem has millions of orders. So waiting is capped at first, which
+leaves few, and the cap widens each time the model is solved. Only a model that no cap cuts
+gives a bound or a proof.
+"""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+from itertools import islice
+
+from ortools.sat.python import cp_model
+
+from railmend.methods.cpsat.conflicts import overlapping_claims
+from railmend.methods.cpsat.model import AbandonedError, Model
+from railmend.methods.cpsat.windows import Windows, start_windows
+from railmend.methods.job import Job
+from railmend.model.checker import check
+from railmend.model.errors import InputError
+
+_EASY_PAIRS = 3_000  # a model up to this size needs no cap
+_MAX_PAIRS = 2_000_000
+_FIRST_CAP = 8  # in typical operations
+_WIDENING = 3
+
+
+def run(job: Job, *, first_plan_only: bool = False) -> None:
+    """Solve ever wider models until one is the whole problem, or until any plan if that is all."""
+    cap = math.ceil(float(os.environ.get("K_cap", _FIRST_CAP)) * job.native.network.time_scale)
+    while not job.over:
+        whole = start_windows(job.problem, budgets=_budgets(job))
+        windows = whole
+        if _has_more_pairs(job, whole, _EASY_PAIRS):
+            windows = start_windows(job.problem, budgets=_budgets(job), max_wait=cap)
+        if _has_more_pairs(job, windows, _MAX_PAIRS):
+            return
+        try:
+            model = Model(job.problem, windows, lambda: job.over)
+        except AbandonedError:
+            return
+        _solve(job, model, is_whole=windows == whole, first_plan_only=first_plan_only)
+        if windows == whole or (first_plan_only and job.findings.objective is not None):
+            return
+        cap *= _WIDENING
+
+
+def _budgets(job: Job) -> list[int] | None:
+    """The most that each train can cost in a plan as good as the best one known."""
+    if job.findings.objective is None:
+        return None
+    alone = [cost or 0 for cost in job.native.network.alone]
+    spare = job.findings.objective - sum(alone)
+    return [cost + spare for cost in alone]
+
+
+def _has_more_pairs(job: Job, windows: Windows, count: int) -> bool:
+    return any(islice(overlapping_claims(job.problem, windows), count, None))
+
+
+class _Reporter(cp_model.CpSolverSolutionCallback):
+    def __init__(self, job: Job, model: Model) -> None:
+        super().__init__()
+        self._job, self._model = job, model
+
+    def on_solution_callback(self) -> None:
+        plan = self._model.plan(self.value)
+        # A solution on the way may overstate its delays, so its objective is not the plan's cost.
+        objective = check(self._job.problem, plan).objective
+        self._job.findings.offer(objective, lambda: replace(plan, objective=objective))
+
+
+def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> None:
+    findings = job.findings
+    if (known := findings.plan()) is not None:
+        model.hint(known)
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = job.threads
+    solver.parameters.random_seed = job.seed % 2**31
+    solver.parameters.stop_after_first_solution = first_plan_only
+    solver.parameters.catch_sigint_signal = False
+    solver.parameters.absolute_gap_limit = 0  # it compares floats, which large costs outgrow
+    if os.environ.get("K_p"): solver.parameters.merge_text_format(os.environ["K_p"])
+    if is_whole:
+        solver.best_bound_callback = lambda bound: findings.raise_bound(_surely_below(bound))
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(solver.solve, model.cp, _Reporter(job, model))
+        while not wait([work], 0.02).done:
+            if job.over:
+                solver.stop_search()
+    status = work.result()
+    if status == cp_model.MODEL_INVALID:
+        raise InputError("cpsat cannot take this problem: its times or costs are too large")
+    if is_whole and status == cp_model.INFEASIBLE:
+        findings.prove_infeasible()
+    elif is_whole and status == cp_model.OPTIMAL:
+        findings.raise_bound(check(job.problem, model.plan(solver.value)).objective)
+
+
+def _surely_below(bound: float) -> int:
+    """CP-SAT hands its integer bound over as a float, which above 2^53 may be rounded up."""
+    if not math.isfinite(bound):
+        return 0
+    return math.floor(bound if bound < 2**53 else bound - 4 * math.ulp(bound))

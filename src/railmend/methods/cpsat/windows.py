@@ -1,0 +1,67 @@
+"""When each operation can start. Narrow windows leave few pairs of trains to be ordered."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from railmend.model.problem import Problem, Train
+
+
+class Window(NamedTuple):
+    """The first and last possible start."""
+
+    first: int
+    last: int
+
+
+Key = tuple[int, int]
+"""A train and one of its operations."""
+
+Windows = dict[Key, Window]
+"""In train order. An operation that no route reaches in time has no entry."""
+
+
+def start_windows(
+    problem: Problem, *, budgets: Sequence[int] | None = None, max_wait: int | None = None
+) -> Windows:
+    """The windows of all plans in which no train costs more than its budget.
+
+    `max_wait` also cuts off every start that is so much later than the train could make alone.
+    """
+    windows: Windows = {}
+    for number, train in enumerate(problem.trains):
+        first = _first_starts(train, problem.horizon)
+        last: dict[int, int] = {}
+        for index in sorted(first, reverse=True):
+            operation = train.operations[index]
+            limits = [problem.horizon]
+            if operation.latest_start is not None:
+                limits.append(operation.latest_start)
+            if max_wait is not None and (index > 0 or operation.resources):
+                limits.append(first[index] + max_wait)
+            if operation.successors:
+                onward = (last[s] for s in operation.successors if s in last)
+                limits.append(max(onward, default=-1) - operation.min_duration)
+            for cost in operation.costs if budgets else ():
+                budget = budgets[number] if budgets else 0
+                if cost.step > budget:
+                    limits.append(cost.threshold - 1)
+                elif cost.rate:
+                    limits.append(cost.threshold + (budget - cost.step) // cost.rate)
+            if min(limits) >= first[index]:
+                last[index] = min(limits)
+        windows |= {(number, index): Window(first[index], last[index]) for index in sorted(last)}
+    return windows
+
+
+def _first_starts(train: Train, horizon: int) -> dict[int, int]:
+    first: dict[int, int] = {}
+    reached = {0: 0}
+    for index, operation in enumerate(train.operations):
+        start = max(reached.get(index, horizon + 1), operation.earliest_start)
+        if start > horizon or (operation.latest_start is not None and start > operation.latest_start):
+            continue
+        first[index] = start
+        for successor in operation.successors:
+            end = start + operation.min_duration
+            reached[successor] = min(end, reached.get(successor, end))
+    return first

@@ -1,0 +1,100 @@
+"""What a method is given, and where it reports what it finds."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from railmend.methods.native import NativeProblem
+from railmend.model.plan import Plan
+from railmend.model.problem import Problem
+from railmend.model.result import Progress
+
+
+class Findings:
+    """The best plan and bound so far. Any thread may report to it."""
+
+    def __init__(self, started: float) -> None:
+        self._started = started
+        self._lock = threading.Lock()
+        self._make_plan: Callable[[], Plan] | None = None
+        self._news: list[Progress] = []
+        self.objective: int | None = None
+        self.lower_bound = 0
+        self.infeasible = False
+        self.first_plan_seconds: float | None = None
+
+    @property
+    def proven(self) -> bool:
+        """Whether nothing is left to find."""
+        return self.infeasible or (
+            self.objective is not None and self.objective <= self.lower_bound
+        )
+
+    def offer(self, objective: int, make_plan: Callable[[], Plan]) -> None:
+        """Report a plan. It is made only when asked for, as most are soon bettered."""
+        with self._lock:
+            if self.objective is None or objective < self.objective:
+                self.objective, self._make_plan = objective, make_plan
+                self._announce()
+                if self.first_plan_seconds is None:
+                    self.first_plan_seconds = self._news[-1].seconds
+
+    def raise_bound(self, bound: int) -> None:
+        """Report that no plan of the whole problem costs less."""
+        with self._lock:
+            if bound > self.lower_bound:
+                self.lower_bound = bound
+                self._announce()
+
+    def prove_infeasible(self) -> None:
+        """Report that the whole problem has no plan."""
+        self.infeasible = True
+
+    def plan(self) -> Plan | None:
+        """The best plan so far, not yet checked."""
+        make_plan = self._make_plan
+        return make_plan() if make_plan else None
+
+    def take_news(self) -> list[Progress]:
+        """The improvements since the last call."""
+        with self._lock:
+            news, self._news = self._news, []
+        return news
+
+    def _announce(self) -> None:
+        seconds = time.monotonic() - self._started
+        self._news.append(
+            Progress(seconds=seconds, objective=self.objective, lower_bound=self.lower_bound)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One solve. A method works until `over`, and starts from the findings' plan if there is one."""
+
+    problem: Problem
+    native: NativeProblem
+    findings: Findings
+    deadline: float
+    """On the clock of `time.monotonic`; may be infinite."""
+    iterations: int | None
+    threads: int
+    seed: int
+    options: Mapping[str, float]
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def remaining(self) -> float:
+        """Seconds until the deadline."""
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def over(self) -> bool:
+        """Whether the method should return now."""
+        return self.cancelled.is_set() or self.findings.proven or self.remaining == 0
+
+    def within(self, seconds: float) -> Self:
+        """The same job, for a method that gets only a part of the time."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))

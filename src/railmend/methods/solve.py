@@ -1,0 +1,168 @@
+"""`solve`: runs a method beside the clock, and lets no plan out unchecked."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+
+from railmend.methods.job import Findings, Job
+from railmend.methods.native import NativeProblem
+from railmend.methods.table import Method, find_method
+from railmend.model.checker import check
+from railmend.model.errors import InputError, RailmendError, quote
+from railmend.model.plan import Plan
+from railmend.model.problem import Problem
+from railmend.model.result import Progress, Result, Status
+
+DEFAULT_TIME_LIMIT = 10.0
+MAX_THREADS = 256
+
+# Kept back from the limit to make, check and write the plan.
+_FINISHING_SECONDS_AN_OPERATION = 4e-6
+# How long a method may take to notice the end before it is left behind.
+_GRACE_SECONDS = 0.15
+_POLL_SECONDS = 0.02
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    iterations: int | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    start: Plan | None = None,
+    options: Mapping[str, object] | None = None,
+    on_progress: Callable[[Progress], object] | None = None,
+    stop: threading.Event | None = None,
+) -> Result:
+    """Find the cheapest plan that the time allows.
+
+    Args:
+        problem: What to plan.
+        method: A name from `railmend methods`.
+        time_limit: Seconds from this call to its return; may be `math.inf`.
+        iterations: Stop after this many moves. With one thread the result then repeats exactly
+            for a seed, unless the time limit comes first.
+        threads: By default, the cores available.
+        seed: Fixes the random choices.
+        start: A valid plan to improve on.
+        options: The method's own settings.
+        on_progress: Called in the caller's thread whenever the cost or the bound improves.
+        stop: Set it, from any thread or a signal handler, to get the best plan so far.
+
+    Raises:
+        InputError: An argument is out of range, or `start` is no valid plan for the problem.
+    """
+    started = time.monotonic()
+    chosen = find_method(method)
+    settled = chosen.settle(options or {})
+    check_limits(chosen, time_limit=time_limit, iterations=iterations, threads=threads)
+    if type(seed) is not int:
+        raise InputError(f"the seed must be an integer, not {quote(seed)}")
+    findings = Findings(started)
+    if start is not None:
+        verified = verify_start(problem, start)
+        findings.offer(verified.objective or 0, lambda: verified)
+
+    native = NativeProblem(problem)
+    alone = native.network.alone
+    if None in alone:
+        findings.prove_infeasible()
+    findings.raise_bound(sum(cost or 0 for cost in alone))
+    finishing = _FINISHING_SECONDS_AN_OPERATION * sum(len(t.operations) for t in problem.trains)
+    job = Job(
+        problem=problem,
+        native=native,
+        findings=findings,
+        deadline=started + time_limit - min(finishing, time_limit / 5),
+        iterations=iterations,
+        threads=threads or available_cores(),
+        seed=seed,
+        options=settled,
+    )
+    _supervise(chosen, job, on_progress, stop)
+    return _conclude(chosen, job, started)
+
+
+def available_cores() -> int:
+    """The cores that this process may run on."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(MAX_THREADS, len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+
+def check_limits(
+    method: Method, *, time_limit: float, iterations: int | None, threads: int | None
+) -> None:
+    """Raise `InputError` unless `solve` would take these."""
+    if not isinstance(time_limit, int | float) or not time_limit >= 0:
+        raise InputError(f"the time limit must be 0 seconds or more, not {quote(time_limit)}")
+    if threads is not None and (type(threads) is not int or not 1 <= threads <= MAX_THREADS):
+        raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {quote(threads)}")
+    if iterations is not None:
+        if type(iterations) is not int or not 0 <= iterations < 2**63:
+            raise InputError(f"iterations must be from 0 to 2^63 - 1, not {quote(iterations)}")
+        if not method.counts_iterations:
+            raise InputError(f"{method.name} has no iterations to count; give it a time limit")
+
+
+def verify_start(problem: Problem, start: Plan) -> Plan:
+    """The start plan with its true cost, whatever it claimed. Raises `InputError` if invalid."""
+    verdict = check(problem, replace(start, objective=None))
+    if not verdict.valid:
+        raise InputError(f"the start plan is invalid: {verdict.faults[0].message}")
+    return replace(start, objective=verdict.objective)
+
+
+def _supervise(
+    method: Method,
+    job: Job,
+    on_progress: Callable[[Progress], object] | None,
+    stop: threading.Event | None,
+) -> None:
+    """The method gets a thread of its own, so that neither a limit nor a signal waits for it."""
+
+    def pass_on_news() -> None:
+        for progress in job.findings.take_news():
+            if on_progress:
+                on_progress(progress)
+
+    if not job.findings.proven:
+        pool = ThreadPoolExecutor(1, thread_name_prefix="railmend")
+        work = pool.submit(method.run, job)
+        try:
+            while not (wait([work], _POLL_SECONDS).done or job.over or (stop and stop.is_set())):
+                pass_on_news()
+        finally:
+            job.cancelled.set()
+            pool.shutdown(wait=False)
+        if wait([work], _GRACE_SECONDS).done:
+            work.result()
+    pass_on_news()
+
+
+def _conclude(method: Method, job: Job, started: float) -> Result:
+    findings = job.findings
+    infeasible, bound = findings.infeasible, findings.lower_bound
+    plan = findings.plan()
+    objective = None
+    status = Status.INFEASIBLE if infeasible else Status.UNKNOWN
+    if plan is not None:
+        verdict = check(job.problem, plan)
+        objective = verdict.objective
+        if not verdict.valid or infeasible or bound > objective:
+            cause = verdict.faults[0].message if verdict.faults else "a plan refutes its bound"
+            raise RailmendError(f"{method.name} has a bug, so its result is withheld: {cause}")
+        status = Status.OPTIMAL if objective == bound else Status.FEASIBLE
+    return Result(
+        status=status,
+        plan=plan,
+        objective=objective,
+        lower_bound=None if infeasible else bound,
+        method=method.name,
+        first_plan_seconds=findings.first_plan_seconds if plan else None,
+        seconds=time.monotonic() - started,
+    )

@@ -1,0 +1,94 @@
+"""The one table of methods and their options."""
+
+import difflib
+import importlib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from railmend.methods.job import Job
+from railmend.model.errors import InputError, quote
+
+
+@dataclass(frozen=True)
+class Option:
+    """A number that `--option NAME=VALUE` sets."""
+
+    name: str
+    default: float
+    least: float
+    most: float
+    summary: str
+
+    def parse(self, value: object) -> float:
+        """The value as a number in range, from a number or from text."""
+        try:
+            number = float(value) if isinstance(value, str | int | float) else math.nan
+        except (ValueError, OverflowError):
+            number = math.nan
+        if not self.least <= number <= self.most:
+            raise InputError(
+                f"option {self.name} must be a number from {self.least:g} to {self.most:g}, "
+                f"not {quote(value)}"
+            )
+        return number
+
+
+@dataclass(frozen=True)
+class Method:
+    """`module` has a function `run(job)`. It is imported only when used, as it may be heavy."""
+
+    name: str
+    module: str
+    summary: str
+    options: tuple[Option, ...] = ()
+    counts_iterations: bool = False
+
+    def run(self, job: Job) -> None:
+        """Work on the job until it is over."""
+        importlib.import_module(f"railmend.methods.{self.module}").run(job)
+
+    def settle(self, given: Mapping[str, object]) -> dict[str, float]:
+        """A value for every option: the given one, checked, or the default."""
+        known = {option.name: option for option in self.options}
+        for name in given:
+            if name not in known:
+                raise InputError(f"{self.name} has no option {quote(name)}{_hint(name, known)}")
+        return {name: option.parse(given.get(name, option.default)) for name, option in known.items()}
+
+
+_HEAT = Option("heat", 1, 0, 1000, "multiplies the temperature; 0 accepts no worse plan")
+
+METHODS = (
+    Method(
+        "auto",
+        "auto",
+        "The search, with the exact model for small problems and where no first plan comes.",
+        (_HEAT,),
+        counts_iterations=True,
+    ),
+    Method(
+        "search",
+        "search",
+        "Removes and reinserts a few trains at a time, under simulated annealing.",
+        (_HEAT,),
+        counts_iterations=True,
+    ),
+    Method("cpsat", "cpsat", "An exact model with routing, solved by OR-Tools CP-SAT."),
+)
+
+
+def find_method(name: str) -> Method:
+    """The method of that name."""
+    for method in METHODS:
+        if method.name == name:
+            return method
+    names = [method.name for method in METHODS]
+    raise InputError(f"there is no method {quote(name)}{_hint(name, names)}")
+
+
+def _hint(name: object, known: Iterable[str]) -> str:
+    names = list(known)
+    if close := difflib.get_close_matches(str(name)[:100].lower(), names, n=1):
+        return f"; did you mean {close[0]}?"
+    return f"; choose from {', '.join(names)}" if names else ""
