@@ -1,5 +1,6 @@
 """JSON for every format that is written in it, with errors that name the place."""
 
+import contextlib
 import json
 import re
 from collections import Counter
@@ -21,6 +22,12 @@ def parse(text: str) -> object:
     """Read JSON. `5.0` becomes 5, and a key given twice is an error, as one value would be lost."""
     if not text or text.isspace():
         raise InputError("the file is empty")
+    # msgspec is the quicker parser, but says less about faults and lets a repeated key pass. A key
+    # that is lost takes its colon along, and only an escape could make up for that.
+    with contextlib.suppress(msgspec.MsgspecError, RecursionError, ValueError):
+        document = msgspec.json.Decoder(float_hook=_number).decode(text)
+        if "\\u003" not in text and msgspec.json.encode(document).count(b":") == text.count(":"):
+            return document
     try:
         return json.loads(text, object_pairs_hook=_object, parse_float=_number)
     except json.JSONDecodeError as error:

@@ -61,9 +61,12 @@ bool Builder::place(int train) {
             std::min(reach * network_.time_scale, static_cast<double>(network_.horizon)));
         const Schedule::Mark mark = schedule_.mark();
         const Route *route = router_.find(train, leeway);
-        if (route && schedule_.insert(train, *route, 1e300))
-            return true;
-        schedule_.roll_back(mark);
+        for (int tries = 0; route && tries < 20; ++tries) {
+            if (schedule_.insert(train, *route, 1e300))
+                return true;
+            schedule_.roll_back(mark);
+            route = router_.find_around(schedule_.deadlock());
+        }
         leeway.noise = std::max(leeway.noise, 0.1 * static_cast<double>(leeway.push) * network_.cost_rate);
     }
     return false;

@@ -190,9 +190,14 @@ bool Mover::reinsert(int train, double ceiling, bool may_push) {
         stat_[4]++;
         return false;
     }
-    if (!schedule_.insert(train, *route, ceiling + unrealised_ + (rejoin == NONE ? 0 : leeway.budget))) {
-        stat_[5]++;
-        return false;
+    const Schedule::Mark mark = schedule_.mark();
+    for (int tries = 0; !schedule_.insert(train, *route, ceiling + unrealised_ + (rejoin == NONE ? 0 : leeway.budget)); ++tries) {
+        stat_[5] += schedule_.deadlock() != NONE;
+        if (schedule_.deadlock() == NONE || tries >= KNOB(retry, 0))
+            return false;
+        schedule_.roll_back(mark);
+        if (!(route = router_.find_around(schedule_.deadlock())))
+            return false;
     }
     if (rejoin != NONE)
         unrealised_ += std::max(0.0, due - network_.cost_from(rejoin, schedule_.start(rejoin)));

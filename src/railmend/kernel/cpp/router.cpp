@@ -16,6 +16,29 @@ Router::Router(Schedule &schedule)
     : schedule_(schedule), network_(schedule.network), newest_(network_.operations.size(), NONE) {}
 
 const Route *Router::find(int train, const Leeway &leeway) {
+    train_ = train;
+    leeway_ = leeway;
+    barred_.clear();
+    return search();
+}
+
+const Route *Router::find_around(int operation) {
+    for (int index = found_; index > 0; index = labels_[index].parent)
+        if (const Label &label = labels_[index]; label.operation == operation) {
+            barred_.push_back({labels_[label.parent].operation, operation, label.time});
+            return search();
+        }
+    return nullptr;
+}
+
+bool Router::is_barred(const Label &from, const Label &label) const {
+    for (const Step &step : barred_)
+        if (step.to == label.operation && step.from == from.operation && step.time == label.time)
+            return true;
+    return false;
+}
+
+const Route *Router::search() {
     for (const Label &label : labels_)
         if (label.operation != NONE)
             newest_[label.operation] = NONE;
@@ -24,8 +47,8 @@ const Route *Router::find(int train, const Leeway &leeway) {
     open_.clear();
     deferred_.clear();
     front_ = 1e300;
-    leeway_ = leeway;
-    train_ = train;
+    const int train = train_;
+    const Leeway &leeway = leeway_;
     before_ = schedule_.node(network_.stub(train)).previous;
     rejoin_ = schedule_.node(network_.stub(train)).next;
     const Range own = network_.trains[train];
@@ -62,7 +85,7 @@ const Route *Router::find(int train, const Leeway &leeway) {
         if (labels_[label].dominated)
             continue;
         if (labels_[label].operation == goal)
-            return trace(label);
+            return trace(found_ = label);
         // One branch is always free of noise, or the outlook would fall ever further short.
         const Range edges = network_.operations[labels_[label].operation].successors;
         double least = edges.size() > 1 ? leeway.noise : 0;
@@ -162,7 +185,7 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         set_deadline(label);
         const bool fits = is_exit ? label.next_user == NONE
                                   : label.time + op.duration <= label.deadline + leeway_.push;
-        if (fits && blocked == NONE && !(operation == leeway_.barred && label.time == leeway_.barred_at) && !deadlocks(from, label) && !offer(from, label))
+        if (fits && blocked == NONE && !(operation == leeway_.barred && label.time == leeway_.barred_at) && !is_barred(from, label) && !deadlocks(from, label) && !offer(from, label))
             return;
         const int slot =
             blocked != NONE
@@ -191,7 +214,7 @@ void Router::rejoin(const Label &from, Label label, Time soonest, Time last) {
     }
     const Time late = std::max<Time>(0, label.time - schedule_.start(rejoin_));
     label.penalty += 0.5 * leeway_.push_price * static_cast<double>(late);
-    if (label.time <= last && !deadlocks(from, label))
+    if (label.time <= last && !is_barred(from, label) && !deadlocks(from, label))
         offer(from, label);
 }
 

@@ -25,8 +25,16 @@ class Router {
 
     // The cheapest way found to replace the train's stub; null if there is none.
     const Route *find(int train, const Leeway &leeway);
+    // The same again, but without the last route's step into this operation, which proved to be
+    // a deadlock. The schedule must be as it was.
+    const Route *find_around(int operation);
 
   private:
+    struct Step {
+        int from, to;
+        Time time;
+    };
+
     // The train starts `operation` at `time`, in one gap of each of its resources.
     struct Label {
         Time time = 0;
@@ -57,6 +65,8 @@ class Router {
         }
     };
 
+    const Route *search();
+    bool is_barred(const Label &from, const Label &label) const;
     void open(double estimate, int index);
     double estimate(const Label &label) const;
     void expand(int parent, int operation, double noise, Time not_before = 0);
@@ -73,6 +83,8 @@ class Router {
     Schedule &schedule_;
     const Network &network_;
     Leeway leeway_;
+    std::vector<Step> barred_;
+    int found_ = NONE; // the last label of the last route
     int train_ = NONE, before_ = NONE, rejoin_ = NONE;
     double limit_ = 0;
     double front_ = 0; // the estimate of the entry being expanded

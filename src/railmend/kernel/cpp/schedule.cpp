@@ -203,6 +203,7 @@ bool Schedule::stand(int train, Time hold) {
 bool Schedule::insert(int train, const Route &route, double ceiling) {
     const int stub = network.stub(train);
     const int before = nodes_[stub].previous, rejoin = nodes_[stub].next;
+    deadlock_ = NONE;
     loosen_after(stub);
     change(stub, {});
     int previous = before;
@@ -268,7 +269,9 @@ bool Schedule::push_from(int operation, int train) {
         if (stamp <= nodes_[waiting].stamp)
             return;
         const Operation &op = network.operations[waiting];
-        if ((op.train == train && waiting <= source) || network.time_of(stamp) > op.latest) {
+        if (op.train == train && waiting <= source)
+            deadlock_ = waiting;
+        if (deadlock_ != NONE || network.time_of(stamp) > op.latest) {
             valid = false;
             return;
         }

@@ -91,6 +91,9 @@ class Schedule {
     // Puts a route in place of the stub and delays whatever must follow. False on a deadlock, a
     // missed latest start or a cost above `ceiling`; the caller must then roll back.
     bool insert(int train, const Route &route, double ceiling);
+    // Where the last insertion closed a ring of waiting trains: the inserted train's operation that
+    // would wait for its own start, or for a later one's. NONE if there was no ring.
+    int deadlock() const { return deadlock_; }
     // Lets every operation start as early as its arcs allow.
     void close_up();
 
@@ -124,6 +127,7 @@ class Schedule {
     std::vector<Link> links_;
     std::vector<Cost> train_cost_;
     Cost cost_ = 0;
+    int deadlock_ = NONE;
 
     std::vector<std::pair<int, Node>> node_log_;
     std::vector<std::pair<int, int>> link_log_; // a use, and the one it stood in front of or NONE
