@@ -1,6 +1,7 @@
 """Reading and writing users' files: compression, encodings, size limits and atomic writes."""
 
 import codecs
+import contextlib
 import gzip
 import json
 import os
@@ -20,7 +21,7 @@ _GZIP_MAGIC = b"\x1f\x8b"
 
 
 def read_text(path: StrPath) -> str:
-    """The text of a file, gzipped or not, in UTF-8, UTF-16 or UTF-32, with or without a mark."""
+    """The text of a file, gzipped or not, in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     with Path(path).open("rb") as file:
         if file.peek(2)[:2] == _GZIP_MAGIC:
             with gzip.GzipFile(fileobj=file) as unpacked:
@@ -31,6 +32,10 @@ def read_text(path: StrPath) -> str:
     try:
         return codecs.decode(data, encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
+        # A file that is UTF-8 in places is damaged or mixed, and one name could be read as two.
+        if encoding == "utf-8" and codecs.decode(data, encoding, "ignore").isascii():
+            with contextlib.suppress(UnicodeDecodeError):
+                return codecs.decode(data, "cp1252")
         line = codecs.decode(data[: error.start], encoding, "replace").count("\n") + 1
         raise InputError(
             f"line {line}: byte {error.start} is not {error.encoding.upper()} text; "

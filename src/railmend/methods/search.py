@@ -89,9 +89,20 @@ class _Worker:
         length = _FIRST_ROUND_MOVES_A_TRAIN * self._trains
         heat = 0.0  # the first round only descends
         while self._moves_left and not self._over:
-            best = self._best.merge(self._round(best, length, heat))
+            before = best.cost
+            own = self._round(best, length, heat)
+            best = self._best.merge(own)
+            growth = _GROWTH
+            if heat and self._stuck(before, own):
+                growth = K("stall", 3)
+                self._boost = self._boost * K("boost", 1) if self._boost < K("maxboost", 30) else 1
             heat = self._job.options["heat"]
-            length = min(length * _GROWTH, _LONGEST_ROUND_MOVES_A_TRAIN * self._trains)
+            length = min(length * growth, _LONGEST_ROUND_MOVES_A_TRAIN * self._trains)
+
+    _boost = 1.0
+
+    def _stuck(self, before, own):
+        return own.cost >= before and self._annealer.current().cost - before < K("near", 1e9) * (before - self._alone)
 
     def _find_first_plan(self, start: list[int] | None, give_up: Callable[[int], bool]) -> bool:
         annealer, iterations = self._annealer, self._job.iterations
@@ -129,8 +140,8 @@ class _Worker:
                 syncs += 1
                 if self._best.plan.cost < best.cost and progress > K("syncfrom", 0):
                     best = self._best.merge(best); annealer.resume(best)
-            loss = (best.cost - self._alone) / self._trains
-            temperature = heat * loss * _HOT * (_COLD / _HOT) ** progress
+            hot = _HOT * self._boost
+            temperature = heat * hot * (_COLD / hot) ** progress
             count = math.ceil(min(_SLICE_MOVES, length / _SLICES_A_ROUND, self._moves_left))
             made = annealer.anneal(
                 temperature, count, _SLICE_SECONDS if job.iterations is None else math.inf

@@ -58,6 +58,7 @@ void Annealer::take_schedule() {
         current_.stamps[operation] = schedule_.node(operation).stamp;
     current_.cost = schedule_.cost();
     best_ = current_;
+    mover_.measure_losses();
     has_plan_ = true;
 }
 
@@ -66,8 +67,7 @@ int64_t Annealer::anneal(double temperature, int64_t moves, double seconds) {
     for (const Timer timer; made < moves && current().cost > bound_; ++made) {
         if (made % 4 == 3 && timer.has_passed(seconds))
             break;
-        // The threshold is drawn first, so that the move can give up as soon as it is out of reach.
-        if (mover_.attempt(static_cast<double>(current_.cost) + temperature * random_.exponential()))
+        if (mover_.attempt(temperature))
             accept();
     }
     return made;

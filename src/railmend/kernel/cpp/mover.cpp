@@ -28,12 +28,21 @@ Mover::Mover(Schedule &schedule, Router &router, Random &random, const std::vect
       }},
       rise_(network_.trains.size()), first_change_(network_.trains.size(), NONE) {}
 
-bool Mover::attempt(double threshold) {
+void Mover::measure_losses() {
+    losses_.clear();
+    mean_loss_ = 0;
+    for (int train = 0; train < network_.train_count(); ++train) {
+        losses_.push_back(static_cast<double>(schedule_.cost(train) - network_.alone[train]));
+        mean_loss_ += losses_.back() / network_.train_count();
+    }
+}
+
+bool Mover::attempt(double temperature) {
     for (Dial &dial : dials_)
         dial.draw(random_);
     const Cost before = schedule_.cost();
     const int64_t work = schedule_.work;
-    const bool accepted = replan(threshold);
+    const bool accepted = replan(temperature);
     if (!accepted) {
         schedule_.roll_back({0, 0});
         schedule_.commit();
@@ -60,9 +69,13 @@ void Mover::report() const {
     std::fflush(stdout);
 }
 
-bool Mover::replan(double threshold) {
+bool Mover::replan(double temperature) {
     trains_.clear();
     const std::vector<int> &anchors = scope_.choose(static_cast<int>(setting(SIZE)));
+    double loss = 0;
+    for (int anchor : anchors)
+        loss += losses_[network_.operations[anchor].train] / static_cast<double>(anchors.size());
+    const double threshold = static_cast<double>(schedule_.cost()) + temperature * random_.exponential() * (mean_loss_ + KNOB(local, 0) * std::max(0.0, loss - mean_loss_));
     barred_ = random_.chance(KNOB(force, 0)) ? anchors[random_.below(std::min<size_t>(2, anchors.size()))] : NONE;
     for (int anchor : anchors)
         trains_.push_back(cut(anchor, setting(BACK), setting(AHEAD)));

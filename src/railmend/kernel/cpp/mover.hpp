@@ -15,13 +15,14 @@ class Mover {
 
     // Changes the schedule without committing. False, with the schedule as it was, unless the new
     // plan costs at most `threshold`. `stamps` must hold the plan before the move.
-    bool attempt(double threshold);
+    bool attempt(double temperature);
+    void measure_losses();
     void report() const;
 
   private:
     enum Setting { SIZE, BACK, AHEAD, CLOSE, HOLD, PUSH, PRICE, NOISE, MARGIN, FIRST, REPAIR, GREED, SETTINGS };
 
-    bool replan(double threshold);
+    bool replan(double temperature);
     int cut(int anchor, double back, double ahead);
     double gain_in_sight(int train) const;
     bool reinsert(int train, double ceiling, bool may_push);
@@ -37,7 +38,8 @@ class Mover {
     Scope scope_;
     std::array<Dial, SETTINGS> dials_;
     std::vector<int> trains_;
-    std::vector<double> rise_;
+    std::vector<double> rise_, losses_;
+    double mean_loss_ = 0;
     std::vector<int> first_change_, changed_;
     double unrealised_ = 0; // what rejoined trains may yet gain when the plan closes up
     int barred_ = NONE;

@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import railmend
+from lines import crowded_line
+
+
+@pytest.fixture
+def displib():
+    """The DISPLIB data, which is not part of the repository."""
+    folder = Path(os.environ.get("RAILMEND_DATA", ""), "displib")
+    if not os.environ.get("RAILMEND_DATA") or not folder.is_dir():
+        pytest.skip("RAILMEND_DATA does not name a folder with displib/ in it")
+    return folder.resolve()
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Run `railmend` as a user would, in a folder of its own."""
+
+    def run(*arguments, **environment):
+        process = subprocess.run(
+            [sys.executable, "-m", "railmend", *map(str, arguments)],
+            cwd=tmp_path,
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+        assert "Traceback" not in process.stderr
+        return process
+
+    return run
+
+
+@pytest.fixture
+def line_file(tmp_path):
+    """A problem that no method proves optimal in a test's time."""
+    path = tmp_path / "line.json"
+    railmend.write(path, crowded_line(trains=30, loops=8))
+    return path
