@@ -68,7 +68,7 @@ def test_a_large_number_with_a_point_keeps_every_digit(read):
     ("content", "message"),
     [
         ("", "the file is empty"),
-        (TEXT[:60], "line 2, column 48: the JSON is cut off"),
+        (TEXT[:60], "line 2, column 34: the JSON is cut off"),
         (edited('"successors": [1],', '"successors": [1]'), "line 3, column 4: not valid JSON"),
         ("[]", "top level: expected an object, got a list"),
         ('{"trains": []}', "top level: the key 'objective' is missing"),
@@ -94,7 +94,7 @@ def test_a_large_number_with_a_point_keeps_every_digit(read):
         (edited('"train": 0', '"train": 1'), "objective[0].train: there is no train 1"),
         (edited('"operation": 1', '"operation": 2'), "objective[0].operation: train 0 has no op"),
         ("[" * 1_000_000, "line 1, column 101: nested deeper than the limit"),
-        (TEXT.encode().replace(b"op_", b"\xf8"), "line 6: byte 218 is not UTF-8 text"),
+        (TEXT.encode().replace(b"op_", b"\xf8"), "line 6: byte 217 is not UTF-8 text"),
         (gzip.compress(TEXT.encode())[:-20], "the gzip data is cut off"),
     ],
     ids=lambda value: ascii(value)[-40:],

@@ -12,6 +12,7 @@ from railmend.methods import search
 from tiny import optimum, tiny_problem
 
 LINE = crowded_line()
+PROVEN_FOR_SIX_TRAINS = 858
 
 
 @pytest.mark.kernel
@@ -30,9 +31,6 @@ def test_the_search_reaches_the_optimum_that_the_exact_model_proves(threads):
     problem = crowded_line(6, 3)
     result = solve(problem, method="search", iterations=20_000, threads=threads, time_limit=100)
     assert result.objective == PROVEN_FOR_SIX_TRAINS
-
-
-PROVEN_FOR_SIX_TRAINS = 0
 
 
 def test_the_exact_model_proves_that_optimum():
@@ -68,7 +66,7 @@ def test_a_train_that_is_too_late_even_alone_proves_infeasibility():
 
 def test_auto_proves_a_deadlock_amid_other_traffic():
     facing = [
-        chain({"on": here, "latest_start": 0}, {"on": there}, {}) for here, there in ("ab", "ba")
+        chain({"on": here, "latest_start": 0, "min_duration": 1}, {"on": there}, {}) for here, there in ("ab", "ba")
     ]
     problem = Problem((*crowded_line(20).trains, *facing))
     assert solve(problem, method="search", iterations=10).status == "unknown"

@@ -147,7 +147,7 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         if (gap == NONE) {
             const Time needed = soonest + op.duration + network_.uses[use].release - leeway_.push;
             gap = schedule_.locate(use, [&](const Schedule::Link &other) {
-                return other.train == train_ ? other.operation > before_
+                return other.train == train_ ? !is_behind(other)
                                              : schedule_.start(other.operation) >= needed;
             });
         }
@@ -161,6 +161,8 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         for (int slot = 0; slot < op.uses.size(); ++slot) {
             if (held_[slot])
                 continue;
+            if (is_behind(schedule_.link(trial_[slot])))
+                blocked = slot;
             const int ahead = schedule_.link(trial_[slot]).previous;
             const Stamp free = schedule_.free_after(ahead, train_);
             if (free == NEVER)
@@ -195,7 +197,7 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         if (slot == op.uses.size() || held_[slot])
             return;
         const Schedule::Link &passed = schedule_.link(trial_[slot]);
-        if (passed.train == NONE || passed.train == train_)
+        if (passed.train == NONE || (passed.train == train_ && !is_behind(passed)))
             return;
         trial_[slot] = passed.next;
     }

@@ -65,6 +65,10 @@ class Router {
         }
     };
 
+    // A use that the train has before its cut: a revisit must come later in the resource's list.
+    bool is_behind(const Schedule::Link &use) const {
+        return use.train == train_ && use.operation <= before_;
+    }
     const Route *search();
     bool is_barred(const Label &from, const Label &label) const;
     void open(double estimate, int index);
