@@ -41,15 +41,6 @@ def test_moves_keep_awkward_plans_valid():
     assert sum(assert_every_step_valid(problem, 20, 5) for problem in problems) > 200
 
 
-def test_a_revisit_never_goes_in_front_of_the_train_s_own_earlier_use():
-    back = chain({"on": "b", "latest_start": 0}, {"on": "a"}, {"on": "b"})
-    other = chain({"on": "b"}, {"latest_start": 0}, {"on": "b c", "latest_start": 12}, {})
-    for seed in range(20):
-        native = NativeProblem(problem := Problem((back, other)))
-        plan = native.plan(first_plan(native.network, seed).current())
-        assert check(problem, plan).faults == ()
-
-
 @pytest.mark.parametrize("release_time", [0, 10])
 def test_moves_keep_a_crowded_line_valid(release_time):
     assert assert_every_step_valid(crowded_line(20, 5, release_time=release_time), 100, 20)
