@@ -66,7 +66,8 @@ def test_a_train_that_is_too_late_even_alone_proves_infeasibility():
 
 def test_auto_proves_a_deadlock_amid_other_traffic():
     facing = [
-        chain({"on": here, "latest_start": 0, "min_duration": 1}, {"on": there}, {}) for here, there in ("ab", "ba")
+        chain({"on": here, "latest_start": 0, "min_duration": 1}, {"on": there}, {})
+        for here, there in ("ab", "ba")
     ]
     problem = Problem((*crowded_line(20).trains, *facing))
     assert solve(problem, method="search", iterations=10).status == "unknown"

@@ -82,7 +82,9 @@ def optimum(problem):
             for index in onward:
                 operation = trains[train][index]
                 needed = {use.resource for use in operation.resources}
-                waits = [until for name, owner, until in blocks if owner != train and name in needed]
+                waits = [
+                    until for name, owner, until in blocks if owner != train and name in needed
+                ]
                 time = max(clock, ready, operation.earliest_start, *waits)
                 latest = inf if operation.latest_start is None else operation.latest_start
                 if needed & held or time > latest:

@@ -47,7 +47,10 @@ def command(
     instances = bench.find_instances(folder)
     references = bench.read_references(reference) if reference else {}
     if reference and (missing := [i for i in instances if i.lower() not in references]):
-        say(f"{reference}: no value for {count(len(missing), 'instance')}, such as {missing[0]}", aside=True)
+        say(
+            f"{reference}: no value for {count(len(missing), 'instance')}, such as {missing[0]}",
+            aside=True,
+        )
     stored: dict[tuple[str, Settings], Run] = {}
     if output is not None:
         require_writable(output)

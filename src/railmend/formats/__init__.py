@@ -35,7 +35,9 @@ def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
     """Check a plan and write it, like `write`. Raises `InputError` if it is not valid."""
     verdict = check(problem, plan)
     if not verdict.valid:
-        raise InputError(f"{path}: not written, as the plan is invalid: {verdict.faults[0].message}")
+        raise InputError(
+            f"{path}: not written, as the plan is invalid: {verdict.faults[0].message}"
+        )
     write_text(path, displib.encode_plan(plan, verdict.objective))
 
 

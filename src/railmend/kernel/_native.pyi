@@ -54,7 +54,10 @@ class Annealer:
     def resume(self, plan: Snapshot) -> bool:
         """`load` a snapshot."""
     def anneal(self, temperature: float, moves: int, seconds: float) -> int:
-        """Make moves until either limit or the lower bound is reached, and count them."""
+        """Make moves until either limit or the lower bound is reached, and count them.
+
+        The temperature is a multiple of what the moved trains lost at the last build or load.
+        """
     def current(self) -> Snapshot: ...
     def best(self) -> Snapshot:
         """The cheapest plan since the last build or load."""

@@ -30,7 +30,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What came of it. `status` is the result's, or `error`. Times count from the process's start."""
+    """What came of it. `status` is the result's, or `error`. Times count from the launch."""
 
     status: str
     objective: int | None = None

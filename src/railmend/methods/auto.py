@@ -7,7 +7,7 @@ from railmend.methods import search
 from railmend.methods.job import Job
 from railmend.model.errors import InputError
 
-# The exact model is asked for a first plan after so many failed attempts, or this share of the time.
+# The exact model is asked for a first plan after so many failures, or this share of the time.
 _PATIENCE = 300
 _FIRST_PLAN_SHARE = 0.2
 # It gets this share of what is then left, as the search may still succeed where it does not.

@@ -72,7 +72,7 @@ class Findings:
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """One solve. A method works until `over`, and starts from the findings' plan if there is one."""
+    """One solve. A method works until `over`, and starts from the findings' plan, if any."""
 
     problem: Problem
     native: NativeProblem

@@ -5,7 +5,6 @@ The first rounds are over in milliseconds, so a good plan is there whenever the 
 """
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -14,15 +13,14 @@ from functools import partial
 
 from railmend.kernel import Annealer, Snapshot
 from railmend.methods.job import Job
+from railmend.model.errors import RailmendError
 
-K = lambda k, d: float(os.environ.get("K_" + k, d))
-
-# Temperatures, as multiples of what a train loses on average in the best plan.
-_HOT = K("hot", 3.0)
-_COLD = K("cold", 0.04)
+# Temperatures, as multiples of what the moved trains lose in the best plan.
+_HOT = 3.0
+_COLD = 0.04
 _FIRST_ROUND_MOVES_A_TRAIN = 5
-_GROWTH = K("growth", 3)
-_LONGEST_ROUND_MOVES_A_TRAIN = K("longest", 20_000)
+_GROWTH = 3
+_LONGEST_ROUND_MOVES_A_TRAIN = 20_000
 # The kernel returns at least this often, for a new temperature and a look at the clock.
 _SLICE_MOVES = 300
 _SLICE_SECONDS = 0.05
@@ -71,7 +69,6 @@ class _Worker:
         self._job, self._best, self._failed = job, best, failed
         self._annealer = Annealer(job.native.network, (job.seed * 1009 + thread) % 2**64)
         self._trains = len(job.problem.trains)
-        self._alone = sum(cost or 0 for cost in job.native.network.alone)
         self._moves_left = math.inf
         if job.iterations is not None:
             self._moves_left = (job.iterations + thread) // job.threads
@@ -89,20 +86,9 @@ class _Worker:
         length = _FIRST_ROUND_MOVES_A_TRAIN * self._trains
         heat = 0.0  # the first round only descends
         while self._moves_left and not self._over:
-            before = best.cost
-            own = self._round(best, length, heat)
-            best = self._best.merge(own)
-            growth = _GROWTH
-            if heat and self._stuck(before, own):
-                growth = K("stall", 3)
-                self._boost = self._boost * K("boost", 1) if self._boost < K("maxboost", 30) else 1
+            best = self._best.merge(self._round(best, length, heat))
             heat = self._job.options["heat"]
-            length = min(length * growth, _LONGEST_ROUND_MOVES_A_TRAIN * self._trains)
-
-    _boost = 1.0
-
-    def _stuck(self, before, own):
-        return own.cost >= before and self._annealer.current().cost - before < K("near", 1e9) * (before - self._alone)
+            length = min(length * _GROWTH, _LONGEST_ROUND_MOVES_A_TRAIN * self._trains)
 
     def _find_first_plan(self, start: list[int] | None, give_up: Callable[[int], bool]) -> bool:
         annealer, iterations = self._annealer, self._job.iterations
@@ -119,7 +105,8 @@ class _Worker:
     def _round(self, best: Snapshot, length: float, heat: float) -> Snapshot:
         """Cool once from `best`, and return the fusion of all the plans on the way."""
         job, annealer = self._job, self._annealer
-        annealer.resume(best)
+        if not annealer.resume(best):
+            raise RailmendError("the search has a bug: it cannot load its own plan")
         begun, seconds = time.monotonic(), math.inf
         # A round that would leave too little for a longer one takes all that is left.
         if job.iterations is not None:
@@ -131,17 +118,11 @@ class _Worker:
             if seconds < (1 + _GROWTH) * length * pace:
                 length = math.inf
         moves = 0
-        syncs = 1
         while self._moves_left and not self._over:
             progress = max(moves / length, (time.monotonic() - begun) / max(seconds, 1e-9))
             if progress >= 1:
                 break
-            if progress * K("syncs", 0) > syncs:
-                syncs += 1
-                if self._best.plan.cost < best.cost and progress > K("syncfrom", 0):
-                    best = self._best.merge(best); annealer.resume(best)
-            hot = _HOT * self._boost
-            temperature = heat * hot * (_COLD / hot) ** progress
+            temperature = heat * _HOT * (_COLD / _HOT) ** progress
             count = math.ceil(min(_SLICE_MOVES, length / _SLICES_A_ROUND, self._moves_left))
             made = annealer.anneal(
                 temperature, count, _SLICE_SECONDS if job.iterations is None else math.inf

@@ -54,7 +54,9 @@ class Method:
         for name in given:
             if name not in known:
                 raise InputError(f"{self.name} has no option {quote(name)}{_hint(name, known)}")
-        return {name: option.parse(given.get(name, option.default)) for name, option in known.items()}
+        return {
+            name: option.parse(given.get(name, option.default)) for name, option in known.items()
+        }
 
 
 _HEAT = Option("heat", 1, 0, 1000, "multiplies the temperature; 0 accepts no worse plan")

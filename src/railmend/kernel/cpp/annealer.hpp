@@ -1,8 +1,6 @@
 // One thread's search: a current plan that moves by simulated annealing, and the best it has been.
 #pragma once
 
-#include <optional>
-
 #include "builder.hpp"
 #include "mover.hpp"
 #include "snapshot.hpp"
@@ -22,11 +20,9 @@ class Annealer {
     int64_t anneal(double temperature, int64_t moves, double seconds);
 
     int failures() const { return builder_.failures(); }
-    int64_t work() const { return schedule_.work; }
     const Snapshot &current() const { return checked(current_); }
     // The cheapest plan since the last build or load.
     const Snapshot &best() const { return checked(best_); }
-    void report() const { mover_.report(); }
 
   private:
     const Snapshot &checked(const Snapshot &snapshot) const;

@@ -49,8 +49,8 @@ NB_MODULE(_native, module) {
                              costs.push_back(cost == NEVER ? std::nullopt : std::optional(cost));
                          return costs;
                      })
-        .def_prop_ro("time_scale", [](const SharedNetwork &self) { return self.network->time_scale; })
-        .def_prop_ro("cost_rate", [](const SharedNetwork &self) { return self.network->cost_rate; });
+        .def_prop_ro("time_scale",
+                     [](const SharedNetwork &self) { return self.network->time_scale; });
 
     nb::class_<Snapshot>(module, "Snapshot")
         .def_ro("cost", &Snapshot::cost)
@@ -86,7 +86,5 @@ NB_MODULE(_native, module) {
         .def("anneal", &Annealer::anneal, "temperature"_a, "moves"_a, "seconds"_a, WithoutGil())
         .def("current", &Annealer::current, nb::rv_policy::copy)
         .def("best", &Annealer::best, nb::rv_policy::copy)
-        .def("report", &Annealer::report)
-        .def_prop_ro("failures", &Annealer::failures)
-        .def_prop_ro("work", &Annealer::work);
+        .def_prop_ro("failures", &Annealer::failures);
 }

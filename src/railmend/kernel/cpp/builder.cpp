@@ -52,7 +52,8 @@ bool Builder::begin() {
 bool Builder::place(int train) {
     Leeway leeway;
     leeway.push_price = network_.cost_rate;
-    leeway.noise = failures_ > 0 ? random_.fraction() * network_.cost_rate * network_.time_scale : 0;
+    leeway.noise =
+        failures_ > 0 ? random_.fraction() * network_.cost_rate * network_.time_scale : 0;
     for (int attempt = 0; attempt < 8; ++attempt) {
         leeway.salt = random_.bits();
         leeway.spare_standing = attempt == 0;
@@ -67,7 +68,8 @@ bool Builder::place(int train) {
             schedule_.roll_back(mark);
             route = router_.find_around(schedule_.deadlock());
         }
-        leeway.noise = std::max(leeway.noise, 0.1 * static_cast<double>(leeway.push) * network_.cost_rate);
+        leeway.noise =
+            std::max(leeway.noise, 0.1 * static_cast<double>(leeway.push) * network_.cost_rate);
     }
     return false;
 }

@@ -1,4 +1,5 @@
-// The first plan: trains are inserted one at a time, and an attempt that traps one teaches the next.
+// The first plan: trains are inserted one at a time, and an attempt that traps one teaches the
+// next.
 #pragma once
 
 #include "random.hpp"

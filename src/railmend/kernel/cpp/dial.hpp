@@ -6,7 +6,6 @@
 #include <initializer_list>
 #include <vector>
 
-#include "knob.hpp"
 #include "random.hpp"
 
 namespace railmend {
@@ -46,13 +45,13 @@ class Dial {
         total_ = 0;
         for (Level &level : levels_) {
             const double merit = (level.reward + prior) / (level.work * mean + prior);
-            total_ += level.weight = std::max(KNOB(floor, 0.1), std::pow(merit, KNOB(power, 2)));
+            total_ += level.weight = std::max(0.1, merit * merit);
             level.reward *= 0.97;
             level.work *= 0.97;
         }
     }
 
-  public:
+  private:
     struct Level {
         double value, weight = 1, reward = 0, work = 0;
     };

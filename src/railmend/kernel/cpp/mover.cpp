@@ -1,5 +1,4 @@
 #include "mover.hpp"
-#include <cstdio>
 
 namespace railmend {
 namespace {
@@ -13,18 +12,18 @@ Mover::Mover(Schedule &schedule, Router &router, Random &random, const std::vect
     : schedule_(schedule), network_(schedule.network), router_(router), random_(random),
       stamps_(stamps), scope_(schedule, random),
       dials_{{
-          {1, 2, 3, 4, 6},           // SIZE: trains cut
-          {1, 3, 10, 30, WHOLE},     // BACK: how long before the place a cut begins
-          {1, 3, 10, 30, WHOLE},     // AHEAD: how long after it the train rejoins its route
-          {0, 1},                    // CLOSE: whether the others close up before reinsertion
-          {0, 1, 2},                 // HOLD: a cut train stays briefly, as long as before, for good
-          {0, 0.5, 1.5, 5},          // PUSH
-          {0.05, 0.3, 1},            // PRICE of a push
-          {0, 0.01, 0.1, 0.7},       // NOISE; 0 keeps to the old route
-          {0, 0.5, 2, 6},            // MARGIN: what closing up may gain
-          {0, 1},                    // FIRST: whether the late train goes first
-          {0, 1, 3},                 // REPAIR
- {0, KNOB(g1, 0.1), KNOB(g2, 0.4)},
+          {1, 2, 3, 4, 6},       // SIZE: trains cut
+          {1, 3, 10, 30, WHOLE}, // BACK: how long before the place a cut begins
+          {1, 3, 10, 30, WHOLE}, // AHEAD: how long after it the train rejoins its route
+          {0, 1},                // CLOSE: whether the others close up before reinsertion
+          {0, 1, 2},             // HOLD: a cut train stays briefly, as long as before, for good
+          {0, 0.5, 1.5, 5},      // PUSH
+          {0.05, 0.3, 1},        // PRICE of a push
+          {0, 0.01, 0.1, 0.7},   // NOISE; 0 keeps to the old route
+          {0, 0.5, 2, 6},        // MARGIN: what closing up may gain
+          {0, 1},                // FIRST: whether the late train goes first
+          {0, 1, 3},             // REPAIR: how many delayed trains may be replanned
+          {0, 0.1, 0.4},         // GREED
       }},
       rise_(network_.trains.size()), first_change_(network_.trains.size(), NONE) {}
 
@@ -48,8 +47,7 @@ bool Mover::attempt(double temperature) {
         schedule_.commit();
     }
     const auto gain = static_cast<double>(before - schedule_.cost());
-    stat_[0]++; stat_[1] += accepted; stat_[2] += gain > 0; stat_[3] += gain < 0;
-    const double reward = std::pow(std::max(KNOB(up, 0) * -gain, gain) / cost_scale() , KNOB(rew, 0.5));
+    const double reward = std::sqrt(std::max(0.0, gain) / cost_scale());
     for (Dial &dial : dials_)
         dial.credit(reward, static_cast<double>(schedule_.work - work + 50));
     if (++moves_ % 256 == 0)
@@ -58,25 +56,14 @@ bool Mover::attempt(double temperature) {
     return accepted;
 }
 
-void Mover::report() const {
-    const char *names[] = {"size", "back", "ahead", "close", "hold", "push", "price", "noise", "margin", "first", "repair", "greed"};
-    for (int i = 0; i < SETTINGS; ++i) {
-        std::printf("%s", names[i]);
-        for (auto &l : dials_[i].levels_) std::printf(" %.2f", l.weight / dials_[i].total_);
-        std::printf(" | ");
-    }
-    std::printf("\nmoves %ld acc %ld down %ld up %ld noroute %ld failins %ld repairs %ld saved %ld work %ld\n", stat_[0], stat_[1], stat_[2], stat_[3], stat_[4], stat_[5], stat_[6], stat_[7], schedule_.work);
-    std::fflush(stdout);
-}
-
 bool Mover::replan(double temperature) {
     trains_.clear();
     const std::vector<int> &anchors = scope_.choose(static_cast<int>(setting(SIZE)));
     double loss = 0;
     for (int anchor : anchors)
         loss += losses_[network_.operations[anchor].train] / static_cast<double>(anchors.size());
-    const double threshold = static_cast<double>(schedule_.cost()) + temperature * random_.exponential() * (mean_loss_ + KNOB(local, 0) * std::max(0.0, loss - mean_loss_));
-    barred_ = random_.chance(KNOB(force, 0)) ? anchors[random_.below(std::min<size_t>(2, anchors.size()))] : NONE;
+    const double threshold = static_cast<double>(schedule_.cost()) +
+                             temperature * random_.exponential() * std::max(mean_loss_, loss);
     for (int anchor : anchors)
         trains_.push_back(cut(anchor, setting(BACK), setting(AHEAD)));
     if (setting(CLOSE))
@@ -87,28 +74,28 @@ bool Mover::replan(double temperature) {
         std::iter_swap(std::find(trains_.begin(), trains_.end(), late), trains_.end() - 1);
 
     unrealised_ = 0;
-    const double allowed = threshold + KNOB(margin, 1) * setting(MARGIN) * cost_scale();
+    const double allowed = threshold + setting(MARGIN) * cost_scale();
     while (!trains_.empty()) {
         const int train = trains_.back();
         trains_.pop_back();
         double ceiling = allowed;
         for (int waiting : trains_)
             ceiling += gain_in_sight(waiting);
-        if (!reinsert(train, ceiling, random_.chance(KNOB(pushp, 0.8))))
+        if (!reinsert(train, ceiling, random_.chance(0.8)))
             return false;
     }
     schedule_.close_up();
-    for (int round = 0; round < KNOB(repair, 1) * setting(REPAIR) && static_cast<double>(schedule_.cost()) > threshold; ++round) {
-        stat_[6]++;
-        if (!repair(threshold))
+    for (int round = 0;
+         round < setting(REPAIR) && static_cast<double>(schedule_.cost()) > threshold; ++round) {
+        if (!repair())
             return false;
-        stat_[7] += schedule_.cost() <= threshold;
     }
     return static_cast<double>(schedule_.cost()) <= threshold;
 }
 
 // Replans a train that the move has made later, from just before it was first delayed.
-bool Mover::repair(double) {
+// False if there is none.
+bool Mover::repair() {
     changed_.clear();
     schedule_.each_change([&](int operation, Stamp) {
         if (network_.is_stub(operation) || stamps_[operation] == UNPLACED ||
@@ -121,7 +108,9 @@ bool Mover::repair(double) {
             rise_[train] = 0;
         }
         first_change_[train] = std::min(first_change_[train], operation);
-        rise_[train] = std::max(rise_[train], network_.cost_from(operation, schedule_.start(operation)) - network_.cost_from(operation, network_.time_of(stamps_[operation])));
+        rise_[train] = std::max(
+            rise_[train], network_.cost_from(operation, schedule_.start(operation)) -
+                              network_.cost_from(operation, network_.time_of(stamps_[operation])));
     });
     int anchor = NONE;
     double total = 0;
@@ -135,7 +124,7 @@ bool Mover::repair(double) {
         return false;
     const Schedule::Mark mark = schedule_.mark();
     const Cost before = schedule_.cost();
-    const int train = cut(anchor, KNOB(rback, 5), WHOLE);
+    const int train = cut(anchor, 5, WHOLE);
     unrealised_ = 0;
     if (reinsert(train, static_cast<double>(before), random_.chance(0.5))) {
         schedule_.close_up();
@@ -148,7 +137,9 @@ bool Mover::repair(double) {
 
 // Cuts the anchor's train around it, and returns the train.
 int Mover::cut(int anchor, double back, double ahead) {
-    const auto time = [&](int operation) { return static_cast<double>(schedule_.start(operation)); };
+    const auto time = [&](int operation) {
+        return static_cast<double>(schedule_.start(operation));
+    };
     const double from = time(anchor) - random_.around(back * network_.time_scale);
     const double until = time(anchor) + random_.around(ahead * network_.time_scale);
     int first = anchor, rejoin = schedule_.node(anchor).next;
@@ -185,13 +176,13 @@ bool Mover::reinsert(int train, double ceiling, bool may_push) {
     if (leeway.budget < 0)
         return false;
     if (may_push)
-        leeway.push = static_cast<Time>(std::min(random_.around(KNOB(push, 1) * setting(PUSH) * network_.time_scale),
-                                                 static_cast<double>(network_.horizon)));
-    leeway.push_price = random_.around(KNOB(price, 1) * setting(PRICE) * network_.cost_rate);
+        leeway.push =
+            static_cast<Time>(std::min(random_.around(setting(PUSH) * network_.time_scale),
+                                       static_cast<double>(network_.horizon)));
+    leeway.push_price = random_.around(setting(PRICE) * network_.cost_rate);
     leeway.noise = std::max(setting(NOISE), 0.005) * cost_scale();
     leeway.habit = setting(NOISE) == 0 ? &stamps_ : nullptr;
     leeway.greed = setting(GREED) * network_.cost_rate;
-    if (barred_ != NONE) { leeway.barred = barred_; leeway.barred_at = network_.time_of(stamps_[barred_]); }
     leeway.salt = random_.bits();
     leeway.spare_standing = setting(HOLD) == 2;
     leeway.budget += leeway.noise;
@@ -199,19 +190,9 @@ bool Mover::reinsert(int train, double ceiling, bool may_push) {
     const int rejoin = schedule_.node(network_.stub(train)).next;
     const double due = rejoin == NONE ? 0 : network_.cost_from(rejoin, schedule_.start(rejoin));
     const Route *route = router_.find(train, leeway);
-    if (!route) {
-        stat_[4]++;
+    if (!route || !schedule_.insert(train, *route,
+                                    ceiling + unrealised_ + (rejoin == NONE ? 0 : leeway.budget)))
         return false;
-    }
-    const Schedule::Mark mark = schedule_.mark();
-    for (int tries = 0; !schedule_.insert(train, *route, ceiling + unrealised_ + (rejoin == NONE ? 0 : leeway.budget)); ++tries) {
-        stat_[5] += schedule_.deadlock() != NONE;
-        if (schedule_.deadlock() == NONE || tries >= KNOB(retry, 0))
-            return false;
-        schedule_.roll_back(mark);
-        if (!(route = router_.find_around(schedule_.deadlock())))
-            return false;
-    }
     if (rejoin != NONE)
         unrealised_ += std::max(0.0, due - network_.cost_from(rejoin, schedule_.start(rejoin)));
     return true;

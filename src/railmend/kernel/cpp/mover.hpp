@@ -14,19 +14,33 @@ class Mover {
     Mover(Schedule &schedule, Router &router, Random &random, const std::vector<Stamp> &stamps);
 
     // Changes the schedule without committing. False, with the schedule as it was, unless the new
-    // plan costs at most `threshold`. `stamps` must hold the plan before the move.
+    // plan is accepted. `stamps` must hold the plan before the move.
     bool attempt(double temperature);
+    // Temperatures are multiples of what the trains lose in the schedule as it is now.
     void measure_losses();
-    void report() const;
 
   private:
-    enum Setting { SIZE, BACK, AHEAD, CLOSE, HOLD, PUSH, PRICE, NOISE, MARGIN, FIRST, REPAIR, GREED, SETTINGS };
+    enum Setting {
+        SIZE,
+        BACK,
+        AHEAD,
+        CLOSE,
+        HOLD,
+        PUSH,
+        PRICE,
+        NOISE,
+        MARGIN,
+        FIRST,
+        REPAIR,
+        GREED,
+        SETTINGS
+    };
 
     bool replan(double temperature);
     int cut(int anchor, double back, double ahead);
     double gain_in_sight(int train) const;
     bool reinsert(int train, double ceiling, bool may_push);
-    bool repair(double threshold);
+    bool repair();
     double setting(Setting which) const { return dials_[which].value(); }
     double cost_scale() const { return network_.cost_rate * network_.time_scale; }
 
@@ -42,9 +56,7 @@ class Mover {
     double mean_loss_ = 0;
     std::vector<int> first_change_, changed_;
     double unrealised_ = 0; // what rejoined trains may yet gain when the plan closes up
-    int barred_ = NONE;
     int64_t moves_ = 0;
-    int64_t stat_[8] = {};
 };
 
 } // namespace railmend

@@ -95,9 +95,9 @@ void Network::read(const Tables &tables) {
             for (int n = 0; n < op.terms.size(); ++n) {
                 const Term term{term_rows.take(0, horizon), term_rows.take(0, NEVER),
                                 term_rows.take(0, NEVER)};
-                worst_cost += static_cast<double>(term.rate) *
-                                  static_cast<double>(horizon - term.threshold) +
-                              static_cast<double>(term.step);
+                worst_cost +=
+                    static_cast<double>(term.rate) * static_cast<double>(horizon - term.threshold) +
+                    static_cast<double>(term.step);
                 terms.push_back(term);
             }
             operations.push_back(op);

@@ -1,7 +1,6 @@
 #include "router.hpp"
 
 #include "random.hpp"
-#include "knob.hpp"
 
 namespace railmend {
 namespace {
@@ -178,7 +177,8 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         if (label.time > soonest) {
             if (label.penalty + network_.cost_from(operation, label.time) > limit_)
                 return;
-            if (const double late = estimate(label); late > front_ + KNOB(defer, 2) * network_.cost_rate * network_.time_scale) {
+            if (const double late = estimate(label);
+                late > front_ + 2 * network_.cost_rate * network_.time_scale) {
                 open(late, ~static_cast<int>(deferred_.size()));
                 deferred_.push_back({parent, operation, noise, label.time});
                 return;
@@ -187,7 +187,8 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         set_deadline(label);
         const bool fits = is_exit ? label.next_user == NONE
                                   : label.time + op.duration <= label.deadline + leeway_.push;
-        if (fits && blocked == NONE && !(operation == leeway_.barred && label.time == leeway_.barred_at) && !is_barred(from, label) && !deadlocks(from, label) && !offer(from, label))
+        if (fits && blocked == NONE && !is_barred(from, label) && !deadlocks(from, label) &&
+            !offer(from, label))
             return;
         const int slot =
             blocked != NONE
@@ -211,8 +212,9 @@ void Router::rejoin(const Label &from, Label label, Time soonest, Time last) {
     trial_.clear();
     for (int use : network_.operations[rejoin_].uses) {
         trial_.push_back(use);
-        label.time = std::max(label.time, network_.time_of(schedule_.free_after(
-                                              schedule_.link(use).previous, train_)));
+        label.time =
+            std::max(label.time,
+                     network_.time_of(schedule_.free_after(schedule_.link(use).previous, train_)));
     }
     const Time late = std::max<Time>(0, label.time - schedule_.start(rejoin_));
     label.penalty += 0.5 * leeway_.push_price * static_cast<double>(late);

@@ -10,11 +10,9 @@ struct Leeway {
     double budget = 1e300; // how far the train's cost and penalties may rise above its outlook
     Time push = 0;         // by how much it may delay the next user of a resource
     double push_price = 0; // for a unit of that delay, beside what the pushed train itself loses
-    int barred = NONE;
-    Time barred_at = 0;
-    double greed = 0;
-    double noise = 0;      // the largest random penalty on a branch
-    uint64_t salt = 0;     // fixes those penalties
+    double greed = 0;  // for a unit of running time still ahead: a quicker, less thorough search
+    double noise = 0;  // the largest random penalty on a branch
+    uint64_t salt = 0; // fixes those penalties
     bool spare_standing = false;               // never go right behind a train that has no route on
     const std::vector<Stamp> *habit = nullptr; // its placed operations are free of noise
 };

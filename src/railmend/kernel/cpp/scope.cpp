@@ -1,5 +1,4 @@
 #include "scope.hpp"
-#include "knob.hpp"
 
 namespace railmend {
 
@@ -8,13 +7,13 @@ const std::vector<int> &Scope::choose(int size) {
     int place = place_of_loss(late_train(), NONE);
     int ahead = blocker(place);
     // The cause may lie further back, where the train in the way was held up itself.
-    while (ahead != NONE && random_.chance(KNOB(hop, 0.2))) {
+    while (ahead != NONE && random_.chance(0.2)) {
         place = place_of_loss(network_.operations[ahead].train, schedule_.node(ahead).next);
         ahead = blocker(place);
     }
     const bool blocker_alone = size == 1 && ahead != NONE && random_.chance(0.4);
     add(blocker_alone ? ahead : place);
-    if (size > 1 && random_.chance(KNOB(blk, 0.85)))
+    if (size > 1 && random_.chance(0.85))
         add(ahead);
     for (int tries = 0; tries < 4 * size && static_cast<int>(anchors_.size()) < size; ++tries)
         add(neighbour(anchors_[random_.below(anchors_.size())]));
@@ -35,7 +34,7 @@ int Scope::late_train() {
     const int count = network_.train_count();
     int chosen = random_.below(count), found = 0;
     double total = 0;
-    for (int tries = 0; tries < 4 * count && found < KNOB(tour, 2); ++tries) {
+    for (int tries = 0; tries < 4 * count && found < 2; ++tries) {
         const int train = random_.below(count);
         const auto excess = static_cast<double>(schedule_.cost(train) - network_.alone[train]);
         if (excess <= 0)
@@ -87,10 +86,10 @@ int Scope::blocker(int operation) const {
 int Scope::neighbour(int anchor) {
     int nearest = NONE;
     Time least = NEVER;
-    for (int draw = 0; draw < KNOB(near, 2); ++draw) {
+    for (int draw = 0; draw < 2; ++draw) {
         int operation = anchor;
         const bool onward = random_.chance(0.5);
-        for (int steps = static_cast<int>(KNOB(walk, 4) * random_.exponential()); steps > 0; --steps) {
+        for (int steps = static_cast<int>(4 * random_.exponential()); steps > 0; --steps) {
             const Schedule::Node &node = schedule_.node(operation);
             if (const int step = onward ? node.next : node.previous; step != NONE)
                 operation = step;
@@ -104,7 +103,8 @@ int Scope::neighbour(int anchor) {
             link = &schedule_.link(behind ? link->next : link->previous);
         if (link->train == NONE)
             continue;
-        const Time distance = std::abs(schedule_.start(link->operation) - schedule_.start(operation));
+        const Time distance =
+            std::abs(schedule_.start(link->operation) - schedule_.start(operation));
         if (distance < least) {
             least = distance;
             nearest = link->operation;

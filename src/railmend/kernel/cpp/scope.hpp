@@ -13,10 +13,10 @@ class Scope {
 
     // One placed operation each of up to `size` trains; the first is where the loss is.
     const std::vector<int> &choose(int size);
-    int place_of_loss(int train, int stop);
 
   private:
     int late_train();
+    int place_of_loss(int train, int stop);
     int blocker(int operation) const;
     int neighbour(int operation);
     void add(int operation);

@@ -6,7 +6,6 @@ gives a bound or a proof.
 """
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from itertools import islice
@@ -28,7 +27,7 @@ _WIDENING = 3
 
 def run(job: Job, *, first_plan_only: bool = False) -> None:
     """Solve ever wider models until one is the whole problem, or until any plan if that is all."""
-    cap = math.ceil(float(os.environ.get("K_cap", _FIRST_CAP)) * job.native.network.time_scale)
+    cap = math.ceil(_FIRST_CAP * job.native.network.time_scale)
     while not job.over:
         whole = start_windows(job.problem, budgets=_budgets(job))
         windows = whole
@@ -81,7 +80,6 @@ def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> 
     solver.parameters.stop_after_first_solution = first_plan_only
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0  # it compares floats, which large costs outgrow
-    if os.environ.get("K_p"): solver.parameters.merge_text_format(os.environ["K_p"])
     if is_whole:
         solver.best_bound_callback = lambda bound: findings.raise_bound(_surely_below(bound))
     with ThreadPoolExecutor(1) as pool:

@@ -7,6 +7,7 @@ that can have length zero raises the rank, so a ring of trains cannot move all a
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ortools.sat.python import cp_model
 
@@ -59,7 +60,7 @@ class Model:
         if not place.keys() <= self._start.keys():
             return
         route = sorted(place)
-        taken = set(zip(route, route[1:], strict=False))
+        taken = set(pairwise(route))
         values = {self._used[key].index: int(key in place) for key in self._start}
         values |= {step.index: int(keys in taken) for keys, step in self._steps.items()}
         for key, (time, rank) in place.items():

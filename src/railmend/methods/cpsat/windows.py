@@ -58,7 +58,9 @@ def _first_starts(train: Train, horizon: int) -> dict[int, int]:
     reached = {0: 0}
     for index, operation in enumerate(train.operations):
         start = max(reached.get(index, horizon + 1), operation.earliest_start)
-        if start > horizon or (operation.latest_start is not None and start > operation.latest_start):
+        if start > horizon or (
+            operation.latest_start is not None and start > operation.latest_start
+        ):
             continue
         first[index] = start
         for successor in operation.successors:
