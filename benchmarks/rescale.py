@@ -8,8 +8,9 @@ to match, ready for `railmend bench`.
 
 import random
 import sys
-from dataclasses import replace
 from pathlib import Path
+
+from msgspec.structs import replace
 
 import railmend
 from railmend import DelayCost, Operation, Problem, Train

@@ -8,6 +8,7 @@ import pytest
 import railmend
 from lines import EXAMPLE
 from tiny import optimum, tiny_problem
+from tiny_railway import optimum_by_choices, tiny_railway
 
 CASES = Path(__file__).parent / "cases"
 with (CASES / "expected.csv").open() as file:
@@ -53,6 +54,18 @@ def test_the_example(method):
 def test_tiny_problems_match_exhaustive_search(seed, method):
     problem = tiny_problem(seed)
     assert_proves(problem, method, optimum(problem))
+
+
+@complete_methods
+@pytest.mark.parametrize("seed", range(320))
+def test_tiny_railways_match_exhaustive_search(seed, method):
+    problem = tiny_railway(seed)
+    assert_proves(problem, method, optimum_by_choices(problem))
+
+
+def test_the_two_exhaustive_searches_agree():
+    problems = [tiny_problem(seed) for seed in range(150)]
+    assert list(map(optimum, problems)) == list(map(optimum_by_choices, problems))
 
 
 def test_tiny_problems_hold_the_awkward_features():

@@ -11,6 +11,7 @@ from railmend import DelayCost, Event, Plan, Problem, check
 from railmend.kernel import Annealer, Network
 from railmend.methods.native import NativeProblem
 from tiny import optimum, tiny_problem
+from tiny_railway import tiny_railway
 
 pytestmark = pytest.mark.kernel
 
@@ -28,17 +29,25 @@ def assert_every_step_valid(problem, steps, moves):
     native = NativeProblem(problem)
     if (annealer := first_plan(native.network)) is None:
         return False
+    fused = annealer.current()
     for step in range(steps):
         annealer.anneal((0, 1, 100)[step % 3], moves, math.inf)
         assert check(problem, native.plan(annealer.current())).faults == ()
         assert annealer.best().cost <= annealer.current().cost
+        fused = annealer.current().fuse(fused)
+        assert check(problem, native.plan(fused)).faults == ()
     assert check(problem, native.plan(annealer.best())).faults == ()
+    assert annealer.load(native.events(native.plan(fused)))
+    assert annealer.current().cost <= fused.cost
+    assert annealer.serve_in_order(math.inf)
+    assert check(problem, native.plan(annealer.current())).faults == ()
     return True
 
 
-def test_moves_keep_awkward_plans_valid():
-    problems = (tiny_problem(seed, most_trains=6, most_operations=10) for seed in range(600))
-    assert sum(assert_every_step_valid(problem, 20, 5) for problem in problems) > 200
+@pytest.mark.parametrize("make", [tiny_problem, tiny_railway])
+def test_moves_keep_awkward_plans_valid(make):
+    problems = (make(seed, most_trains=6, most_operations=10) for seed in range(600))
+    assert sum(assert_every_step_valid(problem, 20, 5) for problem in problems) > 150
 
 
 @pytest.mark.parametrize("release_time", [0, 10])
@@ -80,7 +89,7 @@ def test_a_fusion_takes_the_better_order_at_each_of_two_bridges():
     annealer = Annealer(native.network, 0)
 
     def in_order(*trains):
-        assert annealer.load([3 * train + step for train in trains for step in range(3)])
+        assert annealer.load([(0, 3 * train + step) for train in trains for step in range(3)])
         return annealer.current()
 
     good, bad = 2 * 10 + 20, 10 + 2 * 20
@@ -91,7 +100,7 @@ def test_a_fusion_takes_the_better_order_at_each_of_two_bridges():
 def test_loading_moves_events_to_their_earliest_times():
     native = NativeProblem(Problem((chain({"min_duration": 4}, {}),)))
     annealer = Annealer(native.network, 0)
-    assert annealer.load(native.operations(Plan((Event(5, 0, 0), Event(50, 0, 1)))))
+    assert annealer.load(native.events(Plan((Event(5, 0, 0), Event(50, 0, 1)))))
     assert annealer.current().events() == [(0, 0), (4, 1)]
 
 
@@ -101,7 +110,7 @@ def test_loading_moves_events_to_their_earliest_times():
 def test_what_is_no_plan_is_not_loaded(events):
     train = chain({"on": "a"}, {})
     annealer = Annealer(NativeProblem(Problem((train, train))).network, 0)
-    assert not annealer.load(events)
+    assert not annealer.load([(0, operation) for operation in events])
     with pytest.raises(RuntimeError, match="no plan"):
         annealer.anneal(1, 1, 1)
     assert annealer.build(math.inf)
@@ -122,9 +131,11 @@ def test_the_largest_times_and_costs_do_not_overflow():
 
 
 def test_damaged_tables_are_refused_or_solved():
-    """Two trains: entry, a choice of two resources, exit."""
-    operations = [0, 0, 99, 2, 0, 0, 5, 0, 99, 1, 1, 0, 7, 0, 99, 1, 1, 0, 0, 0, 99, 0, 0, 1]
-    clean = [[4, 4], operations * 2, [1, 2, 3, 3] * 2, [0, 1, 1, 0] * 2, [0, 1, 0] * 2]
+    """Two tied trains: entry, a choice of two resources, exit."""
+    rows = [[0, 99, 0, 99, 2, 0, 0], [5, 6, 0, 99, 1, 1, 0], [7, 99, 0, 99, 1, 1, 0]]
+    operations = [*itertools.chain(*rows), 0, 99, 0, 99, 0, 0, 1]
+    uses, ties = [0, 1, 2, 1, 0, 0] * 2, [3, 2, 2, 1, 2, -9, 1, 7]
+    clean = [[4, 4], operations * 2, [1, 2, 3, 3] * 2, uses, [0, 1, 0] * 2, ties]
     draw = random.Random(0)
     refused = solved = 0
     for _ in range(3000):

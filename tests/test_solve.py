@@ -5,11 +5,13 @@ import threading
 from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 from lines import chain, crowded_line
 from railmend import DelayCost, InputError, Plan, Problem, RailmendError, check, solve
 from railmend.methods import search
 from tiny import optimum, tiny_problem
+from tiny_railway import optimum_by_choices, tiny_railway
 
 LINE = crowded_line()
 PROVEN_FOR_SIX_TRAINS = 858
@@ -39,11 +41,14 @@ def test_the_exact_model_proves_that_optimum():
 
 
 @pytest.mark.kernel
-def test_the_search_alone_claims_nothing_false_and_is_seldom_beaten():
+@pytest.mark.parametrize(
+    ("make", "exhaust"), [(tiny_problem, optimum), (tiny_railway, optimum_by_choices)]
+)
+def test_the_search_alone_claims_nothing_false_and_is_seldom_beaten(make, exhaust):
     solvable = matched = 0
     for seed in range(300):
-        problem = tiny_problem(seed)
-        best, result = optimum(problem), solve(problem, method="search", iterations=500, threads=1)
+        problem = make(seed)
+        best, result = exhaust(problem), solve(problem, method="search", iterations=500, threads=1)
         if best is None:
             assert result.status in ("unknown", "infeasible")
             continue
@@ -119,10 +124,10 @@ def test_progress_improves_and_stop_gives_the_best_plan_so_far(method):
 
 def test_weights_do_not_change_the_search():
     def heavier(operation):
-        costs = tuple(replace(cost, rate=128 * cost.rate) for cost in operation.costs)
-        return replace(operation, costs=costs)
+        costs = tuple(structs.replace(cost, rate=128 * cost.rate) for cost in operation.costs)
+        return structs.replace(operation, costs=costs)
 
-    trains = (replace(t, operations=tuple(map(heavier, t.operations))) for t in LINE.trains)
+    trains = (structs.replace(t, operations=tuple(map(heavier, t.operations))) for t in LINE.trains)
     light, heavy = (solve(p, iterations=3000, threads=1) for p in (LINE, Problem(tuple(trains))))
     assert heavy.plan.events == light.plan.events
 

@@ -5,16 +5,18 @@ from railmend.methods.solve import solve
 from railmend.model.checker import Fault, Verdict, check
 from railmend.model.errors import InputError, RailmendError
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import DelayCost, Operation, Problem, ResourceUse, Train
+from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
 from railmend.model.result import Progress, Result, Status
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Closure",
     "DelayCost",
     "Event",
     "Fault",
     "InputError",
+    "Link",
     "Operation",
     "Plan",
     "Problem",

@@ -11,19 +11,21 @@ from railmend.model.problem import Problem
 def read(path: StrPath) -> Problem:
     """Read a problem. Raises `InputError`, naming the file, place and cause, if it is bad."""
     with in_file(path):
-        document = json_text.parse(read_text(path))
-        if _has_key(document, "events") and not _has_key(document, "trains"):
+        text = read_text(path)
+        keys = json_text.top_level_keys(text)
+        if "events" in keys and "trains" not in keys:
             raise InputError("this is a plan, where a problem was expected")
-        return displib.decode_problem(document)
+        return displib.decode_problem(text)
 
 
 def read_plan(path: StrPath) -> Plan:
     """Read a plan, without checking it against any problem."""
     with in_file(path):
-        document = json_text.parse(read_text(path))
-        if _has_key(document, "trains") and not _has_key(document, "events"):
+        text = read_text(path)
+        keys = json_text.top_level_keys(text)
+        if "trains" in keys and "events" not in keys:
             raise InputError("this is a problem, where a plan was expected")
-        return displib.decode_plan(document)
+        return displib.decode_plan(text)
 
 
 def write(path: StrPath, problem: Problem) -> None:
@@ -39,7 +41,3 @@ def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
             f"{path}: not written, as the plan is invalid: {verdict.faults[0].message}"
         )
     write_text(path, displib.encode_plan(plan, verdict.objective))
-
-
-def _has_key(document: object, key: str) -> bool:
-    return isinstance(document, dict) and key in document

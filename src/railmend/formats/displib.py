@@ -1,12 +1,13 @@
 """DISPLIB problems and plans (Kloster, Luteberget, Mannino and Sartor, arXiv 2509.12254)."""
 
-from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from typing import Annotated, Literal
 
 import msgspec
+from msgspec import UNSET, UnsetType
 
-from railmend.formats.json_text import convert
+from railmend.formats.json_text import decode, encode
 from railmend.model.errors import InputError
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import DelayCost, Operation, Problem, ResourceUse, Train
@@ -15,31 +16,31 @@ from railmend.model.validation import MAX_NUMBER
 _Number = Annotated[int, msgspec.Meta(ge=0, le=MAX_NUMBER)]
 
 
-class _Object(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
-    pass
+class _Object(msgspec.Struct, forbid_unknown_fields=True, frozen=True, gc=False):
+    """A key that a file leaves out is `UNSET`, which is false, as are all the defaults."""
 
 
 class _Use(_Object, frozen=True):
     resource: str
-    release_time: _Number = 0
+    release_time: _Number | UnsetType = UNSET
 
 
 class _Operation(_Object, frozen=True):
     successors: tuple[_Number, ...]
     # The specification requires it, but the official verifier reads a missing one as 0.
-    min_duration: _Number | msgspec.UnsetType = msgspec.UNSET
-    start_lb: _Number = 0
-    start_ub: _Number | None = None
-    resources: tuple[_Use, ...] = ()
+    min_duration: _Number | UnsetType = UNSET
+    start_lb: _Number | UnsetType = UNSET
+    start_ub: _Number | UnsetType | None = UNSET
+    resources: tuple[_Use, ...] | UnsetType = UNSET
 
 
 class _Term(_Object, frozen=True):
     type: Literal["op_delay"]
     train: _Number
     operation: _Number
-    threshold: _Number = 0
-    coeff: _Number = 0
-    increment: _Number = 0
+    threshold: _Number | UnsetType = UNSET
+    coeff: _Number | UnsetType = UNSET
+    increment: _Number | UnsetType = UNSET
 
 
 class _Problem(_Object, frozen=True):
@@ -58,10 +59,10 @@ class _Plan(_Object, frozen=True):
     events: list[_Event]
 
 
-def decode_problem(document: object) -> Problem:
-    """The problem in a parsed DISPLIB file."""
-    raw = convert(document, _Problem)
-    costs: defaultdict[tuple[int, int], list[DelayCost]] = defaultdict(list)
+def decode_problem(text: str) -> Problem:
+    """The problem in a DISPLIB file."""
+    raw = decode(text, _Problem)
+    costs: list[dict[int, list[DelayCost]]] = [{} for _ in raw.trains]
     for index, term in enumerate(raw.objective):
         if term.train >= len(raw.trains):
             raise InputError(f"objective[{index}].train: there is no train {term.train}")
@@ -70,58 +71,85 @@ def decode_problem(document: object) -> Problem:
                 f"objective[{index}].operation: "
                 f"train {term.train} has no operation {term.operation}"
             )
-        cost = DelayCost(threshold=term.threshold, rate=term.coeff, step=term.increment)
-        costs[term.train, term.operation].append(cost)
+        cost = DelayCost(
+            threshold=term.threshold or 0, rate=term.coeff or 0, step=term.increment or 0
+        )
+        costs[term.train].setdefault(term.operation, []).append(cost)
 
     @cache
     def uses(resources: tuple[_Use, ...]) -> tuple[ResourceUse, ...]:
-        return tuple(ResourceUse(use.resource, use.release_time) for use in resources)
+        return tuple(ResourceUse(use.resource, use.release_time or 0) for use in resources)
 
-    def train(number: int, operations: list[_Operation]) -> Train:
+    def train(operations: list[_Operation], costs: dict[int, list[DelayCost]]) -> Train:
         return Train(
             tuple(
                 Operation(
                     min_duration=operation.min_duration or 0,
                     successors=operation.successors,
-                    earliest_start=operation.start_lb,
-                    latest_start=operation.start_ub,
-                    resources=uses(operation.resources),
-                    costs=tuple(costs.get((number, index), ())),
+                    earliest_start=operation.start_lb or 0,
+                    latest_start=None if operation.start_ub is UNSET else operation.start_ub,
+                    resources=uses(operation.resources or ()),
+                    costs=tuple(costs[index]) if index in costs else (),
                 )
                 for index, operation in enumerate(operations)
             )
         )
 
-    return Problem(tuple(train(*numbered) for numbered in enumerate(raw.trains)))
+    return Problem(tuple(map(train, raw.trains, costs)))
 
 
 def encode_problem(problem: Problem) -> str:
-    """The text of a DISPLIB problem file."""
+    """The text of a DISPLIB problem file, which has no names. Raises `InputError` if inexact."""
+    if features := sorted(set(_beyond_displib(problem))):
+        raise InputError(f"DISPLIB cannot express this problem's {', '.join(features)}")
     trains = [
         [
             _Operation(
                 successors=operation.successors,
                 min_duration=operation.min_duration,
-                start_lb=operation.earliest_start,
-                start_ub=operation.latest_start,
-                resources=tuple(_Use(u.resource, u.release_time) for u in operation.resources),
+                start_lb=operation.earliest_start or UNSET,
+                start_ub=UNSET if operation.latest_start is None else operation.latest_start,
+                resources=tuple(
+                    _Use(u.resource, u.release_time or UNSET) for u in operation.resources
+                )
+                or UNSET,
             )
             for operation in train.operations
         ]
         for train in problem.trains
     ]
     objective = [
-        _Term("op_delay", number, index, cost.threshold, cost.rate, cost.step)
+        _Term("op_delay", number, index, cost.threshold, cost.rate or UNSET, cost.step or UNSET)
         for number, train in enumerate(problem.trains)
         for index, operation in enumerate(train.operations)
-        for cost in operation.costs
+        for cost in _with_fixed_cost(operation)
     ]
-    return _encode(_Problem(trains, objective))
+    return encode(_Problem(trains, objective))
 
 
-def decode_plan(document: object) -> Plan:
-    """The plan in a parsed DISPLIB solution file."""
-    raw = convert(document, _Plan)
+def _beyond_displib(problem: Problem) -> Iterator[str]:
+    if problem.links:
+        yield "links"
+    if problem.closures:
+        yield "closures"
+    if problem.objective == "max":
+        yield "maximum objective"
+    for train in problem.trains:
+        for operation in train.operations:
+            if operation.max_duration is not None:
+                yield "maximum durations"
+            if any(use.lead_time for use in operation.resources):
+                yield "lead times"
+
+
+def _with_fixed_cost(operation: Operation) -> tuple[DelayCost, ...]:
+    fixed = operation.fixed_cost
+    return (*operation.costs, DelayCost(step=fixed)) if fixed else operation.costs
+
+
+def decode_plan(text: str) -> Plan:
+    """The plan in a DISPLIB solution file."""
+    raw = decode(text, _Plan)
     events = tuple(Event(event.time, event.train, event.operation) for event in raw.events)
     return Plan(events, objective=raw.objective_value)
 
@@ -129,8 +157,4 @@ def decode_plan(document: object) -> Plan:
 def encode_plan(plan: Plan, objective: int) -> str:
     """The text of a DISPLIB solution file."""
     events = [_Event(event.time, event.train, event.operation) for event in plan.events]
-    return _encode(_Plan(objective, events))
-
-
-def _encode(content: _Object) -> str:
-    return msgspec.json.encode(content).decode() + "\n"
+    return encode(_Plan(objective, events))

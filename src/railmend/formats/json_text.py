@@ -18,16 +18,34 @@ _MAX_DIGITS = 100
 _TOKEN = re.compile(r'(?P<text>"(?:[^"\\]++|\\.)*+")(?P<colon>\s*+:)?|[\[\]{}]|\d++')
 
 
+def top_level_keys(text: str) -> set[str]:
+    """The keys of the outermost object, by which a format is recognised."""
+    with contextlib.suppress(msgspec.MsgspecError, RecursionError, ValueError):
+        return set(msgspec.json.decode(text, type=dict[str, msgspec.Raw]))
+    document = parse(text)
+    return set(document) if isinstance(document, dict) else set()
+
+
+def decode(text: str, kind: type[T]) -> T:
+    """Read JSON as a msgspec type. It is quickest if the type encodes every key that it read."""
+    # msgspec says less about faults, and lets a repeated key pass. A key that is lost takes its
+    # colon along, and only an escape could make up for that.
+    with contextlib.suppress(msgspec.MsgspecError, RecursionError, ValueError):
+        content = msgspec.json.decode(text, type=kind)
+        if "\\u003" not in text and msgspec.json.encode(content).count(b":") == text.count(":"):
+            return content
+    return convert(parse(text), kind)
+
+
+def encode(content: object) -> str:
+    """The text of a file."""
+    return msgspec.json.encode(content).decode() + "\n"
+
+
 def parse(text: str) -> object:
     """Read JSON. `5.0` becomes 5, and a key given twice is an error, as one value would be lost."""
     if not text or text.isspace():
         raise InputError("the file is empty")
-    # msgspec is the quicker parser, but says less about faults and lets a repeated key pass. A key
-    # that is lost takes its colon along, and only an escape could make up for that.
-    with contextlib.suppress(msgspec.MsgspecError, RecursionError, ValueError):
-        document = msgspec.json.Decoder(float_hook=_number).decode(text)
-        if "\\u003" not in text and msgspec.json.encode(document).count(b":") == text.count(":"):
-            return document
     try:
         return json.loads(text, object_pairs_hook=_object, parse_float=_number)
     except json.JSONDecodeError as error:

@@ -8,13 +8,16 @@ class Network:
 
     Args:
         trains: For each train, its number of operations.
-        operations: For each operation: minimum duration, earliest start, latest start, and its
-            numbers of successors, uses and terms.
+        operations: For each operation: minimum and maximum duration, earliest and latest start,
+            and its numbers of successors, uses and terms.
         successors: Later operations, counted within the train.
-        uses: Resource and release time. Resources are numbered by first use, and ascend within
-            an operation.
+        uses: Resource, release time and lead time. Resources are numbered by first use, and
+            ascend within an operation.
         terms: Threshold, rate and step.
-        horizon: No time in the tables or in a plan is later.
+        ties: For each link, its price (-1 if it must hold), then for each of its two ends: the
+            least gap from it to the other, its number of operations, and those operations.
+        horizon: No time in the tables or in a plan is later. As a maximum duration, or negated
+            as a gap, it means no limit.
     """
 
     def __init__(
@@ -24,6 +27,7 @@ class Network:
         successors: Sequence[int],
         uses: Sequence[int],
         terms: Sequence[int],
+        ties: Sequence[int],
         horizon: int,
     ) -> None: ...
     @property
@@ -49,7 +53,7 @@ class Annealer:
     def __init__(self, network: Network, seed: int) -> None: ...
     def build(self, seconds: float) -> bool:
         """Work towards a first plan until an attempt fails or the time is up; true once found."""
-    def load(self, operations: Sequence[int]) -> bool:
+    def load(self, events: Sequence[tuple[int, int]]) -> bool:
         """Take the routes and orders of these events. False, leaving no plan, if they are none."""
     def resume(self, plan: Snapshot) -> bool:
         """`load` a snapshot."""
@@ -58,6 +62,8 @@ class Annealer:
 
         The temperature is a multiple of what the moved trains lost at the last build or load.
         """
+    def serve_in_order(self, seconds: float) -> bool:
+        """Work on making the plan first come, first served; true once that is done."""
     def current(self) -> Snapshot: ...
     def best(self) -> Snapshot:
         """The cheapest plan since the last build or load."""

@@ -7,9 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from railmend.methods.native import NativeProblem
+from railmend.model.checker import check
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
 from railmend.model.result import Progress
+
+# A failed attempt at a first plan counts as a move, but a small count still allows this many.
+LEAST_ATTEMPTS = 300
 
 
 class Findings:
@@ -33,8 +37,13 @@ class Findings:
         )
 
     def offer(self, objective: int, make_plan: Callable[[], Plan]) -> None:
-        """Report a plan. It is made only when asked for, as most are soon bettered."""
+        """Report a plan. It is made only when asked for, as most are soon bettered.
+
+        It replaces one of the same cost, unless that is proven optimal.
+        """
         with self._lock:
+            if objective == self.objective and not self.proven:
+                self._make_plan = make_plan
             if self.objective is None or objective < self.objective:
                 self.objective, self._make_plan = objective, make_plan
                 self._announce()
@@ -94,6 +103,11 @@ class Job:
     def over(self) -> bool:
         """Whether the method should return now."""
         return self.cancelled.is_set() or self.findings.proven or self.remaining == 0
+
+    def offer(self, plan: Plan) -> None:
+        """Report a plan whose cost the method does not know."""
+        priced = replace(plan, objective=check(self.problem, plan).objective)
+        self.findings.offer(priced.objective or 0, lambda: priced)
 
     def within(self, seconds: float) -> Self:
         """The same job, for a method that gets only a part of the time."""

@@ -1,64 +1,144 @@
 """A problem in the kernel's terms, and the way from its plans back to the model's."""
 
+from collections.abc import Callable, Iterable, Sequence
+from heapq import merge
 from itertools import accumulate
 
 from railmend.kernel import Network, Snapshot
+from railmend.methods.lanes import Lanes
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Problem
+from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse
+
+Repricing = Callable[[Sequence[DelayCost]], Iterable[DelayCost]]
 
 
 class NativeProblem:
-    """The kernel numbers operations through all trains, and resources by first use."""
+    """The kernel numbers operations through all trains, and resources by first use.
 
-    def __init__(self, problem: Problem) -> None:
+    It minimises a sum. `reprice` replaces each operation's delay costs in that sum, and `weight`
+    multiplies the fixed costs and the prices of links. A closure becomes a train that cannot move.
+    """
+
+    def __init__(self, problem: Problem, reprice: Repricing | None = None, weight: int = 1) -> None:
+        self._is_exact = problem.objective == "sum" and reprice is None and weight == 1
         sizes = [len(train.operations) for train in problem.trains]
         self._first = [0, *accumulate(sizes)]
         self._train_of = [train for train, size in enumerate(sizes) for _ in range(size)]
-        self.network = _network(problem, sizes)
+        self._closures = _disjoint(problem.closures)
+        tables = _Tables(problem, reprice or tuple, weight)
+        for number, train in enumerate(problem.trains):
+            tables.add_train(number, train.operations)
+        for number, closure in enumerate(self._closures, len(sizes)):
+            tables.add_train(number, _as_train(closure))
+        for link in problem.links:
+            tables.add_link(link, self._first)
+        self.network = tables.network()
 
     def plan(self, snapshot: Snapshot) -> Plan:
-        """The snapshot as a plan that claims the kernel's cost, for the checker to confirm."""
-        first, train_of = self._first, self._train_of
+        """The snapshot as a plan. Where the kernel's cost is the problem's, the plan claims it."""
+        first, train_of, count = self._first, self._train_of, len(self._train_of)
         events = [
             Event(time, train := train_of[operation], operation - first[train])
             for time, operation in snapshot.events()
+            if operation < count
         ]
-        return Plan(tuple(events), objective=snapshot.cost)
+        return Plan(tuple(events), objective=snapshot.cost if self._is_exact else None)
 
-    def operations(self, plan: Plan) -> list[int]:
-        """The plan's operations in event order, for `Annealer.load`."""
-        return [self._first[event.train] + event.operation for event in plan.events]
+    def events(self, plan: Plan) -> list[tuple[int, int]]:
+        """The plan for `Annealer.load`. Within an instant, closures end first and begin last."""
+        events = [(event.time, self._first[event.train] + event.operation) for event in plan.events]
+        if not self._closures:
+            return events
+        numbered = [(len(self._train_of) + 2 * n, c) for n, c in enumerate(self._closures)]
+        ends = sorted((closure.end, first + 1) for first, closure in numbered)
+        starts = sorted((closure.start, first) for first, closure in numbered)
+        return list(merge(ends, events, starts, key=lambda event: event[0]))
 
 
-def _network(problem: Problem, sizes: list[int]) -> Network:
-    horizon = problem.horizon
-    numbers: dict[str, int] = {}
-    operations: list[int] = []
-    successors: list[int] = []
-    uses: list[int] = []
-    terms: list[int] = []
-    for train in problem.trains:
-        for operation in train.operations:
-            releases: dict[int, int] = {}  # of a resource listed twice, the longer one holds
-            for use in operation.resources:
-                resource = numbers.setdefault(use.resource, len(numbers))
-                if use.release_time >= releases.get(resource, 0):
-                    releases[resource] = use.release_time
-            for row in sorted(releases.items()):
-                uses += row
-            charged = 0
-            for cost in operation.costs:
-                if cost.threshold <= horizon:
-                    terms += (cost.threshold, cost.rate, cost.step)
-                    charged += 1
-            successors += operation.successors
-            latest = operation.latest_start
-            operations += (
+class _Tables:
+    def __init__(self, problem: Problem, reprice: Repricing, weight: int) -> None:
+        self._horizon, self._reprice, self._weight = problem.horizon, reprice, weight
+        self._lanes = Lanes(problem)
+        self._numbers: dict[tuple[str, int], int] = {}
+        self._rows: dict[tuple[ResourceUse, ...], list[int]] = {}
+        self._sizes: list[int] = []
+        self._operations: list[int] = []
+        self._successors: list[int] = []
+        self._uses: list[int] = []
+        self._terms: list[int] = []
+        self._ties: list[int] = []
+
+    def network(self) -> Network:
+        tables = self._sizes, self._operations, self._successors, self._uses, self._terms
+        return Network(*tables, self._ties, self._horizon)
+
+    def add_train(self, train: int, operations: Sequence[Operation]) -> None:
+        horizon = self._horizon
+        known = {} if self._lanes.shares(train) else self._rows
+        self._sizes.append(len(operations))
+        for operation in operations:
+            if (rows := known.get(operation.resources)) is None:
+                rows = known[operation.resources] = self._use_rows(train, operation.resources)
+            self._uses += rows
+            self._successors += operation.successors
+            latest, longest = operation.latest_start, operation.max_duration
+            self._operations += (
                 operation.min_duration,
+                horizon if longest is None else min(longest, horizon),
                 operation.earliest_start,
                 horizon if latest is None else min(latest, horizon),
                 len(operation.successors),
-                len(releases),
-                charged,
+                len(rows) // 3,
+                self._add_terms(operation) if operation.costs or operation.fixed_cost else 0,
             )
-    return Network(sizes, operations, successors, uses, terms, horizon)
+
+    def add_link(self, link: Link, first: Sequence[int]) -> None:
+        unlimited = -self._horizon
+        onward = unlimited if link.min_gap is None else link.min_gap
+        back = unlimited if link.max_gap is None else -link.max_gap
+        self._ties.append(-1 if link.drop_cost is None else self._weight * link.drop_cost)
+        for gap, train, operations in (
+            (onward, link.from_train, set(link.from_operations)),
+            (back, link.to_train, set(link.to_operations)),
+        ):
+            self._ties += (max(gap, unlimited), len(operations))
+            self._ties += sorted(first[train] + operation for operation in operations)
+
+    def _use_rows(self, train: int, uses: Sequence[ResourceUse]) -> list[int]:
+        times: dict[int, tuple[int, int]] = {}  # of a resource listed twice, the longer ones hold
+        for use in uses:
+            for lane in self._lanes.of(train, use.resource):
+                number = self._numbers.setdefault((use.resource, lane), len(self._numbers))
+                release, lead = times.get(number, (0, 0))
+                times[number] = max(release, use.release_time), max(lead, use.lead_time)
+        return [cell for number in sorted(times) for cell in (number, *times[number])]
+
+    def _add_terms(self, operation: Operation) -> int:
+        costs = [c for c in self._reprice(operation.costs) if c.threshold <= self._horizon]
+        if operation.fixed_cost:
+            costs.append(DelayCost(step=self._weight * operation.fixed_cost))
+        for cost in costs:
+            self._terms += (cost.threshold, cost.rate, cost.step)
+        return len(costs)
+
+
+def _disjoint(closures: Iterable[Closure]) -> list[Closure]:
+    merged: list[Closure] = []
+    for closure in sorted(closures, key=lambda closure: (closure.resource, closure.start)):
+        if merged and merged[-1].resource == closure.resource and closure.start < merged[-1].end:
+            last = merged.pop()
+            closure = Closure(last.resource, last.start, max(last.end, closure.end))
+        merged.append(closure)
+    return merged
+
+
+def _as_train(closure: Closure) -> tuple[Operation, Operation]:
+    start, end = closure.start, closure.end
+    closed = Operation(
+        min_duration=end - start,
+        successors=(1,),
+        earliest_start=start,
+        latest_start=start,
+        resources=(ResourceUse(closure.resource),),
+    )
+    return closed, Operation(earliest_start=end, latest_start=end)

@@ -12,7 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from railmend.kernel import Annealer, Snapshot
-from railmend.methods.job import Job
+from railmend.methods import minimax
+from railmend.methods.job import LEAST_ATTEMPTS, Job
 from railmend.model.errors import RailmendError
 
 # Temperatures, as multiples of what the moved trains lose in the best plan.
@@ -25,17 +26,24 @@ _LONGEST_ROUND_MOVES_A_TRAIN = 20_000
 _SLICE_MOVES = 300
 _SLICE_SECONDS = 0.05
 _SLICES_A_ROUND = 10
-# A failed attempt at a first plan counts as a move, but a small count still allows this many.
-_LEAST_ATTEMPTS = 300
+
+_Events = list[tuple[int, int]]
 
 
 def run(job: Job, *, give_up: Callable[[int], bool] = lambda _: False) -> None:
     """Search until the job is over, or `give_up(failed attempts)` holds before a first plan."""
+    if job.problem.objective == "max":
+        minimax.run(job, _minimise_sum, give_up)
+    else:
+        _minimise_sum(job, give_up)
+
+
+def _minimise_sum(job: Job, give_up: Callable[[int], bool]) -> None:
     if job.over:
         return
     best = _Best(job)
     known = job.findings.plan()
-    start = job.native.operations(known) if known else None
+    start = job.native.events(known) if known else None
     failed = threading.Event()
 
     def work(thread: int) -> None:
@@ -79,7 +87,7 @@ class _Worker:
     def _over(self) -> bool:
         return self._job.over or self._failed.is_set()
 
-    def run(self, start: list[int] | None, give_up: Callable[[int], bool]) -> None:
+    def run(self, start: _Events | None, give_up: Callable[[int], bool]) -> None:
         if not self._find_first_plan(start, give_up):
             return
         best = self._best.merge(self._annealer.current())
@@ -90,11 +98,11 @@ class _Worker:
             heat = self._job.options["heat"]
             length = min(length * _GROWTH, _LONGEST_ROUND_MOVES_A_TRAIN * self._trains)
 
-    def _find_first_plan(self, start: list[int] | None, give_up: Callable[[int], bool]) -> bool:
+    def _find_first_plan(self, start: _Events | None, give_up: Callable[[int], bool]) -> bool:
         annealer, iterations = self._annealer, self._job.iterations
         if start is not None and annealer.load(start):
             return True
-        attempts = math.inf if iterations is None else max(iterations, _LEAST_ATTEMPTS)
+        attempts = math.inf if iterations is None else max(iterations, LEAST_ATTEMPTS)
         while not annealer.build(_SLICE_SECONDS):
             if (shared := self._best.plan) is not None and annealer.resume(shared):
                 return True

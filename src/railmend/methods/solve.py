@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 
 from railmend.methods.job import Findings, Job
+from railmend.methods.minimax import bound_alone
 from railmend.methods.native import NativeProblem
 from railmend.methods.table import Method, find_method
 from railmend.model.checker import check
@@ -72,7 +73,10 @@ def solve(
     alone = native.network.alone
     if None in alone:
         findings.prove_infeasible()
-    findings.raise_bound(sum(cost or 0 for cost in alone))
+    elif problem.objective == "max":
+        findings.raise_bound(bound_alone(problem))
+    else:
+        findings.raise_bound(sum(cost or 0 for cost in alone))
     finishing = _FINISHING_SECONDS_AN_OPERATION * sum(len(t.operations) for t in problem.trains)
     job = Job(
         problem=problem,

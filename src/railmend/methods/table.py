@@ -76,6 +76,7 @@ METHODS = (
         (_HEAT,),
         counts_iterations=True,
     ),
+    Method("fcfs", "fcfs", "First come, first served, without deadlock: the baseline."),
     Method("cpsat", "cpsat", "An exact model with routing, solved by OR-Tools CP-SAT."),
 )
 

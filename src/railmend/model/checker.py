@@ -1,11 +1,15 @@
 """The checker. It replays a plan event by event, and shares no logic with any method."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import accumulate
+from math import inf
 
+from railmend.model.clock import shown_span, shown_time
 from railmend.model.errors import quote
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Operation, Problem
+from railmend.model.problem import Closure, Link, Operation, Problem, ResourceUse, sharing_trains
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -27,6 +31,9 @@ class Verdict:
     faults: tuple[Fault, ...]
     objective: int
     train_costs: tuple[int, ...]
+    """A dropped link counts for its `to_train`."""
+    dropped_links: tuple[int, ...] = ()
+    """The positions in `Problem.links` of those that are broken at their price."""
 
     @property
     def valid(self) -> bool:
@@ -37,35 +44,87 @@ class Verdict:
 def check(problem: Problem, plan: Plan) -> Verdict:
     """Find the faults of a plan and compute its cost."""
     replay = _Replay(problem)
+    replay.measure_leads(plan)
     for event in plan.events:
         replay.step(event)
     replay.finish()
-    objective = sum(replay.costs)
+    total = sum if problem.objective == "sum" else lambda costs: max(costs, default=0)
+    by_train = [total(costs) for costs in replay.delay_costs]
+    objective = total(by_train) + sum(replay.fixed_costs)
     # A plan with other faults has no true cost to compare its claim with.
     if not replay.faults and plan.objective not in (None, objective):
         message = f"the plan claims to cost {plan.objective} but costs {objective}"
         replay.faults.append(Fault(message=message))
     return Verdict(
-        faults=tuple(replay.faults), objective=objective, train_costs=tuple(replay.costs)
+        faults=tuple(replay.faults),
+        objective=objective,
+        train_costs=tuple(map(sum, zip(by_train, replay.fixed_costs, strict=True))),
+        dropped_links=tuple(replay.dropped),
     )
+
+
+class _Closures:
+    """The closures of one resource."""
+
+    def __init__(self, closures: list[Closure]) -> None:
+        self.by_start = sorted(closures, key=lambda closure: closure.start)
+        self.ends_so_far = list(accumulate((closure.end for closure in self.by_start), max))
+
+    def during(self, start: int, end: float) -> Closure | None:
+        first = bisect_right(self.ends_so_far, start)
+        return next((c for c in self.by_start[first : first + 1] if c.start < end), None)
 
 
 class _Replay:
     def __init__(self, problem: Problem) -> None:
-        self.trains = problem.trains
+        self.problem, self.trains = problem, problem.trains
         self.faults: list[Fault] = []
-        self.costs = [0] * len(self.trains)
+        self.delay_costs: list[list[int]] = [[] for _ in self.trains]
+        self.fixed_costs = [0] * len(self.trains)
+        self.dropped: list[int] = []
         self.clock = 0
         self.last: dict[int, Event] = {}
+        self.started: list[dict[int, Event]] = [{} for _ in self.trains]
         self.holders: defaultdict[str, set[int]] = defaultdict(set)
         self.released_at: defaultdict[str, dict[int, int]] = defaultdict(dict)
+        self.longest_lead = 0
+        self.sharing = sharing_trains(problem)
+        closed = defaultdict(list)
+        for closure in problem.closures:
+            closed[closure.resource].append(closure)
+        self.closures = {resource: _Closures(listed) for resource, listed in closed.items()}
+
+    def measure_leads(self, plan: Plan) -> None:
+        """A release matters for as long as a later train's lead time can reach back to it."""
+        for event in plan.events:
+            for use in operation.resources if (operation := self.operation(event)) else ():
+                if use.lead_time > self.longest_lead:
+                    self.longest_lead = use.lead_time
+
+    def operation(self, event: Event) -> Operation | None:
+        try:
+            return self.trains[event.train].operations[event.operation]
+        except (IndexError, TypeError):
+            return None
+
+    def who(self, train: int) -> str:
+        name = self.trains[train].name if 0 <= train < len(self.trains) else ""
+        return f"train {quote(name) if name else train}"
+
+    def what(self, event: Event) -> str:
+        operation = self.trains[event.train].operations[event.operation]
+        words = [quote(text) for text in (operation.name, operation.place) if text]
+        return f"operation {event.operation}" + (f" ({' at '.join(words)})" if words else "")
+
+    def when(self, time: int) -> str:
+        return shown_time(self.problem, time)
 
     def fault(
         self, event: Event, text: str, resource: str | None = None, other: int | None = None
     ) -> None:
         self.faults.append(
             Fault(
-                message=f"time {event.time}: train {event.train} {text}",
+                message=f"time {self.when(event.time)}: {self.who(event.train)} {text}",
                 train=event.train,
                 operation=event.operation,
                 time=event.time,
@@ -86,70 +145,121 @@ class _Replay:
             self.fault(event, f"has no operation {event.operation}")
             return
         if event.time < self.clock:
-            self.fault(event, f"is listed after an event at time {self.clock}")
+            self.fault(event, f"is listed after an event at time {self.when(self.clock)}")
         self.clock = event.time
         if (last := self.last.get(event.train)) is not None:
             self.leave(event, last, operations[last.operation])
         elif event.operation != 0:
             self.fault(event, f"begins with operation {event.operation}, not with 0")
         self.enter(event, operations[event.operation])
-        self.last[event.train] = event
+        self.last[event.train] = self.started[event.train][event.operation] = event
 
     def leave(self, event: Event, last: Event, left: Operation) -> None:
         if event.operation not in left.successors:
             self.fault(event, f"cannot go from operation {last.operation} to {event.operation}")
-        if event.time - last.time < left.min_duration:
-            self.fault(
-                event,
-                f"ends operation {last.operation} after {event.time - last.time}, "
-                f"but it takes {left.min_duration}",
-            )
+        took = event.time - last.time
+        too_long = left.max_duration is not None and took > left.max_duration
+        if too_long or took < left.min_duration:
+            rule = f"takes {shown_span(self.problem, left.min_duration)}"
+            if too_long:
+                rule = f"may take {shown_span(self.problem, left.max_duration or 0)} at most"
+            after = shown_span(self.problem, took)
+            self.fault(event, f"ends {self.what(last)} after {after}, but it {rule}")
         for use in left.resources:
             self.holders[use.resource].discard(event.train)
-            if use.release_time:
+            if use.release_time or self.longest_lead:
                 pending = self.released_at[use.resource]
                 until = event.time + use.release_time
                 pending[event.train] = max(until, pending.get(event.train, until))
+            if use.resource in self.closures:
+                self.avoid_closures(last, use, event.time)
 
     def enter(self, event: Event, operation: Operation) -> None:
         time = event.time
         if time < operation.earliest_start:
-            limit = f"before its earliest start {operation.earliest_start}"
-            self.fault(event, f"starts operation {event.operation} {limit}")
+            limit = f"before its earliest start {self.when(operation.earliest_start)}"
+            self.fault(event, f"starts {self.what(event)} {limit}")
         if operation.latest_start is not None and time > operation.latest_start:
-            limit = f"after its latest start {operation.latest_start}"
-            self.fault(event, f"starts operation {event.operation} {limit}")
+            limit = f"after its latest start {self.when(operation.latest_start)}"
+            self.fault(event, f"starts {self.what(event)} {limit}")
         for use in operation.resources:
-            if event.train not in self.holders[use.resource]:
-                self.take(event, use.resource)
+            self.take(event, use)
+        self.fixed_costs[event.train] += operation.fixed_cost
         for cost in operation.costs:
             if time >= cost.threshold:
-                self.costs[event.train] += cost.rate * (time - cost.threshold) + cost.step
+                charge = cost.rate * (time - cost.threshold) + cost.step
+                self.delay_costs[event.train].append(charge)
 
-    def take(self, event: Event, resource: str) -> None:
+    def take(self, event: Event, use: ResourceUse) -> None:
         """Name one train in the way, so that the faults grow no faster than the plan."""
-        holders = self.holders[resource]
-        if holders:
-            other = next(iter(holders))
-            text = f"takes {quote(resource)} while train {other} holds it"
-            self.fault(event, text, resource, other)
-        elif pending := self.released_at.get(resource):
+        resource, train = use.resource, event.train
+        holders, sharing = self.holders[resource], self.sharing.get(resource, ())
+        for other in holders:
+            if other != train and (train, other) not in sharing:
+                text = f"takes {quote(resource)} while {self.who(other)} holds it"
+                self.fault(event, text, resource, other)
+                break
+        else:
+            pending = self.released_at.get(resource, {})
             expired = []
             for other, until in pending.items():
-                if until <= event.time:
+                if until <= event.time - self.longest_lead:
                     expired.append(other)
-                elif other != event.train:
-                    text = f"takes {quote(resource)}, which train {other} releases only at {until}"
-                    self.fault(event, text, resource, other)
+                elif (
+                    until > event.time - use.lead_time
+                    and other != train
+                    and (train, other) not in sharing
+                ):
+                    lead = f" from {self.when(event.time - use.lead_time)}" if use.lead_time else ""
+                    freed = f"{self.who(other)} releases only at {self.when(until)}"
+                    self.fault(
+                        event, f"takes {quote(resource)}{lead}, which {freed}", resource, other
+                    )
                     break
             for other in expired:
                 del pending[other]
-        holders.add(event.train)
+        holders.add(train)
+
+    def avoid_closures(self, event: Event, use: ResourceUse, end: float) -> None:
+        closures = self.closures[use.resource]
+        if closure := closures.during(event.time - use.lead_time, end + use.release_time):
+            closed = f"closed from {self.when(closure.start)} to {self.when(closure.end)}"
+            self.fault(event, f"blocks {quote(use.resource)}, which is {closed}", use.resource)
 
     def finish(self) -> None:
         for number, train in enumerate(self.trains):
             last = self.last.get(number)
             if last is None:
-                self.faults.append(Fault(message=f"train {number} has no events", train=number))
+                self.faults.append(Fault(message=f"{self.who(number)} has no events", train=number))
             elif last.operation != len(train.operations) - 1:
-                self.fault(last, f"stops in operation {last.operation}, short of its exit")
+                self.fault(last, f"stops in {self.what(last)}, short of its exit")
+            else:
+                for use in train.operations[-1].resources:
+                    if use.resource in self.closures:
+                        self.avoid_closures(last, use, inf)
+        for number, link in enumerate(self.problem.links):
+            self.judge_link(number, link)
+
+    def judge_link(self, number: int, link: Link) -> None:
+        first, second = (
+            next((self.started[train][o] for o in operations if o in self.started[train]), None)
+            for train, operations in (
+                (link.from_train, link.from_operations),
+                (link.to_train, link.to_operations),
+            )
+        )
+        if first is None or second is None:
+            return
+        gap = second.time - first.time
+        if link.min_gap is not None and gap < link.min_gap:
+            limit = f"before {self.when(first.time + link.min_gap)}"
+        elif link.max_gap is not None and gap > link.max_gap:
+            limit = f"after {self.when(first.time + link.max_gap)}"
+        else:
+            return
+        if link.drop_cost is not None:
+            self.fixed_costs[link.to_train] += link.drop_cost
+            self.dropped.append(number)
+            return
+        name = f"link {quote(link.name) if link.name else number} from {self.who(link.from_train)}"
+        self.fault(second, f"starts {self.what(second)} {limit}, against {name}", None, first.train)

@@ -2,9 +2,10 @@
 
 from dataclasses import KW_ONLY, dataclass
 
+from railmend.model.problem import Part
 
-@dataclass(frozen=True, slots=True)
-class Event:
+
+class Event(Part, frozen=True):
     """`train` starts `operation` at `time`, and so ends the one before."""
 
     time: int

@@ -9,41 +9,97 @@ from railmend.model.errors import InputError, quote
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from railmend.model.problem import Operation, Train
+    from railmend.model.problem import Closure, Link, Operation, Problem, ResourceUse, Train
 
 MAX_NUMBER = 2**63 - 1
 MAX_HORIZON = 2**53
 MAX_COST = 2**61
+MAX_SHARING_LINKS = 500  # for one resource
+
+_TIMES_OVERFLOW = (
+    "times overflow: the last earliest start plus all durations, gaps, lead and release times "
+    "must stay within 2^53"
+)
 
 
-def validated_horizon(trains: Sequence[Train]) -> int:
-    """Check the trains, and return a time by which a plan without needless waiting has ended."""
-    last_start = lengths = 0
-    for number, train in enumerate(trains):
-        operations = train.operations
-        if not operations:
-            raise InputError(f"train {number} has no operations")
-        reached = {0}
-        for index, operation in enumerate(operations):
-            try:
-                _check_successors(operation, index, len(operations), index in reached)
-                lengths += _length(operation)
-                last_start = max(last_start, operation.earliest_start)
-                if last_start + lengths > MAX_HORIZON:
-                    raise InputError(
-                        "times overflow: the last earliest start plus all durations and release "
-                        "times must stay within 2^53"
-                    )
-            except InputError as error:
-                raise InputError(f"train {number}, operation {index}: {error}") from None
-            reached.update(operation.successors)
-    _check_worst_cost(trains, last_start + lengths)
+def validated_horizon(problem: Problem) -> int:
+    """Check the problem, and return a time by which a plan without needless waiting has ended."""
+    _check_settings(problem)
+    last_start, lengths = _check_trains(problem.trains)
+    sharing: dict[str, int] = {}
+    for number, link in enumerate(problem.links):
+        try:
+            lengths += _check_link(link, problem.trains, sharing)
+        except InputError as error:
+            raise InputError(f"link {number}: {error}") from None
+    for number, closure in enumerate(problem.closures):
+        try:
+            last_start = max(last_start, _check_closure(closure))
+        except InputError as error:
+            raise InputError(f"closure {number}: {error}") from None
+    if last_start + lengths > MAX_HORIZON:
+        raise InputError(f"links and closures: {_TIMES_OVERFLOW}")
+    worst_cost(problem, last_start + lengths)
     return last_start + lengths
 
 
-def _check_successors(operation: Operation, index: int, count: int, reached: bool) -> None:
-    if not reached:
-        raise InputError("no operation leads to it, and only the first may be an entry")
+def worst_cost(problem: Problem, horizon: int) -> int:
+    """The sum of all costs with every train as late as the horizon. It must not overflow."""
+    worst = 0
+    for number, train in enumerate(problem.trains):
+        for index, operation in enumerate(train.operations):
+            if operation.costs or operation.fixed_cost:
+                worst += operation.fixed_cost
+                for cost in operation.costs:
+                    worst += cost.rate * max(1, horizon - cost.threshold) + cost.step
+                if worst > MAX_COST:
+                    raise InputError(
+                        f"train {number}, operation {index}: costs overflow: with every train as "
+                        f"late as time {horizon} their sum must stay within 2^61"
+                    )
+    worst += sum(link.drop_cost or 0 for link in problem.links)
+    if worst > MAX_COST:
+        raise InputError("links: costs overflow: their sum must stay within 2^61")
+    return worst
+
+
+def _check_settings(problem: Problem) -> None:
+    if problem.objective not in ("sum", "max"):
+        raise InputError(f"the objective must be 'sum' or 'max', not {quote(problem.objective)}")
+    _check_number(problem.cost_scale, "cost scale", least=1)
+    if problem.units_per_second is not None:
+        _check_number(problem.units_per_second, "number of units a second", least=1)
+
+
+def _check_trains(trains: Sequence[Train]) -> tuple[int, int]:
+    """Return the last earliest start, and the sum of all times for which resources are blocked."""
+    last_start = lengths = 0
+    margins: dict[int, int] = {}  # by identity, as operations often share one tuple of uses
+    for number, train in enumerate(trains):
+        _check_text(train.name, f"train {number}'s name")
+        count = len(train.operations)
+        if not count:
+            raise InputError(f"train {number} has no operations")
+        reached = {0}
+        for index, operation in enumerate(train.operations):
+            try:
+                if index not in reached:
+                    raise InputError("no operation leads to it, and only the first may be an entry")
+                _check_operation(operation, index, count)
+                if (margin := margins.get(id(operation.resources))) is None:
+                    margin = margins[id(operation.resources)] = _margin(operation.resources)
+                lengths += operation.min_duration + margin
+                if operation.earliest_start > last_start:
+                    last_start = operation.earliest_start
+                if last_start + lengths > MAX_HORIZON:
+                    raise InputError(_TIMES_OVERFLOW)
+            except InputError as error:
+                raise InputError(f"train {number}, operation {index}: {error}") from None
+            reached.update(operation.successors)
+    return last_start, lengths
+
+
+def _check_operation(operation: Operation, index: int, count: int) -> None:
     if not operation.successors and index < count - 1:
         raise InputError("it has no successors, and only the last operation may be an exit")
     for successor in operation.successors:
@@ -53,40 +109,103 @@ def _check_successors(operation: Operation, index: int, count: int, reached: boo
             )
         if successor <= index:
             raise InputError(f"successor {successor} points back; it must come later in the list")
-
-
-def _length(operation: Operation) -> int:
-    """Check the operation's numbers, and return how long it blocks a resource at the least."""
-    _check_number(operation.min_duration, "minimum duration")
-    _check_number(operation.earliest_start, "earliest start")
+    duration, earliest, fixed = (
+        operation.min_duration,
+        operation.earliest_start,
+        operation.fixed_cost,
+    )
+    if not (
+        type(duration) is type(earliest) is type(fixed) is int
+        and 0 <= duration | earliest | fixed <= MAX_NUMBER
+    ):
+        _check_number(duration, "minimum duration")
+        _check_number(earliest, "earliest start")
+        _check_number(fixed, "fixed cost")
     if operation.latest_start is not None:
         _check_number(operation.latest_start, "latest start")
-    release = 0
-    for use in operation.resources:
-        if not isinstance(use.resource, str):
-            raise InputError(f"a resource's name must be text, not {quote(use.resource)}")
-        _check_number(use.release_time, "release time")
-        release = max(release, use.release_time)
+    if operation.max_duration is not None:
+        _check_number(operation.max_duration, "maximum duration", least=duration)
+        if not operation.successors:
+            raise InputError("an exit never ends, so it cannot have a maximum duration")
+    if not type(operation.name) is type(operation.place) is str:
+        _check_text(operation.name, "its name")
+        _check_text(operation.place, "its place")
     for cost in operation.costs:
         _check_number(cost.threshold, "cost threshold")
         _check_number(cost.rate, "cost rate")
         _check_number(cost.step, "cost step")
-    return operation.min_duration + release
 
 
-def _check_number(value: object, name: str) -> None:
-    if type(value) is not int or not 0 <= value <= MAX_NUMBER:
-        raise InputError(f"the {name} must be an int from 0 to 2^63 - 1, not {quote(value)}")
+def _margin(uses: Sequence[ResourceUse]) -> int:
+    """Check the uses, and return how much longer than the operation they can block."""
+    release = lead = 0
+    for use in uses:
+        _check_text(use.resource, "a resource's name")
+        _check_number(use.release_time, "release time")
+        _check_number(use.lead_time, "lead time")
+        release, lead = max(release, use.release_time), max(lead, use.lead_time)
+    return release + lead
 
 
-def _check_worst_cost(trains: Sequence[Train], horizon: int) -> None:
-    worst = 0
-    for number, train in enumerate(trains):
-        for index, operation in enumerate(train.operations):
-            for cost in operation.costs:
-                worst += cost.rate * max(1, horizon - cost.threshold) + cost.step
-                if worst > MAX_COST:
-                    raise InputError(
-                        f"train {number}, operation {index}: costs overflow: with every train as "
-                        f"late as time {horizon} their sum must stay within 2^61"
-                    )
+def _check_link(link: Link, trains: Sequence[Train], sharing: dict[str, int]) -> int:
+    """Return by how much the link can hold a train back."""
+    _check_event(trains, link.from_train, link.from_operations)
+    _check_event(trains, link.to_train, link.to_operations)
+    if link.from_train == link.to_train:
+        raise InputError("it must join two different trains")
+    _check_text(link.name, "its name")
+    if link.min_gap is not None:
+        _check_number(link.min_gap, "minimum gap", least=-MAX_NUMBER)
+    if link.max_gap is not None:
+        least = -MAX_NUMBER if link.min_gap is None else link.min_gap
+        _check_number(link.max_gap, "maximum gap", least=least)
+    if link.drop_cost is not None:
+        _check_number(link.drop_cost, "drop cost")
+        if link.shared_resources:
+            raise InputError("a link that shares a resource cannot be dropped")
+    for resource in link.shared_resources:
+        _check_text(resource, "a resource's name")
+        sharing[resource] = sharing.get(resource, 0) + 1
+        if sharing[resource] > MAX_SHARING_LINKS:
+            raise InputError(f"more than {MAX_SHARING_LINKS} links share {quote(resource)}")
+    return max(0, link.min_gap or 0, -(link.max_gap or 0))
+
+
+def _check_event(trains: Sequence[Train], train: int, listed: Sequence[int]) -> None:
+    if type(train) is not int or not 0 <= train < len(trains):
+        raise InputError(f"there is no train {quote(train)}")
+    operations = trains[train].operations
+    if not listed:
+        raise InputError(f"it names no operation of train {train}")
+    for index in listed:
+        if type(index) is not int or not 0 <= index < len(operations):
+            raise InputError(f"train {train} has no operation {quote(index)}")
+    alternatives = set(listed)
+    later: set[int] = set()
+    for index in range(min(listed), max(listed) + 1):
+        if index in alternatives and index in later:
+            raise InputError(
+                f"its operations of train {train} must be alternatives, but {index} can follow "
+                "another of them"
+            )
+        if index in alternatives or index in later:
+            later.update(operations[index].successors)
+
+
+def _check_closure(closure: Closure) -> int:
+    _check_text(closure.resource, "a resource's name")
+    _check_text(closure.name, "its name")
+    _check_number(closure.start, "start")
+    _check_number(closure.end, "end", least=closure.start + 1)
+    return closure.end
+
+
+def _check_number(value: object, name: str, *, least: int = 0) -> None:
+    if type(value) is not int or not least <= value <= MAX_NUMBER:
+        lowest = "-(2^63 - 1)" if least == -MAX_NUMBER else least
+        raise InputError(f"the {name} must be an int from {lowest} to 2^63 - 1, not {quote(value)}")
+
+
+def _check_text(value: object, name: str) -> None:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {quote(value)}")

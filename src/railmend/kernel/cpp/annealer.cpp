@@ -45,12 +45,23 @@ bool Annealer::build(double seconds) {
     return has_plan_;
 }
 
-bool Annealer::load(const std::vector<int> &events) {
+bool Annealer::load(const std::vector<Event> &events) {
     has_plan_ = false;
     builder_.start_over();
+    first_come_.reset();
     if (schedule_.load(events))
         take_schedule();
     return has_plan_;
+}
+
+bool Annealer::serve_in_order(double seconds) {
+    checked(current_);
+    if (!first_come_)
+        first_come_.emplace(schedule_, builder_);
+    for (const Timer timer; !timer.has_passed(seconds) && first_come_->step();) {
+    }
+    take_schedule();
+    return first_come_->is_done();
 }
 
 void Annealer::take_schedule() {

@@ -1,7 +1,9 @@
 // One thread's search: a current plan that moves by simulated annealing, and the best it has been.
 #pragma once
 
-#include "builder.hpp"
+#include <optional>
+
+#include "first_come.hpp"
 #include "mover.hpp"
 #include "snapshot.hpp"
 
@@ -13,9 +15,11 @@ class Annealer {
 
     // Works towards a first plan, until an attempt fails or `seconds` pass. True once it has one.
     bool build(double seconds);
-    // Takes the routes and orders of these operations, given in event order. False if they are
-    // no plan, which leaves the annealer without one.
-    bool load(const std::vector<int> &events);
+    // Takes the routes and orders of these events. False if they are no plan, which leaves the
+    // annealer without one.
+    bool load(const std::vector<Event> &events);
+    // Turns the plan into first come, first served, until `seconds` pass. True once that is done.
+    bool serve_in_order(double seconds);
     // Makes `moves` moves, or fewer if `seconds` pass or no train costs more than it would alone.
     int64_t anneal(double temperature, int64_t moves, double seconds);
 
@@ -35,6 +39,7 @@ class Annealer {
     Router router_;
     Builder builder_;
     Mover mover_;
+    std::optional<FirstCome> first_come_; // while it is at work
     bool has_plan_ = false;
     Cost bound_ = 0;
     std::vector<int> drifted_; // operations in which the current plan may differ from the best

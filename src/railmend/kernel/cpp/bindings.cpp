@@ -36,12 +36,12 @@ NB_MODULE(_native, module) {
         .def(
             "__init__",
             [](SharedNetwork *self, Table trains, Table operations, Table successors, Table uses,
-               Table terms, Time horizon) {
+               Table terms, Table ties, Time horizon) {
                 const Tables tables{std::move(trains), std::move(operations), std::move(successors),
-                                    std::move(uses), std::move(terms)};
+                                    std::move(uses),   std::move(terms),      std::move(ties)};
                 new (self) SharedNetwork{std::make_shared<const Network>(tables, horizon)};
             },
-            "trains"_a, "operations"_a, "successors"_a, "uses"_a, "terms"_a, "horizon"_a)
+            "trains"_a, "operations"_a, "successors"_a, "uses"_a, "terms"_a, "ties"_a, "horizon"_a)
         .def_prop_ro("alone",
                      [](const SharedNetwork &self) {
                          std::vector<std::optional<Cost>> costs;
@@ -54,15 +54,7 @@ NB_MODULE(_native, module) {
 
     nb::class_<Snapshot>(module, "Snapshot")
         .def_ro("cost", &Snapshot::cost)
-        .def(
-            "events",
-            [](const Snapshot &self) {
-                std::vector<std::pair<Time, int>> events;
-                for (int operation : self.events())
-                    events.emplace_back(self.network->time_of(self.stamps[operation]), operation);
-                return events;
-            },
-            WithoutGil())
+        .def("events", &Snapshot::events, WithoutGil())
         .def(
             "fuse",
             [](const Snapshot &self, const Snapshot &other) {
@@ -79,11 +71,12 @@ NB_MODULE(_native, module) {
             },
             "network"_a, "seed"_a)
         .def("build", &Annealer::build, "seconds"_a, WithoutGil())
-        .def("load", &Annealer::load, "operations"_a, WithoutGil())
+        .def("load", &Annealer::load, "events"_a, WithoutGil())
         .def(
             "resume", [](Annealer &self, const Snapshot &plan) { return self.load(plan.events()); },
             "plan"_a, WithoutGil())
         .def("anneal", &Annealer::anneal, "temperature"_a, "moves"_a, "seconds"_a, WithoutGil())
+        .def("serve_in_order", &Annealer::serve_in_order, "seconds"_a, WithoutGil())
         .def("current", &Annealer::current, nb::rv_policy::copy)
         .def("best", &Annealer::best, nb::rv_policy::copy)
         .def_prop_ro("failures", &Annealer::failures);

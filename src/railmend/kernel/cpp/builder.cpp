@@ -7,13 +7,13 @@ namespace railmend {
 Builder::Builder(Schedule &schedule, Router &router, Random &random)
     : schedule_(schedule), network_(schedule.network), router_(router), random_(random),
       order_(network_.trains.size()), hold_(network_.trains.size(), 0) {
-    std::vector<std::pair<bool, Time>> priority;
+    std::vector<std::pair<int, Time>> priority;
     for (int train = 0; train < network_.train_count(); ++train) {
         Time appears = NEVER;
         for (int operation : network_.trains[train])
             if (network_.operations[operation].uses.size() > 0)
                 appears = std::min(appears, network_.operations[operation].earliest);
-        priority.emplace_back(!is_on_track(train), appears);
+        priority.emplace_back(network_.is_fixed[train] ? 0 : is_on_track(train) ? 1 : 2, appears);
     }
     std::iota(order_.begin(), order_.end(), 0);
     random_.shuffle(order_);
@@ -30,6 +30,7 @@ bool Builder::is_on_track(int train) const {
 bool Builder::begin() {
     schedule_.clear();
     placed_ = 0;
+    schedule_.waive(0.5 * (failures_ % 3), static_cast<uint64_t>(failures_));
     std::vector<std::pair<Time, int>> standing;
     for (int position = 0; position < network_.train_count(); ++position)
         if (is_on_track(order_[position]))

@@ -13,6 +13,8 @@ class Builder {
 
     // Inserts the next train, or starts over if it is trapped. True once the plan is whole.
     bool step();
+    // Gives a cut train a route, whatever that costs. False, changing nothing, if it finds none.
+    bool place(int train);
     // To be called when something else has changed the schedule.
     void start_over() { begun_ = false; }
     int failures() const { return failures_; }
@@ -20,7 +22,6 @@ class Builder {
   private:
     bool is_on_track(int train) const;
     bool begin();
-    bool place(int train);
     void learn(size_t position);
 
     Schedule &schedule_;

@@ -36,7 +36,9 @@ Cost add_stays(const Snapshot &plan, bool in_other, Range train, Differences &fo
         for (int row : network.operations[operation].uses) {
             const Use &use = network.uses[row];
             const Stamp free = end == NEVER ? NEVER : network.after(end, use.release);
-            found.stays.push_back({use.resource, start, free, index, use.train, in_other});
+            // A lead time sets no order within its first instant.
+            const Stamp blocked = use.lead == 0 ? start : network.shifted(start, 1 - use.lead) - 1;
+            found.stays.push_back({use.resource, blocked, free, index, use.train, in_other});
         }
         cost += network.cost(operation, network.time_of(start));
         end = start;
@@ -66,6 +68,36 @@ Differences compare(const Snapshot &base, const Snapshot &other) {
     return found;
 }
 
+// The two ends of a tie come from the same plan, so that it is kept or broken as it is there.
+void join_ties(const Snapshot &base, const Snapshot &other, const std::vector<Range> &stretches,
+               std::vector<Cost> &gains, std::vector<std::pair<int, int>> &joined) {
+    const Network &network = *base.network;
+    for (const Tie &tie : network.ties) {
+        int stretch = NONE;
+        for (const auto &operations : tie.operations)
+            for (int operation : operations) {
+                if (base.stamps[operation] == other.stamps[operation])
+                    continue;
+                const auto own = std::partition_point(stretches.begin(), stretches.end(),
+                                                      [&](Range r) { return r.stop <= operation; });
+                const int index = static_cast<int>(own - stretches.begin());
+                if (const int last = std::exchange(stretch, index); last != NONE && last != index)
+                    joined.emplace_back(last, index);
+            }
+        const auto price_in = [&](const Snapshot &plan) {
+            Stamp at[2] = {UNPLACED, UNPLACED};
+            for (int side : {0, 1})
+                for (int operation : tie.operations[side])
+                    at[side] = std::max(at[side], plan.stamps[operation]);
+            const bool broken = at[0] != UNPLACED && at[1] != UNPLACED &&
+                                tie.is_broken(network.time_of(at[0]), network.time_of(at[1]));
+            return broken ? tie.price : 0;
+        };
+        if (stretch != NONE && tie.price != NEVER)
+            gains[stretch] += price_in(base) - price_in(other);
+    }
+}
+
 } // namespace
 
 Snapshot fuse(const Snapshot &base, const Snapshot &other) {
@@ -73,7 +105,13 @@ Snapshot fuse(const Snapshot &base, const Snapshot &other) {
     std::stable_sort(stays.begin(), stays.end(), [](const Stay &a, const Stay &b) {
         return a.resource != b.resource ? a.resource < b.resource : a.start < b.start;
     });
+    std::vector<std::pair<int, int>> joined;
+    join_ties(base, other, stretches, gains, joined);
     Closure closure(gains);
+    for (auto [a, b] : joined) {
+        closure.require(a, b);
+        closure.require(b, a);
+    }
     for (auto a = stays.begin(); a != stays.end(); ++a)
         for (auto b = a + 1; b != stays.end() && b->resource == a->resource && b->start < a->free;
              ++b)

@@ -43,7 +43,7 @@ bool Mover::attempt(double temperature) {
     const int64_t work = schedule_.work;
     const bool accepted = replan(temperature);
     if (!accepted) {
-        schedule_.roll_back({0, 0});
+        schedule_.roll_back({});
         schedule_.commit();
     }
     const auto gain = static_cast<double>(before - schedule_.cost());
@@ -58,6 +58,10 @@ bool Mover::attempt(double temperature) {
 
 bool Mover::replan(double temperature) {
     trains_.clear();
+    if (!network_.ties.empty()) {
+        const double share = 0.5 * random_.below(3);
+        schedule_.waive(share, random_.bits());
+    }
     const std::vector<int> &anchors = scope_.choose(static_cast<int>(setting(SIZE)));
     double loss = 0;
     for (int anchor : anchors)
@@ -145,6 +149,9 @@ int Mover::cut(int anchor, double back, double ahead) {
     int first = anchor, rejoin = schedule_.node(anchor).next;
     while (schedule_.node(first).previous != NONE && time(first) >= from)
         first = schedule_.node(first).previous;
+    while (schedule_.node(first).previous != NONE &&
+           network_.operations[schedule_.node(first).previous].longest != NEVER)
+        first = schedule_.node(first).previous; // back to where the train can wait
     while (rejoin != NONE && time(schedule_.node(rejoin).previous) <= until)
         rejoin = schedule_.node(rejoin).next;
     // A train that cannot wait outside keeps its first section.

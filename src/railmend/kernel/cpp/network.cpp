@@ -3,6 +3,7 @@
 
 #include <stdexcept>
 #include <unordered_map>
+#include <utility>
 
 namespace railmend {
 namespace {
@@ -55,10 +56,15 @@ Network::Network(const Tables &tables, Time horizon) : horizon(horizon) {
     tick_bits_ = std::min(bit_length(operation_count) + 1, 60 - bit_length(horizon));
     outlook.resize(operations.size());
     for (Range train : trains) {
-        mark_mixed_releases(train);
+        mark_mixed_uses(train);
         tighten_windows(train);
         look_ahead(train);
         alone.push_back(cost_alone(train));
+        bool fixed = true;
+        for (int index : train)
+            fixed &= operations[index].earliest == operations[index].latest &&
+                     operations[index].successors.size() <= 1;
+        is_fixed.push_back(fixed);
     }
     measure_scales();
 }
@@ -75,6 +81,10 @@ void Network::read(const Tables &tables) {
             Operation op;
             op.train = train;
             op.duration = operation_rows.take(0, horizon);
+            if (const Time longest = operation_rows.take(op.duration, horizon); longest < horizon) {
+                op.longest = longest;
+                has_back_arcs = true;
+            }
             op.earliest = operation_rows.take(0, horizon);
             op.latest = operation_rows.take(0, horizon);
             op.successors = next_rows(successors, operation_rows.take_index(0, MAX_ROWS));
@@ -90,7 +100,8 @@ void Network::read(const Tables &tables) {
                 require(n == 0 || resource > uses.back().resource,
                         "the resources of an operation must ascend");
                 resource_count = std::max(resource_count, resource + 1);
-                uses.push_back({use_rows.take(0, horizon), index, train, resource, false});
+                uses.push_back({use_rows.take(0, horizon), use_rows.take(0, horizon), index, train,
+                                resource, false});
             }
             for (int n = 0; n < op.terms.size(); ++n) {
                 const Term term{term_rows.take(0, horizon), term_rows.take(0, NEVER),
@@ -105,40 +116,85 @@ void Network::read(const Tables &tables) {
     }
     require(operation_rows.done() && successor_rows.done() && use_rows.done() && term_rows.done(),
             "a table is too long");
-    require(worst_cost < 0x1.8p61, "the costs can overflow");
     operation_count = static_cast<int>(operations.size());
+    require(worst_cost + read_ties(tables.ties) < 0x1.8p61, "the costs can overflow");
     for (int train = 0; train < train_count(); ++train)
-        operations.push_back({0, 0, horizon, train, {}, {}, {}});
+        operations.push_back({0, NEVER, 0, horizon, train, {}, {}, {}, {}});
 }
 
-void Network::mark_mixed_releases(Range train) {
+// Returns the sum of the prices.
+double Network::read_ties(const std::vector<int64_t> &table) {
+    std::vector<std::pair<int, int>> found; // operation, end
+    double prices = 0;
+    for (Cursor rows(table); !rows.done();) {
+        Tie tie{rows.take(NONE, NEVER - 1), {}, NONE, {}};
+        prices += static_cast<double>(tie.price);
+        if (tie.price == NONE)
+            tie.price = NEVER;
+        for (int side : {0, 1}) {
+            const Time gap = rows.take(-horizon, horizon);
+            tie.gap[side] = gap == -horizon ? -NEVER : gap;
+            has_back_arcs |= -horizon < gap && gap <= 0;
+            const int other_train = std::exchange(tie.train, NONE);
+            for (int count = rows.take_index(1, MAX_ROWS); count > 0; --count) {
+                const int operation = rows.take_index(0, operation_count - 1);
+                const int train = operations[operation].train;
+                require(train != other_train && (tie.train == NONE || tie.train == train),
+                        "a tie joins two trains");
+                tie.train = train;
+                tie.operations[side].push_back(operation);
+                found.emplace_back(operation, 2 * static_cast<int>(ties.size()) + side);
+            }
+        }
+        ties.push_back(std::move(tie));
+    }
+    std::sort(found.begin(), found.end());
+    for (auto [operation, end] : found) {
+        Range &own = operations[operation].ends;
+        own = own.size() == 0 ? next_rows(ends, 1) : Range{own.first, own.stop + 1};
+        ends.push_back(end);
+    }
+    return prices;
+}
+
+void Network::mark_mixed_uses(Range train) {
     const Range own{operations[train.first].uses.first, operations[train.last()].uses.stop};
-    std::unordered_map<int, Time> release; // NONE where a resource has several
+    std::unordered_map<int, int> first; // a resource's first use; NONE once another differs
     for (int use : own) {
-        Time &seen = release.emplace(uses[use].resource, uses[use].release).first->second;
-        if (seen != uses[use].release)
+        int &seen = first.emplace(uses[use].resource, use).first->second;
+        if (seen != NONE &&
+            (uses[seen].release != uses[use].release || uses[seen].lead != uses[use].lead))
             seen = NONE;
     }
     for (int use : own)
-        uses[use].mixed = release[uses[use].resource] == NONE;
+        uses[use].mixed = first[uses[use].resource] == NONE;
 }
 
 void Network::measure_scales() {
     double blocked = 0, blocking = 0;
     for (const Operation &op : operations) {
-        if (op.uses.size() == 0 || op.successors.size() == 0)
+        if (op.uses.size() == 0 || op.successors.size() == 0 || is_fixed[op.train])
             continue;
-        const Time length = op.duration + uses[op.uses.first].release;
+        const Time length = op.duration + uses[op.uses.first].release + uses[op.uses.first].lead;
         blocked += static_cast<double>(length);
         blocking += length > 0;
     }
     if (blocking > 0)
         time_scale = blocked / blocking;
-    double rates = 0;
+    // Fixed costs and prices say little about delay, so they count only where there is nothing
+    // else.
+    double rates[2] = {}, counts[2] = {};
+    const auto add = [&](bool fixed, Cost rate, Cost step) {
+        rates[fixed] += static_cast<double>(rate) + static_cast<double>(step) / time_scale;
+        ++counts[fixed];
+    };
     for (const Term &term : terms)
-        rates += static_cast<double>(term.rate) + static_cast<double>(term.step) / time_scale;
-    if (rates > 0)
-        cost_rate = rates / static_cast<double>(terms.size());
+        add(term.threshold == 0 && term.rate == 0, term.rate, term.step);
+    for (const Tie &tie : ties)
+        if (tie.price != NEVER)
+            add(true, 0, tie.price);
+    if (const bool fixed = rates[0] == 0; rates[fixed] > 0)
+        cost_rate = rates[fixed] / counts[fixed];
 }
 
 } // namespace railmend

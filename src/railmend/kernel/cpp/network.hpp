@@ -22,10 +22,11 @@ constexpr Time MAX_HORIZON = int64_t{1} << 53;
 // Operations are numbered through all trains; the rows of one operation lie together.
 struct Tables {
     std::vector<int64_t> trains;     // operations
-    std::vector<int64_t> operations; // duration, earliest, latest, successors, uses, terms
+    std::vector<int64_t> operations; // duration, longest, earliest, latest, successors, uses, terms
     std::vector<int64_t> successors; // operation, counted within the train
-    std::vector<int64_t> uses;       // resource, release time
+    std::vector<int64_t> uses;       // resource, release time, lead time
     std::vector<int64_t> terms;      // threshold, rate, step
+    std::vector<int64_t> ties;       // price; for each end: gap, a count, and so many operations
 };
 
 struct Range {
@@ -51,21 +52,34 @@ struct Hinge {
 };
 
 struct Operation {
-    Time duration = 0;
+    Time duration = 0, longest = NEVER;
     Time earliest = 0, latest = NEVER; // of its start, tightened along the train's routes
     int train = NONE;
-    Range successors, uses, terms;
+    Range successors, uses, terms, ends;
 };
 
 struct Use {
-    Time release;
+    Time release, lead;
     int operation, train, resource;
-    bool mixed; // the train uses this resource with several release times
+    bool mixed; // the train uses this resource with several release or lead times
 };
 
 struct Term {
     Time threshold;
     Cost rate, step;
+};
+
+// A link between two trains' events. Its ends are numbered 2 * tie and 2 * tie + 1, and an end is
+// the start of whichever of its operations is on the route.
+struct Tie {
+    Cost price;  // for breaking it; NEVER if it must hold
+    Time gap[2]; // the other end comes at least so long after this one; -NEVER for no limit
+    int train;   // who pays
+    std::vector<int> operations[2];
+
+    bool is_broken(Time first, Time second) const {
+        return second - first < gap[0] || first - second < gap[1];
+    }
 };
 
 // What lies ahead of a train that starts an operation, were it alone.
@@ -84,10 +98,15 @@ class Network {
     std::vector<int> successors;
     std::vector<Use> uses;
     std::vector<Term> terms;
+    std::vector<Tie> ties;
+    std::vector<int> ends;      // of ties, by operation
+    std::vector<char> is_fixed; // a train with one route and no choice of times, such as a closure
     std::vector<Outlook> outlook;
     std::vector<Cost> alone; // a lower bound on each train's cost; NEVER if it has no route in time
     int operation_count = 0, resource_count = 0;
     Time horizon;
+    // Maximum durations, and ties with gaps up to 0, give arcs that need not lead forward in time.
+    bool has_back_arcs = false;
 
     // The scales of the problem. Every setting of the search is a multiple of one of them.
     double time_scale = 1; // how long an operation typically blocks a resource
@@ -102,6 +121,11 @@ class Network {
     // Ticks start again in every instant, so they count only the events of that instant.
     Stamp after(Stamp stamp, Time gap) const {
         return gap > 0 ? stamp_of(time_of(stamp) + gap) : stamp + 1;
+    }
+
+    // Likewise for an arc that sets no order within an instant. Its gap may be negative.
+    Stamp shifted(Stamp stamp, Time gap) const {
+        return stamp_of(std::max<Time>(0, time_of(stamp) + gap));
     }
 
     Cost cost(int operation, Time start) const {
@@ -120,7 +144,8 @@ class Network {
 
   private:
     void read(const Tables &tables);
-    void mark_mixed_releases(Range train);
+    double read_ties(const std::vector<int64_t> &table);
+    void mark_mixed_uses(Range train);
     void tighten_windows(Range train);
     void look_ahead(Range train);
     Cost cost_alone(Range train) const;

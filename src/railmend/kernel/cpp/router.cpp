@@ -1,7 +1,5 @@
 #include "router.hpp"
 
-#include "random.hpp"
-
 namespace railmend {
 namespace {
 
@@ -61,6 +59,7 @@ const Route *Router::search() {
     } else {
         root.operation = before_;
         root.time = schedule_.start(before_);
+        root.last = root.time + leeway.push;
         limit_ = network_.outlook[before_].cost.at(root.time) + leeway.budget;
         trial_.clear();
         for (int use : network_.operations[before_].uses)
@@ -122,11 +121,21 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
     const Label from = labels_[parent];
     const Operation &op = network_.operations[operation];
     const Operation *left = from.operation == NONE ? nullptr : &network_.operations[from.operation];
-    const Time soonest = std::max({op.earliest, not_before, left ? from.time + left->duration : 0});
-    const Time last = std::min(op.latest, from.deadline + leeway_.push);
+    Time soonest = std::max({op.earliest, not_before, left ? from.time + left->duration : 0});
+    for (int row : op.ends) {
+        const int end = network_.ends[row] ^ 1;
+        if (const int other = schedule_.at_end(end); other != NONE && !schedule_.is_waived(end / 2))
+            soonest =
+                std::max(soonest, schedule_.start(other) + network_.ties[end / 2].gap[end % 2]);
+    }
+    // A train that cannot wait this long where it is will be held further back by the insertion.
+    Time last = std::min(op.latest, from.deadline + leeway_.push);
+    if (left && left->longest != NEVER)
+        last = std::min(last, from.last + left->longest);
     Label label = from;
     label.operation = operation;
     label.parent = parent;
+    label.last = last;
     label.penalty += noise;
     if (soonest > last || label.penalty + network_.cost_from(operation, soonest) > limit_)
         return;
@@ -146,8 +155,9 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         if (gap == NONE) {
             const Time needed = soonest + op.duration + network_.uses[use].release - leeway_.push;
             gap = schedule_.locate(use, [&](const Schedule::Link &other) {
-                return other.train == train_ ? !is_behind(other)
-                                             : schedule_.start(other.operation) >= needed;
+                return other.train == train_
+                           ? !is_behind(other)
+                           : schedule_.start(other.operation) - other.lead >= needed;
             });
         }
         trial_.push_back(gap);
@@ -163,7 +173,7 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
             if (is_behind(schedule_.link(trial_[slot])))
                 blocked = slot;
             const int ahead = schedule_.link(trial_[slot]).previous;
-            const Stamp free = schedule_.free_after(ahead, train_);
+            const Stamp free = schedule_.free_for(op.uses.first + slot, ahead);
             if (free == NEVER)
                 return;
             label.time = std::max(label.time, network_.time_of(free));
@@ -212,9 +222,8 @@ void Router::rejoin(const Label &from, Label label, Time soonest, Time last) {
     trial_.clear();
     for (int use : network_.operations[rejoin_].uses) {
         trial_.push_back(use);
-        label.time =
-            std::max(label.time,
-                     network_.time_of(schedule_.free_after(schedule_.link(use).previous, train_)));
+        label.time = std::max(
+            label.time, network_.time_of(schedule_.free_for(use, schedule_.link(use).previous)));
     }
     const Time late = std::max<Time>(0, label.time - schedule_.start(rejoin_));
     label.penalty += 0.5 * leeway_.push_price * static_cast<double>(late);
@@ -231,7 +240,7 @@ void Router::set_deadline(Label &label) const {
         const Time release = schedule_.link(use++).release;
         if (next.train == NONE || next.train == train_)
             continue;
-        if (const Time deadline = schedule_.start(next.operation) - release;
+        if (const Time deadline = schedule_.start(next.operation) - next.lead - release;
             deadline < label.deadline) {
             label.deadline = deadline;
             label.next_user = gap;
@@ -267,16 +276,41 @@ bool Router::deadlocks(const Label &from, const Label &label) const {
     return false;
 }
 
+double Router::price_of_push(int operation, Time delay) const {
+    const Time start = std::min(schedule_.start(operation) + delay, network_.horizon);
+    const double own_loss =
+        network_.cost_from(operation, start) -
+        std::max(static_cast<double>(schedule_.cost(network_.operations[operation].train)),
+                 network_.cost_from(operation, start - delay));
+    return std::max(0.0, own_loss) + leeway_.push_price * static_cast<double>(delay);
+}
+
+// False if a tie would push another train past its latest start.
+bool Router::charge_ties(Label &label) const {
+    for (int row : network_.operations[label.operation].ends) {
+        const int end = network_.ends[row], other = schedule_.at_end(end ^ 1);
+        if (other == NONE)
+            continue;
+        const Tie &tie = network_.ties[end / 2];
+        const Time there = schedule_.start(other), needed = label.time + tie.gap[end % 2];
+        if (schedule_.is_waived(end / 2)) {
+            if (end % 2 == 0 ? tie.is_broken(label.time, there) : tie.is_broken(there, label.time))
+                label.penalty += static_cast<double>(tie.price);
+        } else if (needed > network_.operations[other].latest) {
+            return false;
+        } else if (needed > there) {
+            label.penalty += price_of_push(other, needed - there);
+        }
+    }
+    return true;
+}
+
 // A train that is pushed over several resources in a row is late only once.
 void Router::charge_push(Label &label, int use, Time delay) const {
     if (delay <= 0)
         return;
     const Schedule::Link &next = schedule_.link(use);
-    const Time start = std::min(schedule_.start(next.operation) + delay, network_.horizon);
-    const double own_loss = network_.cost_from(next.operation, start) -
-                            std::max(static_cast<double>(schedule_.cost(next.train)),
-                                     network_.cost_from(next.operation, start - delay));
-    const double price = std::max(0.0, own_loss) + leeway_.push_price * static_cast<double>(delay);
+    const double price = price_of_push(next.operation, delay);
     if (label.pushed != next.train) {
         label.pushed = next.train;
         label.paid = 0;
@@ -297,7 +331,7 @@ bool Router::offer(const Label &from, Label label) {
         return false;
     charge_push(label, label.next_user,
                 label.time + network_.operations[label.operation].duration - label.deadline);
-    if (label.penalty + ahead > limit_ || is_dominated(label))
+    if (!charge_ties(label) || label.penalty + ahead > limit_ || is_dominated(label))
         return true;
 
     const int index = static_cast<int>(labels_.size());
@@ -315,9 +349,11 @@ bool Router::offer(const Label &from, Label label) {
 bool Router::is_dominated(const Label &label) {
     int rivals = 0;
     bool earliest = true;
+    const bool cannot_wait = network_.operations[label.operation].longest != NEVER;
     for (int index = newest_[label.operation]; index != NONE; index = labels_[index].sibling) {
         Label &rival = labels_[index];
-        if (rival.next_user != label.next_user || rival.dominated)
+        if (rival.next_user != label.next_user || rival.dominated ||
+            (cannot_wait && rival.last != label.last))
             continue;
         if (rival.time <= label.time && rival.penalty <= label.penalty)
             return true;

@@ -36,6 +36,7 @@ class Router {
     // The train starts `operation` at `time`, in one gap of each of its resources.
     struct Label {
         Time time = 0;
+        Time last = 0;         // the latest start in these gaps
         Time deadline = NEVER; // the latest end that pushes nobody
         double penalty = 0;    // costs, pushes and noise so far
         double paid = 0;       // the part of the penalty that is for pushing `pushed`
@@ -76,6 +77,8 @@ class Router {
     void set_deadline(Label &label) const;
     bool deadlocks(const Label &from, const Label &label) const;
     bool waits_for(int earlier_use, int later_use) const;
+    double price_of_push(int operation, Time delay) const;
+    bool charge_ties(Label &label) const;
     void charge_push(Label &label, int use, Time delay) const;
     double noise_on(int operation) const;
     bool offer(const Label &from, Label label);

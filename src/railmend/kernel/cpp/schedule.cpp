@@ -1,51 +1,75 @@
-#include "schedule.hpp"
-
-#include <functional>
+#include "arcs.hpp"
 
 namespace railmend {
 
 Schedule::Schedule(const Network &network)
     : network(network), queued_(network.operations.size()), pushed_by_(network.operations.size()) {
     for (const Use &use : network.uses)
-        links_.push_back(
-            {use.release, head(use.resource), NONE, use.operation, use.train, use.mixed, false});
+        links_.push_back({use.release, use.lead, head(use.resource), NONE, use.operation, use.train,
+                          use.mixed, false});
     for (int resource = 0; resource < network.resource_count; ++resource)
-        links_.push_back({0, head(resource), head(resource), NONE, NONE, false, true});
+        links_.push_back({0, 0, head(resource), head(resource), NONE, NONE, false, true});
     clear();
 }
 
-// ---- Arcs
+// ---- What an operation waits for
 
-Stamp Schedule::earliest(int operation) const {
+Stamp Schedule::earliest_forward(int operation) const {
     const Operation &op = network.operations[operation];
     Stamp stamp = network.stamp_of(op.earliest);
     if (const int previous = nodes_[operation].previous; previous != NONE)
         stamp = std::max(
             stamp, network.after(nodes_[previous].stamp, network.operations[previous].duration));
     for (int use : op.uses)
-        stamp = std::max(stamp, free_after(links_[use].previous, op.train));
+        stamp = std::max(stamp, free_for(use, links_[use].previous));
+    for (int row : op.ends) {
+        const int end = network.ends[row] ^ 1;
+        if (const int other = at_end_[end]; other != NONE && binds_[end / 2])
+            stamp = std::max(
+                stamp, network.shifted(nodes_[other].stamp, network.ties[end / 2].gap[end % 2]));
+    }
     return stamp;
 }
 
-// The operation of another train that waits for this use to end, if no later use stands in for it.
-int Schedule::follower(int use) const {
-    const Link &own = links_[use];
-    const Link *next = &links_[own.next];
-    for (; next->train == own.train; next = &links_[next->next])
-        if (!own.mixed)
-            return NONE;
-    return next->operation;
+// With its maximum duration, an operation also waits for the one after it.
+Stamp Schedule::earliest(int operation) const {
+    const Stamp stamp = earliest_forward(operation);
+    const Time longest = network.operations[operation].longest;
+    const int next = nodes_[operation].next;
+    if (longest == NEVER || next == NONE || network.is_stub(next))
+        return stamp;
+    return std::max(stamp, network.shifted(nodes_[next].stamp, -longest));
 }
 
-// Calls visit(operation, least gap) for all that waits for this operation's start.
-template <class Visit> void Schedule::each_arc_from(int operation, Visit visit) const {
-    const Node &node = nodes_[operation];
-    if (node.next != NONE)
-        visit(node.next, network.operations[operation].duration);
-    if (node.previous != NONE)
-        for (int use : network.operations[node.previous].uses)
-            if (const int waiting = follower(use); waiting != NONE)
-                visit(waiting, links_[use].release);
+int Schedule::use_in_the_way(int operation) const {
+    const Operation &op = network.operations[operation];
+    for (int use : op.uses) {
+        const int ahead = links_[use].previous;
+        if (const int train = links_[ahead].train;
+            train != NONE && train != op.train && free_for(use, ahead) == nodes_[operation].stamp)
+            return ahead;
+    }
+    return NONE;
+}
+
+Time Schedule::ready(int operation) const {
+    const int previous = nodes_[operation].previous;
+    return std::max(network.operations[operation].earliest,
+                    previous == NONE ? 0 : start(previous) + network.operations[previous].duration);
+}
+
+bool Schedule::is_broken(int tie) const {
+    const int first = at_end_[2 * tie], second = at_end_[2 * tie + 1];
+    return first != NONE && second != NONE &&
+           network.ties[tie].is_broken(start(first), start(second));
+}
+
+Cost Schedule::price_paid(int operation) const {
+    Cost sum = 0;
+    for (int row : network.operations[operation].ends)
+        if (const int end = network.ends[row]; end % 2 == 1 && is_broken(end / 2))
+            sum += network.ties[end / 2].price;
+    return sum;
 }
 
 // ---- Single changes, and their undo log
@@ -58,7 +82,34 @@ void Schedule::write(int operation, const Node &node) {
         train_cost_[op.train] += rise;
         cost_ += rise;
     }
+    const auto charge = [&](int sign) {
+        for (int row : op.ends) {
+            const int index = network.ends[row] / 2;
+            if (const Tie &tie = network.ties[index]; tie.price != NEVER && is_broken(index)) {
+                train_cost_[tie.train] += sign * tie.price;
+                cost_ += sign * tie.price;
+            }
+        }
+    };
+    charge(-1);
     nodes_[operation] = node;
+    for (int row : op.ends)
+        if (int &at = at_end_[network.ends[row]]; node.stamp != UNPLACED)
+            at = operation;
+        else if (at == operation)
+            at = NONE;
+    charge(1);
+}
+
+void Schedule::bind(int tie, bool binds) {
+    if (std::exchange(binds_[tie], binds) != binds)
+        tie_log_.push_back(tie);
+}
+
+// False if the tie is broken but must hold.
+bool Schedule::bind_if_kept(int tie) {
+    bind(tie, !is_broken(tie));
+    return binds_[tie] || network.ties[tie].price != NEVER;
 }
 
 void Schedule::change(int operation, const Node &node) {
@@ -105,11 +156,14 @@ void Schedule::roll_back(Mark mark) {
         const auto [use, next] = link_log_.back();
         next == NONE ? detach(use) : attach(use, next);
     }
+    for (; tie_log_.size() > mark.ties; tie_log_.pop_back())
+        binds_[tie_log_.back()] ^= 1;
 }
 
 void Schedule::commit() {
     node_log_.clear();
     link_log_.clear();
+    tie_log_.clear();
     loose_.clear();
 }
 
@@ -124,14 +178,18 @@ void Schedule::clear() {
             detach(links_[head(resource)].previous);
     train_cost_.assign(network.trains.size(), 0);
     cost_ = 0;
+    at_end_.assign(2 * network.ties.size(), NONE);
+    binds_.assign(network.ties.size(), false);
     commit();
 }
 
-bool Schedule::load(const std::vector<int> &events) {
+bool Schedule::load(const std::vector<Event> &events) {
     clear();
+    // Only the given times say which ties are kept, and they are sure to satisfy the back arcs.
+    const bool from_times = network.has_back_arcs || !network.ties.empty();
     std::vector<int> last(network.trains.size(), NONE);
-    for (int operation : events) {
-        if (operation < 0 || operation >= network.operation_count)
+    for (auto [time, operation] : events) {
+        if (operation < 0 || operation >= network.operation_count || time < 0)
             return false;
         const Operation &op = network.operations[operation];
         const int previous = std::exchange(last[op.train], operation);
@@ -144,8 +202,12 @@ bool Schedule::load(const std::vector<int> &events) {
         nodes_[operation].previous = previous;
         for (int use : op.uses)
             attach(use, head(network.uses[use].resource));
-        const Stamp stamp = earliest(operation); // NEVER while another train holds a resource
-        if (stamp == NEVER || network.time_of(stamp) > op.latest)
+        Stamp stamp = earliest(operation); // NEVER while another train holds a resource
+        if (from_times)
+            stamp = std::max(stamp, network.stamp_of(std::min(time, network.horizon + 1)));
+        if (stamp == NEVER || network.time_of(stamp) > op.latest ||
+            (previous != NONE &&
+             network.time_of(stamp) - start(previous) > network.operations[previous].longest))
             return false;
         write(operation, {stamp, previous, NONE});
         if (previous != NONE)
@@ -156,11 +218,21 @@ bool Schedule::load(const std::vector<int> &events) {
         if (last[train] != network.trains[train].last())
             return false;
     }
+    for (int tie = 0; tie < static_cast<int>(network.ties.size()); ++tie)
+        if (!bind_if_kept(tie))
+            return false;
+    if (from_times) {
+        for (auto [time, operation] : events)
+            loose_.push_back(operation);
+        close_up();
+        commit();
+    }
     return true;
 }
 
 void Schedule::loosen_after(int operation) {
-    each_arc_from(operation, [&](int waiting, Time) { loose_.push_back(waiting); });
+    each_arc_from(operation, nodes_[operation].stamp,
+                  [&](int waiting, Stamp, bool) { loose_.push_back(waiting); });
 }
 
 void Schedule::cut(int first, int rejoin, Time hold) {
@@ -169,9 +241,11 @@ void Schedule::cut(int first, int rejoin, Time hold) {
     const Stamp left = nodes_[first].stamp;
     loosen_after(first);
     for (int operation = first; operation != rejoin;) {
+        for (int row : network.operations[operation].ends)
+            if (const int other = at_end_[network.ends[row] ^ 1]; other != NONE)
+                loose_.push_back(other);
         for (int use : network.operations[operation].uses) {
-            if (const int waiting = follower(use); waiting != NONE)
-                loose_.push_back(waiting);
+            each_follower(use, [&](const Link &next) { loose_.push_back(next.operation); });
             if (const Link &next = links_[links_[use].next]; next.train == links_[use].train)
                 loose_.push_back(next.operation); // it now stands right behind another train
             link_log_.emplace_back(use, links_[use].next);
@@ -191,10 +265,15 @@ bool Schedule::stand(int train, Time hold) {
     const Operation &op = network.operations[entry];
     for (int use : op.uses)
         enlist(use, head(network.uses[use].resource));
+    for (int row : op.ends)
+        bind(network.ends[row] / 2, false);
     const Stamp stamp = earliest(entry);
     if (stamp == NEVER || network.time_of(stamp) > op.latest)
         return false;
     restamp(entry, stamp);
+    for (int row : op.ends)
+        if (!bind_if_kept(network.ends[row] / 2))
+            return false;
     join(entry, stub);
     restamp(stub, std::max(earliest(stub), network.stamp_of(std::min(hold, network.horizon))));
     return true;
@@ -204,6 +283,8 @@ bool Schedule::insert(int train, const Route &route, double ceiling) {
     const int stub = network.stub(train);
     const int before = nodes_[stub].previous, rejoin = nodes_[stub].next;
     deadlock_ = NONE;
+    if (!back_pushes_.empty())
+        back_pushes_.clear();
     loosen_after(stub);
     change(stub, {});
     int previous = before;
@@ -211,6 +292,8 @@ bool Schedule::insert(int train, const Route &route, double ceiling) {
     for (int operation : route.operations) {
         for (int use : network.operations[operation].uses)
             enlist(use, *gap++);
+        for (int row : network.operations[operation].ends)
+            bind(network.ends[row] / 2, !is_waived(network.ends[row] / 2));
         join(previous, operation);
         previous = operation;
     }
@@ -219,13 +302,16 @@ bool Schedule::insert(int train, const Route &route, double ceiling) {
     const int first = before == NONE ? network.trains[train].first : nodes_[before].next;
     const int stop = rejoin == NONE ? NONE : nodes_[rejoin].next;
     for (int operation = first; operation != stop; operation = nodes_[operation].next) {
-        const Stamp stamp = earliest(operation);
+        const Stamp stamp = operation == rejoin ? earliest(operation) : earliest_forward(operation);
         if (stamp == NEVER || network.time_of(stamp) > network.operations[operation].latest)
             return false;
         restamp(operation, stamp);
     }
-    if (rejoin != NONE)
+    if (rejoin != NONE) {
         loosen_after(rejoin);
+        if (network.has_back_arcs)
+            loose_.push_back(rejoin);
+    }
 
     bool valid = true;
     for (int operation = first; valid && operation != stop; operation = nodes_[operation].next)
@@ -235,75 +321,6 @@ bool Schedule::insert(int train, const Route &route, double ceiling) {
         valid = valid && push_from(operation, train) && static_cast<double>(cost_) <= ceiling;
     }
     return valid;
-}
-
-// ---- Propagation. The worklist is in the order of the stamps before the change, which is
-// topological, so an operation is seldom visited twice.
-
-void Schedule::enqueue(int operation) {
-    if (std::exchange(queued_[operation], true))
-        return;
-    queue_.emplace_back(nodes_[operation].stamp, operation);
-    std::push_heap(queue_.begin(), queue_.end(),
-                   [](const auto &a, const auto &b) { return a.first > b.first; });
-}
-
-int Schedule::dequeue() {
-    std::pop_heap(queue_.begin(), queue_.end(),
-                  [](const auto &a, const auto &b) { return a.first > b.first; });
-    const int operation = queue_.back().second;
-    queue_.pop_back();
-    queued_[operation] = false;
-    return operation;
-}
-
-// Every new cycle runs through the inserted train, so a delay that comes back to that train at
-// or before the operation it stems from is a deadlock.
-bool Schedule::push_from(int operation, int train) {
-    const int source =
-        network.operations[operation].train == train ? operation : pushed_by_[operation];
-    const Stamp from = nodes_[operation].stamp;
-    bool valid = true;
-    each_arc_from(operation, [&](int waiting, Time gap) {
-        const Stamp stamp = network.after(from, gap);
-        if (stamp <= nodes_[waiting].stamp)
-            return;
-        const Operation &op = network.operations[waiting];
-        if (op.train == train && waiting <= source)
-            deadlock_ = waiting;
-        if (deadlock_ != NONE || network.time_of(stamp) > op.latest) {
-            valid = false;
-            return;
-        }
-        enqueue(waiting);
-        pushed_by_[waiting] = source;
-        restamp(waiting, stamp);
-    });
-    return valid;
-}
-
-void Schedule::close_up() {
-    // The far end of a cut stretch stays, for nothing yet says how early the train can be there.
-    const auto can_move = [&](int operation) {
-        return !network.is_stub(nodes_[operation].previous) &&
-               earliest(operation) < nodes_[operation].stamp;
-    };
-    for (int operation : loose_)
-        if (placed(operation) && can_move(operation))
-            enqueue(operation);
-    work += static_cast<int64_t>(loose_.size());
-    loose_.clear();
-    while (!queue_.empty()) {
-        const int operation = dequeue();
-        const Stamp before = nodes_[operation].stamp, stamp = earliest(operation);
-        if (stamp >= before || network.is_stub(nodes_[operation].previous))
-            continue;
-        restamp(operation, stamp);
-        each_arc_from(operation, [&](int waiting, Time gap) {
-            if (network.after(before, gap) == nodes_[waiting].stamp)
-                enqueue(waiting);
-        });
-    }
 }
 
 } // namespace railmend

@@ -1,9 +1,11 @@
 // The timing graph: a route for each train, an order on each resource, and the times that follow.
 #pragma once
 
+#include <unordered_map>
 #include <utility>
 
 #include "network.hpp"
+#include "random.hpp"
 
 namespace railmend {
 
@@ -13,8 +15,10 @@ struct Route {
     std::vector<int> operations, gaps;
 };
 
-// Between changes every stamp satisfies all arcs, so stamps are a topological order. They are
-// the earliest possible only after close_up().
+using Event = std::pair<Time, int>; // the start of an operation
+
+// Between changes every stamp satisfies all arcs, so stamps are a topological order of all but
+// the back arcs. They are the earliest possible only after close_up().
 class Schedule {
   public:
     struct Node {
@@ -24,12 +28,12 @@ class Schedule {
     // A use in its resource's list, which is a ring through a head that belongs to no train.
     // A use that is in no list keeps `previous` as a hint to where it would go.
     struct Link {
-        Time release;
+        Time release, lead;
         int previous, next, operation, train;
         bool mixed, listed;
     };
     struct Mark {
-        size_t nodes, links;
+        size_t nodes = 0, links = 0, ties = 0;
     };
 
     explicit Schedule(const Network &network);
@@ -45,20 +49,42 @@ class Schedule {
     Cost cost() const { return cost_; }
     Cost cost(int train) const { return train_cost_[train]; }
 
-    // When `train` may take a resource right behind this use.
-    Stamp free_after(int use, int train) const {
-        const Link *link = &links_[use];
+    // When a use may start right behind the use `ahead`.
+    Stamp free_for(int use, int ahead) const {
+        const Link &own = links_[use], *link = &links_[ahead];
+        if (own.mixed && own.lead > 0) // its lead may reach back past the train's earlier uses
+            while (link->train == own.train)
+                link = &links_[link->previous];
         const int holder = link->train;
-        if (holder == train || holder == NONE)
+        if (holder == own.train || holder == NONE)
             return 0;
         Stamp free = 0;
         do { // an earlier use of the holder may have the longer release time
             const int end = nodes_[link->operation].next;
             if (end == NONE)
                 return NEVER;
-            free = std::max(free, network.after(nodes_[end].stamp, link->release));
+            free = std::max(free, network.after(nodes_[end].stamp, link->release + own.lead));
         } while (link->mixed && (link = &links_[link->previous])->train == holder);
         return free;
+    }
+    // The use of another train that this operation waits for; NONE if there is none.
+    int use_in_the_way(int operation) const;
+    // When the operation could start if no other train were in its way.
+    Time ready(int operation) const;
+
+    // The operation that is on the route at this end of a tie; NONE if there is none.
+    int at_end(int end) const { return at_end_[end]; }
+    // What the train pays here for broken ties.
+    Cost price_paid(int operation) const;
+    // From now on, insertions break this share of the ties that have a price, and wait for or push
+    // the other end of the rest.
+    void waive(double share, uint64_t salt) {
+        waived_share_ = share;
+        waiver_salt_ = salt;
+    }
+    bool is_waived(int tie) const {
+        return network.ties[tie].price != NEVER &&
+               to_fraction(scramble(waiver_salt_ + static_cast<uint64_t>(tie))) < waived_share_;
     }
 
     // Where an unlisted use would go: in front of the first use for which `is_later` holds.
@@ -79,9 +105,9 @@ class Schedule {
 
     // Makes every train one stub.
     void clear();
-    // Takes the routes and orders of these events, at their earliest times. False if they are no
-    // plan, and the schedule must then be cleared or loaded again.
-    bool load(const std::vector<int> &events);
+    // Takes the routes, orders and kept ties of these events, at their earliest times. False if
+    // they are no plan, and the schedule must then be cleared or loaded again.
+    bool load(const std::vector<Event> &events);
 
     // Puts the train's stub in place of its operations from `first` up to, but not including,
     // `rejoin` (NONE: to the exit). The operation before it is held until `hold` at least.
@@ -97,7 +123,7 @@ class Schedule {
     // Lets every operation start as early as its arcs allow.
     void close_up();
 
-    Mark mark() const { return {node_log_.size(), link_log_.size()}; }
+    Mark mark() const { return {node_log_.size(), link_log_.size(), tie_log_.size()}; }
     void roll_back(Mark mark);
     // Forgets the undo log. The schedule must be closed up.
     void commit();
@@ -108,9 +134,13 @@ class Schedule {
     }
 
   private:
+    Stamp earliest_forward(int operation) const;
     Stamp earliest(int operation) const;
-    int follower(int use) const;
-    template <class Visit> void each_arc_from(int operation, Visit visit) const;
+    template <class Visit> void each_follower(int use, Visit visit) const;
+    template <class Visit> void each_arc_from(int operation, Stamp from, Visit visit) const;
+    bool is_broken(int tie) const;
+    void bind(int tie, bool binds);
+    bool bind_if_kept(int tie);
     void write(int operation, const Node &node);
     void change(int operation, const Node &node);
     void restamp(int operation, Stamp stamp);
@@ -122,19 +152,27 @@ class Schedule {
     void enqueue(int operation);
     int dequeue();
     bool push_from(int operation, int train);
+    void close_up_with_back_arcs();
 
     std::vector<Node> nodes_;
     std::vector<Link> links_;
     std::vector<Cost> train_cost_;
     Cost cost_ = 0;
+    // A tie costs its price whenever the times break it, but gives arcs only while it binds.
+    std::vector<int> at_end_;
+    std::vector<char> binds_;
+    double waived_share_ = 0;
+    uint64_t waiver_salt_ = 0;
     int deadlock_ = NONE;
 
     std::vector<std::pair<int, Node>> node_log_;
     std::vector<std::pair<int, int>> link_log_; // a use, and the one it stood in front of or NONE
+    std::vector<int> tie_log_;                  // ties that began or ceased to bind
     std::vector<int> loose_;                    // operations that may be able to start earlier
     std::vector<std::pair<Stamp, int>> queue_;  // a heap, earliest first
     std::vector<char> queued_;
     std::vector<int> pushed_by_; // the operation of the inserted train that a delay stems from
+    std::unordered_map<int, int> back_pushes_; // how often this insertion moved each operation so
 };
 
 } // namespace railmend

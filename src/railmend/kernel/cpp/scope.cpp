@@ -21,7 +21,8 @@ const std::vector<int> &Scope::choose(int size) {
 }
 
 void Scope::add(int operation) {
-    if (operation == NONE)
+    if (operation == NONE ||
+        (!anchors_.empty() && network_.is_fixed[network_.operations[operation].train]))
         return;
     for (int anchor : anchors_)
         if (network_.operations[anchor].train == network_.operations[operation].train)
@@ -52,32 +53,30 @@ int Scope::place_of_loss(int train, int stop) {
     const double anywhere = 0.002 * network_.cost_rate * network_.time_scale;
     int previous = network_.trains[train].first, chosen = previous;
     double total = 0, expected = static_cast<double>(network_.alone[train]);
-    Time ready = 0;
     for (int operation = previous; operation != stop && operation != NONE;
          operation = schedule_.node(operation).next) {
-        const Operation &op = network_.operations[operation];
         const Time start = schedule_.start(operation);
         const double loss = std::max(0.0, network_.cost_from(operation, start) - expected) +
-                            by_time * static_cast<double>(start - std::max(ready, op.earliest));
+                            static_cast<double>(schedule_.price_paid(operation)) +
+                            by_time * static_cast<double>(start - schedule_.ready(operation));
         const double weight =
             anywhere + (loss > 0 ? std::sqrt(loss * network_.cost_rate * network_.time_scale) : 0);
         if (random_.fraction() * (total += weight) <= weight)
             chosen = operation;
         expected = network_.outlook[operation].cost.at(start);
-        ready = start + op.duration;
     }
     return chosen;
 }
 
 // The operation of another train that this one waits for.
 int Scope::blocker(int operation) const {
-    const Operation &op = network_.operations[operation];
-    for (int use : op.uses) {
-        const int ahead = schedule_.link(use).previous;
-        if (const int train = schedule_.link(ahead).train;
-            train != NONE && train != op.train &&
-            schedule_.free_after(ahead, op.train) == schedule_.node(operation).stamp)
-            return schedule_.link(ahead).operation;
+    if (const int use = schedule_.use_in_the_way(operation); use != NONE)
+        return schedule_.link(use).operation;
+    for (int row : network_.operations[operation].ends) {
+        const int end = network_.ends[row] ^ 1, other = schedule_.at_end(end);
+        if (other != NONE && schedule_.start(other) + network_.ties[end / 2].gap[end % 2] >=
+                                 schedule_.start(operation))
+            return other;
     }
     return NONE;
 }

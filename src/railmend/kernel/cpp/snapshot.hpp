@@ -12,18 +12,16 @@ struct Snapshot {
     std::vector<Stamp> stamps; // for each operation; UNPLACED off the routes
     Cost cost = 0;
 
-    // The operations on the routes, in a valid event order.
-    std::vector<int> events() const {
+    // Time and operation, in a valid event order.
+    std::vector<std::pair<Time, int>> events() const {
         std::vector<std::pair<Stamp, int>> placed;
         for (int operation = 0; operation < network->operation_count; ++operation)
             if (stamps[operation] != UNPLACED)
                 placed.emplace_back(stamps[operation], operation);
         std::sort(placed.begin(), placed.end());
-        std::vector<int> order;
-        order.reserve(placed.size());
-        for (auto [stamp, operation] : placed)
-            order.push_back(operation);
-        return order;
+        for (auto &event : placed)
+            event.first = network->time_of(event.first);
+        return placed;
     }
 };
 

@@ -7,11 +7,11 @@ gives a bound or a proof.
 
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import replace
 from itertools import islice
 
 from ortools.sat.python import cp_model
 
+from railmend.kernel import Annealer
 from railmend.methods.cpsat.conflicts import overlapping_claims
 from railmend.methods.cpsat.model import AbandonedError, Model
 from railmend.methods.cpsat.windows import Windows, start_windows
@@ -49,6 +49,8 @@ def _budgets(job: Job) -> list[int] | None:
     """The most that each train can cost in a plan as good as the best one known."""
     if job.findings.objective is None:
         return None
+    if job.problem.objective == "max":
+        return [job.findings.objective] * len(job.problem.trains)
     alone = [cost or 0 for cost in job.native.network.alone]
     spare = job.findings.objective - sum(alone)
     return [cost + spare for cost in alone]
@@ -62,12 +64,15 @@ class _Reporter(cp_model.CpSolverSolutionCallback):
     def __init__(self, job: Job, model: Model) -> None:
         super().__init__()
         self._job, self._model = job, model
+        self._annealer = Annealer(job.native.network, 0)
 
     def on_solution_callback(self) -> None:
-        plan = self._model.plan(self.value)
-        # A solution on the way may overstate its delays, so its objective is not the plan's cost.
-        objective = check(self._job.problem, plan).objective
-        self._job.findings.offer(objective, lambda: replace(plan, objective=objective))
+        """A solution may overstate its delays, and let trains wait where that costs nothing."""
+        job, plan = self._job, self._model.plan(self.value)
+        if self._annealer.load(job.native.events(plan)):
+            job.offer(job.native.plan(self._annealer.current()))
+        else:
+            job.offer(plan)
 
 
 def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> None:

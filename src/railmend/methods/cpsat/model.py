@@ -7,11 +7,11 @@ that can have length zero raises the rank, so a ring of trains cannot move all a
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 from ortools.sat.python import cp_model
 
-from railmend.methods.cpsat.conflicts import overlapping_claims
+from railmend.methods.cpsat.conflicts import claims_by_resource, overlapping_claims
 from railmend.methods.cpsat.windows import Key, Windows
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Operation, Problem
@@ -43,7 +43,8 @@ class Model:
         self._add_operations()
         self._add_routes()
         self._add_conflicts()
-        self._add_objective()
+        self._add_closures()
+        self._add_objective(self._add_links())
 
     def plan(self, value: Callable[[cp_model.IntVar], int]) -> Plan:
         """The plan in a solution, without a claimed cost."""
@@ -122,44 +123,97 @@ class Model:
                     self.cp.add(end.rank == self._start[successor].rank).only_enforce_if(step)
             self._end[key] = end
             self._precede(self._start[key], self._operation(key).min_duration, end, [used])
+            longest = self._operation(key).max_duration
+            if longest is not None and longest < self._problem.horizon:
+                self.cp.add(end.time <= self._start[key].time + longest).only_enforce_if(used)
             for step, successor in zip(steps, successors, strict=True):
                 self._steps[key, successor] = step
                 arriving[successor].append(step)
 
     def _add_conflicts(self) -> None:
         """One literal orders two operations on all the resources that they share."""
-        releases: dict[tuple[Key, Key], tuple[int, int]] = {}
+        gaps: dict[tuple[Key, Key], tuple[int, int]] = {}
         for one, other in overlapping_claims(self._problem, self._windows):
             if self._over():
                 raise AbandonedError
-            known = releases.get((one.key, other.key), (0, 0))
-            longest = max(known[0], one.release_time), max(known[1], other.release_time)
-            releases[one.key, other.key] = longest
-        for (a, b), (release_a, release_b) in releases.items():
+            known = gaps.get((one.key, other.key), (0, 0))
+            gaps[one.key, other.key] = (
+                max(known[0], one.use.release_time + other.use.lead_time),
+                max(known[1], other.use.release_time + one.use.lead_time),
+            )
+        for (a, b), (gap_a, gap_b) in gaps.items():
             if self._over():
                 raise AbandonedError
             a_first = self._orders[a, b] = self.cp.new_bool_var("")
             both = [self._used[a], self._used[b]]
-            for first, release, second, order in (
-                (a, release_a, b, a_first),
-                (b, release_b, a, ~a_first),
+            for first, gap, second, order in (
+                (a, gap_a, b, a_first),
+                (b, gap_b, a, ~a_first),
             ):
                 if first in self._end:
-                    self._precede(self._end[first], release, self._start[second], [order, *both])
+                    self._precede(self._end[first], gap, self._start[second], [order, *both])
                 else:  # an exit never frees its resources
                     self.cp.add_bool_or([~order, *(~used for used in both)])
 
-    def _add_objective(self) -> None:
-        terms: list[cp_model.LinearExprT] = []
+    def _add_closures(self) -> None:
+        claims = claims_by_resource(self._problem, self._windows) if self._problem.closures else {}
+        for closure in self._problem.closures:
+            for first, last, key, use in claims.get(closure.resource, ()):
+                if self._over():
+                    raise AbandonedError
+                if first >= closure.end or last <= closure.start:
+                    continue
+                used, after = self._used[key], self.cp.new_bool_var("")
+                reopened = self._start[key].time - use.lead_time >= closure.end
+                self.cp.add(reopened).only_enforce_if([used, after])
+                if key in self._end:
+                    cleared = self._end[key].time + use.release_time <= closure.start
+                    self.cp.add(cleared).only_enforce_if([used, ~after])
+                else:
+                    self.cp.add_bool_or([~used, after])
+
+    def _add_links(self) -> list[cp_model.LinearExprT]:
+        """Return what is paid for dropping them."""
+        prices: list[cp_model.LinearExprT] = []
+        horizon = self._problem.horizon
+        for link in self._problem.links:
+            kept = self._always
+            if link.drop_cost is not None:
+                kept = self.cp.new_bool_var("")
+                prices.append(link.drop_cost * (1 - kept))
+            least = -horizon if link.min_gap is None else max(link.min_gap, -horizon)
+            most = horizon if link.max_gap is None else min(link.max_gap, horizon)
+            for a, b in product(link.from_operations, link.to_operations):
+                first, second = (link.from_train, a), (link.to_train, b)
+                if first in self._start and second in self._start:
+                    gap = self._start[second].time - self._start[first].time
+                    when = [kept, self._used[first], self._used[second]]
+                    self.cp.add_linear_constraint(gap, least, most).only_enforce_if(when)
+        return prices
+
+    def _add_objective(self, prices: list[cp_model.LinearExprT]) -> None:
+        delays: list[cp_model.LinearExprT] = []
+        worst = 0
         for key, (_, last) in self._windows.items():
-            start, used = self._start[key].time, self._used[key]
-            for cost in self._operation(key).costs:
+            start, used, operation = self._start[key].time, self._used[key], self._operation(key)
+            if operation.fixed_cost:
+                prices.append(operation.fixed_cost * used)
+            for cost in operation.costs:
+                parts: list[cp_model.LinearExprT] = []
                 if cost.rate and last > cost.threshold:
                     delay = self.cp.new_int_var(0, last - cost.threshold, "")
                     self.cp.add(delay >= start - cost.threshold).only_enforce_if(used)
-                    terms.append(cost.rate * delay)
+                    parts.append(cost.rate * delay)
                 if cost.step and last >= cost.threshold:
                     late = self.cp.new_bool_var("")
                     self.cp.add(start < cost.threshold).only_enforce_if([used, ~late])
-                    terms.append(cost.step * late)
-        self.cp.minimize(cp_model.LinearExpr.sum(terms))
+                    parts.append(cost.step * late)
+                if parts:
+                    delays.append(cp_model.LinearExpr.sum(parts))
+                    worst = max(worst, cost.rate * (last - cost.threshold) + cost.step)
+        if self._problem.objective == "max":
+            largest = self.cp.new_int_var(0, worst, "")
+            for charge in delays:
+                self.cp.add(largest >= charge)
+            delays = [largest]
+        self.cp.minimize(cp_model.LinearExpr.sum([*delays, *prices]))

@@ -1,0 +1,102 @@
+"""The search for the maximum objective.
+
+Most moves leave a maximum as it is, so annealing on it is blind. Each round anneals a sum instead:
+every delay cost once, and whatever exceeds a target under the present maximum many times over.
+"""
+
+import random
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from railmend.methods.job import LEAST_ATTEMPTS, Findings, Job
+from railmend.methods.native import NativeProblem
+from railmend.model.plan import Plan
+from railmend.model.problem import DelayCost, Problem
+from railmend.model.validation import MAX_COST, worst_cost
+
+_EMPHASIS = 32
+_TARGETS = (0, 0.5, 0.8, 0.95, 1)  # as shares of the present maximum
+_FIRST_MOVES_A_TRAIN = 10
+_MOST_MOVES_A_TRAIN = 2000
+_GROWTH = 1.4
+
+GiveUp = Callable[[int], bool]
+
+
+def run(job: Job, minimise_sum: Callable[[Job, GiveUp], None], give_up: GiveUp) -> None:
+    """Run rounds of `minimise_sum` until the job is over."""
+    problem, draw = job.problem, random.Random(job.seed)
+
+    def one_round(native: NativeProblem, moves: int, give_up: GiveUp) -> None:
+        found = Findings(0)
+        if (start := job.findings.plan()) is not None:
+            found.offer(2**63, lambda: start)
+        found.raise_bound(sum(cost or 0 for cost in native.network.alone))
+        seed = draw.getrandbits(32)
+        minimise_sum(
+            replace(job, native=native, findings=found, iterations=moves, seed=seed), give_up
+        )
+        if (plan := found.plan()) is not None:
+            job.offer(plan)
+
+    failures = 0
+    while job.findings.objective is None:
+        if job.over or give_up(failures):
+            return
+        one_round(job.native, 0, give_up)
+        failures += LEAST_ATTEMPTS
+        if job.iterations is not None and job.findings.objective is None:
+            return
+    emphasis = min(_EMPHASIS, MAX_COST // max(1, worst_cost(problem, problem.horizon)) - 1)
+    length, left = float(_FIRST_MOVES_A_TRAIN), job.iterations
+    while left != 0 and not job.over and (best := job.findings.plan()) is not None:
+        target = int(draw.choice(_TARGETS) * _largest_cost(problem, best))
+        native = NativeProblem(problem, partial(_stress, target, emphasis), emphasis + 1)
+        moves = int(length * len(problem.trains))
+        if left is not None:
+            moves = min(moves, left)
+            left -= moves
+        one_round(native, moves, give_up)
+        length = min(length * _GROWTH, _MOST_MOVES_A_TRAIN)
+
+
+def bound_alone(problem: Problem) -> int:
+    """The largest delay cost that some train cannot avoid, plus all unavoidable fixed costs."""
+    largest = fixed = 0
+    for train in problem.trains:
+        least = {0: (0, 0, 0)}  # time, largest cost and fixed costs, each at its own best
+        for index, operation in enumerate(train.operations):
+            time, worst, paid = least.pop(index)
+            time, paid = max(time, operation.earliest_start), paid + operation.fixed_cost
+            for cost in operation.costs:
+                worst = max(worst, _value(cost, time))
+            onward = (time + operation.min_duration, worst, paid)
+            for successor in operation.successors:
+                a, b, c = map(min, onward, least.get(successor, onward))
+                least[successor] = a, b, c
+        largest, fixed = max(largest, worst), fixed + paid
+    return largest + fixed
+
+
+def _value(cost: DelayCost, time: int) -> int:
+    return cost.rate * (time - cost.threshold) + cost.step if time >= cost.threshold else 0
+
+
+def _largest_cost(problem: Problem, plan: Plan) -> int:
+    values = (
+        _value(cost, event.time)
+        for event in plan.events
+        for cost in problem.trains[event.train].operations[event.operation].costs
+    )
+    return max(values, default=0)
+
+
+def _stress(target: int, emphasis: int, costs: Sequence[DelayCost]) -> Iterator[DelayCost]:
+    for cost in costs:
+        yield cost
+        if cost.step > target or cost.rate:
+            allowed = 0 if cost.step > target else (target - cost.step) // cost.rate + 1
+            first = cost.threshold + allowed
+            excess = _value(cost, first) - target
+            yield DelayCost(threshold=first, rate=emphasis * cost.rate, step=emphasis * excess)

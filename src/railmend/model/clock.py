@@ -1,0 +1,34 @@
+"""Times as people read them."""
+
+from railmend.model.problem import Problem
+
+
+def clock(seconds: int, *, always_seconds: bool = False) -> str:
+    """`08:14` or `08:14:30`. Hours go on past 24, as in a timetable."""
+    sign, (minutes, second) = "-" * (seconds < 0), divmod(abs(seconds), 60)
+    text = f"{sign}{minutes // 60:02}:{minutes % 60:02}"
+    return f"{text}:{second:02}" if second or always_seconds else text
+
+
+def span(seconds: int) -> str:
+    """`45 s`, `3 min` or `3 min 20 s`."""
+    minutes, second = divmod(seconds, 60)
+    parts = [f"{minutes} min"] * (minutes != 0) + [f"{second} s"] * (second != 0 or not minutes)
+    return " ".join(parts)
+
+
+def shown_time(problem: Problem, time: int) -> str:
+    """A clock time if the problem's unit is known, and otherwise the bare number."""
+    if problem.units_per_second is None:
+        return str(time)
+    seconds, rest = divmod(time, problem.units_per_second)
+    fraction = f"{rest / problem.units_per_second:.6f}".rstrip("0")[1:] if rest else ""
+    return clock(seconds, always_seconds=bool(rest)) + fraction
+
+
+def shown_span(problem: Problem, length: int) -> str:
+    """A duration, likewise."""
+    if problem.units_per_second is None:
+        return str(length)
+    seconds, rest = divmod(length, problem.units_per_second)
+    return f"{length / problem.units_per_second:g} s" if rest else span(seconds)
