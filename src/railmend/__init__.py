@@ -1,12 +1,18 @@
 """Real-time railway rescheduling: new times, orders and routes, free of conflicts and deadlocks."""
 
-from railmend.formats import read, read_plan, write, write_plan
+from railmend.dispatch.outputs import write_plan, write_report
+from railmend.dispatch.revision import Revision, reschedule
+from railmend.formats import read, read_plan, write
+from railmend.formats.importing import apply_realtime, import_timetable
+from railmend.formats.scenario import read_scenario, write_scenario
 from railmend.methods.solve import solve
 from railmend.model.checker import Fault, Verdict, check
 from railmend.model.errors import InputError, RailmendError
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
 from railmend.model.result import Progress, Result, Status
+from railmend.railway.compiler import to_problem
+from railmend.railway.scenario import Scenario
 
 __version__ = "0.1.0"
 
@@ -24,14 +30,23 @@ __all__ = [
     "RailmendError",
     "ResourceUse",
     "Result",
+    "Revision",
+    "Scenario",
     "Status",
     "Train",
     "Verdict",
     "__version__",
+    "apply_realtime",
     "check",
+    "import_timetable",
     "read",
     "read_plan",
+    "read_scenario",
+    "reschedule",
     "solve",
+    "to_problem",
     "write",
     "write_plan",
+    "write_report",
+    "write_scenario",
 ]

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import railmend
-from railmend.cli import bench, check, methods, solve
+from railmend.cli import bench, check, convert, importing, init, methods, solve
 from railmend.cli.terminal import Exit, complain
 
 app = typer.Typer(
@@ -24,6 +24,9 @@ app = typer.Typer(
 )
 app.command("solve")(solve.command)
 app.command("check")(check.command)
+app.command("init")(init.command)
+app.command("import")(importing.command)
+app.command("convert")(convert.command)
 app.command("methods")(methods.command)
 app.command("bench")(bench.command)
 

@@ -8,8 +8,14 @@ from typing import Annotated
 import typer
 
 import railmend
-from railmend import Problem, Verdict
+from railmend import Fault, Problem, Scenario, Verdict
 from railmend.cli.terminal import AsJson, Exit, ProblemFile, count, number, say, say_table
+from railmend.formats import read_input
+from railmend.model.errors import InvalidPlanError, in_file
+from railmend.model.problem import shown_cost
+from railmend.railway.compiler import undisturbed_problem
+from railmend.railway.layout import Layout
+from railmend.report.conflicts import find_conflicts
 
 _FAULTS_SHOWN = 50
 
@@ -19,14 +25,43 @@ def command(
     plan: Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A plan for it.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check a plan, or validate and describe a problem."""
-    problem = railmend.read(path)
+    """Check a plan, list the conflicts in a scenario's timetable, or describe a problem."""
     if plan is None:
-        _describe(problem, path, as_json)
+        source = read_input(path)
+        if isinstance(source, Scenario):
+            raise typer.Exit(_check_scenario(source, path, as_json))
+        _describe(source, path, as_json)
         return
-    verdict = railmend.check(problem, railmend.read_plan(plan))
-    _judge(verdict, plan, as_json)
+    problem = railmend.read(path)
+    try:
+        verdict = railmend.check(problem, railmend.read_plan(plan, problem))
+    except InvalidPlanError as error:
+        fault = Fault(message=str(error).removeprefix(f"{plan}: "))
+        verdict = Verdict(faults=(fault,), objective=0, train_costs=())
+    _judge(problem, verdict, plan, as_json)
     raise typer.Exit(Exit.DONE if verdict.valid else Exit.NO_PLAN)
+
+
+def _check_scenario(scenario: Scenario, path: Path, as_json: bool) -> Exit:
+    with in_file(path):
+        layout = railmend.to_problem(scenario).origin
+        if scenario.disturbances or (isinstance(layout, Layout) and layout.now is not None):
+            layout = undisturbed_problem(scenario).origin
+    assert isinstance(layout, Layout)
+    conflicts = find_conflicts(layout)
+    sizes = {"trains": len(layout.railway.trips)}
+    sizes |= {name: len(getattr(scenario, name)) for name in ("stations", "lines", "disturbances")}
+    if as_json:
+        say(json.dumps({"valid": not conflicts, **sizes, "conflicts": conflicts}))
+    else:
+        say(f"{path}: {', '.join(count(size, name[:-1]) for name, size in sizes.items())}")
+        say(
+            f"The timetable has {count(len(conflicts), 'conflict')}:"
+            if conflicts
+            else "The timetable is free of conflicts."
+        )
+        _say_some([f"{conflict['time']}  {conflict['message']}" for conflict in conflicts])
+    return Exit.NO_PLAN if conflicts else Exit.DONE
 
 
 def _describe(problem: Problem, path: Path, as_json: bool) -> None:
@@ -41,6 +76,8 @@ def _describe(problem: Problem, path: Path, as_json: bool) -> None:
         "resources": len({use.resource for operation in operations for use in operation.resources}),
         "latest_starts": sum(operation.latest_start is not None for operation in operations),
         "cost_terms": sum(len(operation.costs) for operation in operations),
+        "links": len(problem.links),
+        "closures": len(problem.closures),
     }
     if as_json:
         say(json.dumps({"valid": True, **facts}))
@@ -49,17 +86,21 @@ def _describe(problem: Problem, path: Path, as_json: bool) -> None:
     say_table([(f"  {name.replace('_', ' ')}", number(value)) for name, value in facts.items()])
 
 
-def _judge(verdict: Verdict, path: Path, as_json: bool) -> None:
+def _judge(problem: Problem, verdict: Verdict, path: Path, as_json: bool) -> None:
     faults = verdict.faults
     if as_json:
-        objective = verdict.objective if verdict.valid else None
+        objective = shown_cost(problem, verdict.objective) if verdict.valid else None
         listed = [asdict(fault) for fault in faults]
         say(json.dumps({"valid": verdict.valid, "objective": objective, "faults": listed}))
     elif verdict.valid:
-        say(f"{path}: valid, cost {verdict.objective}")
+        say(f"{path}: valid, cost {round(shown_cost(problem, verdict.objective) or 0, 7)}")
     else:
         say(f"{path}: invalid, {count(len(faults), 'fault')}")
-        for fault in faults[:_FAULTS_SHOWN]:
-            say(f"  {fault.message}")
-        if len(faults) > _FAULTS_SHOWN:
-            say(f"  and {len(faults) - _FAULTS_SHOWN:,} more; --json lists them all")
+        _say_some([fault.message for fault in faults])
+
+
+def _say_some(lines: list[str]) -> None:
+    for line in lines[:_FAULTS_SHOWN]:
+        say(f"  {line}")
+    if len(lines) > _FAULTS_SHOWN:
+        say(f"  and {len(lines) - _FAULTS_SHOWN:,} more; --json lists them all")

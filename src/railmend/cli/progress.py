@@ -5,21 +5,26 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from railmend import Progress
-from railmend.cli.terminal import number, say
+from railmend import Problem, Progress
+from railmend.cli.terminal import say
+from railmend.dispatch.outputs import cost_text
 
 _LOG_SECONDS = 1.0
 
 
 @contextmanager
-def show_progress(started: float) -> Iterator[Callable[[Progress], None]]:
+def show_progress(started: float, problem: Problem) -> Iterator[Callable[[Progress], None]]:
     """Give a function for `on_progress`. `started` is the command's start."""
     latest = Progress(seconds=0, objective=None, lower_bound=0)
     next_log = 0.0
 
     def line() -> str:
-        cost = "no plan yet" if latest.objective is None else f"cost {number(latest.objective)}"
-        return f"{time.monotonic() - started:5.1f} s  {cost}  bound {number(latest.lower_bound)}"
+        cost = (
+            "no plan yet"
+            if latest.objective is None
+            else f"cost {cost_text(problem, latest.objective)}"
+        )
+        return f"{time.monotonic() - started:5.1f} s  {cost}  bound {cost_text(problem, latest.lower_bound)}"
 
     def note(progress: Progress) -> None:
         nonlocal latest

@@ -4,13 +4,15 @@ import json
 import signal
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import railmend
-from railmend import InputError, Plan, Problem, Result, Status
+from railmend import InputError, Problem, Revision, Scenario
+from railmend.cli import summary
 from railmend.cli.progress import show_progress
 from railmend.cli.terminal import (
     AsJson,
@@ -19,23 +21,20 @@ from railmend.cli.terminal import (
     Seed,
     Threads,
     TimeLimit,
-    count,
-    number,
+    require_output,
     say,
-    say_table,
 )
-from railmend.formats.files import require_writable
+from railmend.dispatch.outputs import plan_form
+from railmend.formats import read_input
 from railmend.methods.solve import DEFAULT_TIME_LIMIT, check_limits, verify_start
 from railmend.methods.table import find_method
 from railmend.model.errors import in_file, quote
+from railmend.model.problem import operation_count
+from railmend.railway.layout import Layout
+from railmend.report.plain import plain_account
 
-_MOST_DELAYED = 5
-_MEANING = {
-    Status.OPTIMAL: "no plan costs less",
-    Status.FEASIBLE: "a valid plan, not proven best",
-    Status.INFEASIBLE: "proven: the problem has no valid plan",
-    Status.UNKNOWN: "no plan found, and no proof that there is none",
-}
+# Kept back from the time limit for each operation, to write the files.
+_WRITING_SECONDS = {"json": 3e-6, "csv": 3e-6, "pb": 3e-6, "xlsx": 2e-5, "html": 5e-6}
 
 
 def command(
@@ -43,7 +42,15 @@ def command(
     path: ProblemFile,
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", metavar="PLAN", help="Write the plan here; .gz packs it."),
+        typer.Option(
+            "-o", "--output", metavar="PLAN", help="Write the plan: .json, .csv, .xlsx or .pb."
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page with the train graph.")
+    ] = None,
+    realtime: Annotated[
+        Path | None, typer.Option(metavar="FEED.pb", help="Apply GTFS-Realtime trip updates.")
     ] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help="See `railmend methods`.")] = "auto",
     option: Annotated[
@@ -70,50 +77,72 @@ def command(
     chosen = find_method(method)
     chosen.settle(options)
     check_limits(chosen, time_limit=time_limit, iterations=iterations, threads=threads)
-    if output is not None:
-        require_writable(output)
-        if output.is_file() and path.is_file() and output.samefile(path):
-            raise InputError(f"{output}: the plan would overwrite the problem")
-    problem = railmend.read(path)
+    for target in filter(None, (output, report)):
+        require_output(target, path, realtime)
+    if output and report and output.resolve() == report.resolve():
+        raise InputError(f"{report}: the report would overwrite the plan")
+    problem, notes = _read(path, realtime)
+    forms = [plan_form(output, problem)] if output else []
     warm_start = None
     if start is not None:
-        warm_start = railmend.read_plan(start)
+        warm_start = railmend.read_plan(start, problem)
         with in_file(start):
             verify_start(problem, warm_start)
 
-    stop = _stop_on_signals()
-    with show_progress(started) as on_progress, in_file(path):
+    is_scenario = isinstance(problem.origin, Layout)
+    writing = operation_count(problem) * sum(
+        _WRITING_SECONDS[form] for form in forms + ["html"] * bool(report)
+    )
+    revision: Revision | None = None
+    with show_progress(started, problem) as on_progress, in_file(path):
         before = time.monotonic() - started
-        result = railmend.solve(
-            problem,
-            method=method,
-            time_limit=max(0.0, time_limit - before),
-            iterations=iterations,
-            threads=threads,
-            seed=seed,
-            start=warm_start,
-            options=options,
-            on_progress=on_progress,
-            stop=stop,
-        )
+        arguments: dict[str, Any] = {
+            "method": method,
+            "time_limit": max(0.0, time_limit - before - min(writing, time_limit / 10)),
+            "iterations": iterations,
+            "threads": threads,
+            "seed": seed,
+            "start": warm_start,
+            "options": options,
+            "on_progress": on_progress,
+            "stop": _stop_on_signals(),
+        }
+        if is_scenario or report:
+            revision = railmend.reschedule(problem, **arguments)
+            revision = replace(revision, notes=[*notes, *revision.notes])
+        result = revision.result if revision else railmend.solve(problem, **arguments)
     if result.plan is not None and output is not None:
         railmend.write_plan(output, problem, result.plan)
+    if result.plan is not None and report is not None and revision is not None:
+        named = isinstance(problem.origin, Layout) and problem.origin.railway.settings.name
+        railmend.write_report(report, revision, title=named or path.resolve().name)
 
-    first = result.first_plan_seconds
-    facts = {
-        "status": result.status,
-        "objective": result.objective,
-        "lower_bound": result.lower_bound,
-        "method": result.method,
-        "trains": len(problem.trains),
-        "first_plan_seconds": None if first is None else round(before + first, 3),
-        "seconds": round(time.monotonic() - started, 3),
-    }
+    first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
+    result = replace(result, first_plan_seconds=first, seconds=time.monotonic() - started)
     if as_json:
-        say(json.dumps(facts))
+        say(json.dumps(summary.facts(problem, result, revision)))
     else:
-        _summarise(problem, result, before, time.monotonic() - started, output)
+        files = [("Plan", str(output or "not saved; -o FILE writes it"))]
+        files += [("Report", str(report))] * bool(report)
+        summary.say_result(problem, result, revision.baselines if revision else {}, files)
+        if revision and is_scenario:
+            summary.say_instructions(revision.instructions)
+        if result.plan is not None:
+            summary.say_delays(problem, (revision or plain_account(problem, result.plan)).delays)
+    for note in revision.notes if revision else ():
+        say(f"{'Note' if result.plan else 'Why'}: {note}", aside=as_json)
     raise typer.Exit(Exit.NO_PLAN if result.plan is None else Exit.DONE)
+
+
+def _read(path: Path, realtime: Path | None) -> tuple[Problem, list[str]]:
+    """The problem, and notes on the trip updates that were left out."""
+    if realtime is None:
+        return railmend.read(path), []
+    if not isinstance(scenario := read_input(path), Scenario):
+        raise InputError(f"{path}: --realtime needs a scenario, with trips and stops")
+    with in_file(path):
+        scenario, notes = railmend.apply_realtime(scenario, realtime)
+        return railmend.to_problem(scenario), notes
 
 
 def _parse_options(pairs: list[str]) -> dict[str, str]:
@@ -138,38 +167,3 @@ def _stop_on_signals() -> threading.Event:
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, handle)
     return stop
-
-
-def _summarise(
-    problem: Problem, result: Result, before: float, seconds: float, output: Path | None
-) -> None:
-    rows = [("Status", f"{result.status} ({_MEANING[result.status]})")]
-    timing = f"{seconds:.2f} s with {result.method} on {count(len(problem.trains), 'train')}"
-    if result.plan is not None:
-        bound = f"bound {number(result.lower_bound)}, gap {number(result.gap, '.1%')}"
-        rows.append(("Cost", f"{number(result.objective)} ({bound})"))
-        timing += f", first plan at {before + (result.first_plan_seconds or 0):.2f} s"
-    rows.append(("Time", timing))
-    if result.plan is not None:
-        rows.append(("Plan", str(output) if output else "not saved; -o FILE writes it"))
-    say_table(rows, text_columns=2)
-    if result.plan is not None and result.objective:
-        say()
-        _say_most_delayed(problem, result.plan)
-
-
-def _say_most_delayed(problem: Problem, plan: Plan) -> None:
-    costs = railmend.check(problem, plan).train_costs
-    delays = [0] * len(costs)
-    for event in plan.events:
-        for cost in problem.trains[event.train].operations[event.operation].costs:
-            if cost.rate:
-                delays[event.train] = max(delays[event.train], event.time - cost.threshold)
-    late = sorted(
-        (train for train, cost in enumerate(costs) if cost),
-        key=lambda train: (-delays[train], -costs[train]),
-    )
-    rows = [(f"train {t}", number(delays[t]), number(costs[t])) for t in late[:_MOST_DELAYED]]
-    say_table([("Most delayed", "delay", "cost"), *rows])
-    if len(late) > _MOST_DELAYED:
-        say(f"and {len(late) - _MOST_DELAYED:,} more")

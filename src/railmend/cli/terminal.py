@@ -8,6 +8,10 @@ from typing import Annotated
 
 import typer
 
+from railmend.formats.files import require_writable
+from railmend.formats.scenario import table_in
+from railmend.model.errors import InputError
+
 
 class Exit(IntEnum):
     """The exit codes."""
@@ -18,7 +22,11 @@ class Exit(IntEnum):
 
 
 ProblemFile = Annotated[
-    Path, typer.Argument(metavar="INPUT", help="A DISPLIB problem, gzipped or not.")
+    Path,
+    typer.Argument(
+        metavar="INPUT",
+        help="A scenario's folder or workbook, or a problem in DISPLIB, SBB or Railmend JSON.",
+    ),
 ]
 TimeLimit = Annotated[
     float, typer.Option(metavar="S", help="Seconds from the start, reading and writing included.")
@@ -28,6 +36,15 @@ Threads = Annotated[
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the random choices.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def require_output(output: Path, *inputs: Path | None) -> None:
+    """Fail before the work if the output cannot be written, or would replace an input."""
+    require_writable(output)
+    for path in (path.resolve() for path in inputs if path and path.exists()):
+        is_table = path == output.resolve().parent and table_in(output.name)
+        if is_table or (output.is_file() and output.samefile(path)):
+            raise InputError(f"{output}: writing it would overwrite the problem, or a part of it")
 
 
 def printable(text: str) -> str:

@@ -101,7 +101,10 @@ def decode_problem(text: str) -> Problem:
 def encode_problem(problem: Problem) -> str:
     """The text of a DISPLIB problem file, which has no names. Raises `InputError` if inexact."""
     if features := sorted(set(_beyond_displib(problem))):
-        raise InputError(f"DISPLIB cannot express this problem's {', '.join(features)}")
+        raise InputError(
+            f"DISPLIB cannot express this problem's {', '.join(features)}; "
+            "Railmend's own format can"
+        )
     trains = [
         [
             _Operation(
@@ -125,6 +128,16 @@ def encode_problem(problem: Problem) -> str:
         for cost in _with_fixed_cost(operation)
     ]
     return encode(_Problem(trains, objective))
+
+
+def holds_whole(problem: Problem) -> bool:
+    """Whether the problem would come back from a DISPLIB file as it is."""
+    has_extras = any(
+        train.name or any(o.name or o.place or o.fixed_cost for o in train.operations)
+        for train in problem.trains
+    )
+    has_units = problem.cost_scale != 1 or problem.units_per_second is not None
+    return not (has_extras or has_units or any(_beyond_displib(problem)))
 
 
 def _beyond_displib(problem: Problem) -> Iterator[str]:

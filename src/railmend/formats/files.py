@@ -8,6 +8,7 @@ import os
 import secrets
 import shutil
 import zlib
+from collections.abc import Mapping
 from io import BufferedIOBase
 from pathlib import Path
 
@@ -20,15 +21,23 @@ _CHUNK = 2**20
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
-def read_text(path: StrPath) -> str:
-    """The text of a file, gzipped or not, in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_bytes(path: StrPath) -> bytes:
+    """The content of a file, gzipped or not."""
     with Path(path).open("rb") as file:
         if file.peek(2)[:2] == _GZIP_MAGIC:
             with gzip.GzipFile(fileobj=file) as unpacked:
-                data = _read_limited(unpacked, "unpacks to")
-        else:
-            data = _read_limited(file, "holds")
-    encoding = json.detect_encoding(bytes(data[:4]))
+                return bytes(_read_limited(unpacked, "unpacks to"))
+        return bytes(_read_limited(file, "holds"))
+
+
+def read_text(path: StrPath) -> str:
+    """The text of a file, gzipped or not."""
+    return decode_text(read_bytes(path))
+
+
+def decode_text(data: bytes) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encoding = json.detect_encoding(data[:4])
     try:
         return codecs.decode(data, encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
@@ -60,8 +69,32 @@ def _read_limited(stream: BufferedIOBase, verb: str) -> bytearray:
 
 
 def write_text(path: StrPath, text: str) -> None:
+    """`write_bytes`, in UTF-8."""
+    write_bytes(path, text.encode(errors="backslashreplace"))
+
+
+def write_folder(path: StrPath, files: Mapping[str, str]) -> None:
+    """Make a folder of text files, whole or not at all. One that exists must be empty."""
+    with in_file(path):
+        target = Path(os.path.realpath(path))
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise InputError("it exists already; choose a new or empty folder")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = _draft_beside(target / "files" if target.exists() else target)
+        draft.mkdir()
+        try:
+            for name, text in files.items():
+                write_text(draft / name, text)
+            if draft.parent != target:
+                draft.rename(target)
+            for name in files if draft.parent == target else ():  # a shell may be in the folder
+                (draft / name).rename(target / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def write_bytes(path: StrPath, data: bytes) -> None:
     """Replace the file in one step, so that it is never half written. `.gz` compresses it."""
-    data = text.encode()
     if Path(path).suffix.lower() == ".gz":
         data = gzip.compress(data, compresslevel=6, mtime=0)
     with in_file(path):

@@ -26,20 +26,29 @@ def top_level_keys(text: str) -> set[str]:
     return set(document) if isinstance(document, dict) else set()
 
 
-def decode(text: str, kind: type[T]) -> T:
-    """Read JSON as a msgspec type. It is quickest if the type encodes every key that it read."""
+def decode(text: str, kind: type[T], *, is_whole: bool = True) -> T:
+    """Read JSON as a msgspec type. It is quickest if the type encodes every key that it read.
+
+    A type that reads only a part leaves repeated keys to a later reading.
+    """
     # msgspec says less about faults, and lets a repeated key pass. A key that is lost takes its
     # colon along, and only an escape could make up for that.
     with contextlib.suppress(msgspec.MsgspecError, RecursionError, ValueError):
         content = msgspec.json.decode(text, type=kind)
-        if "\\u003" not in text and msgspec.json.encode(content).count(b":") == text.count(":"):
+        is_complete = "\\u003" not in text and msgspec.json.encode(content).count(
+            b":"
+        ) == text.count(":")
+        if is_complete or not is_whole:
             return content
     return convert(parse(text), kind)
 
 
 def encode(content: object) -> str:
     """The text of a file."""
-    return msgspec.json.encode(content).decode() + "\n"
+    try:
+        return msgspec.json.encode(content).decode() + "\n"
+    except UnicodeError:
+        raise InputError("a name holds half of a Unicode surrogate pair") from None
 
 
 def parse(text: str) -> object:

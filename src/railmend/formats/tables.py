@@ -1,75 +1,55 @@
-"""CSV tables as people and spreadsheets save them, and as they can safely open them."""
+"""Tables as people and spreadsheets save them, and CSV as they can safely open it."""
 
 import csv
 import io
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from railmend.model.errors import InputError, quote
+from railmend.railway.cells import Row, column_name, nearest
+
+Cell = str | float | None
+Records = Iterator[tuple[str, list[str]]]
+"""The place and the trimmed cells of each row that is not empty."""
+
+MAX_COLUMNS = 1000
 
 _SEPARATORS = ",;\t|"
-_TITLE_LINES = 20
+_TITLE_ROWS = 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-@dataclass(frozen=True)
-class Row:
-    """The cells of a row, trimmed, by column name in lower case with underscores."""
-
-    line: int
-    cells: dict[str, str]
-
-    def error(self, column: str, cause: str) -> InputError:
-        """An error that names this row's cell."""
-        return InputError(f"line {self.line}, column {column}: {cause}")
-
-    def text(self, column: str) -> str:
-        """The cell, less the mark that `write_table` puts before what looks like a formula."""
-        text = self.cells.get(column, "")
-        return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
-
-    def integer(self, column: str) -> int | None:
-        """A whole number, or None for an empty cell."""
-        text = self.text(column)
-        if re.fullmatch(r"\d{1,3}[.,]\d{3}", text):
-            raise self.error(column, f"{quote(text)} is ambiguous; write it without a separator")
-        if re.fullmatch(r"\d{1,3}(,\d{3}){2,}|\d{1,3}(\.\d{3}){2,}", text):
-            text = re.sub("[.,]", "", text)
-        number = self._decimal(column, text)
-        if number is not None and number != number.to_integral_value():
-            raise self.error(column, f"expected a whole number, got {quote(text)}")
-        return None if number is None else int(number)
-
-    def number(self, column: str) -> float | None:
-        """A number with a decimal point or comma, or None for an empty cell."""
-        number = self._decimal(column, self.text(column))
-        return None if number is None else float(number)
-
-    def _decimal(self, column: str, text: str) -> Decimal | None:
-        if not text:
-            return None
-        plain = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", text).replace(",", ".")
-        if not re.fullmatch(r"[+-]?\d{1,30}(\.\d{0,30})?([eE][+-]?\d\d?)?", plain):
-            raise self.error(column, f"expected a number, got {quote(text)}")
-        return Decimal(plain)
-
-
-def read_table(text: str, required: Sequence[str]) -> list[Row]:
+def read_table(text: str, required: Sequence[str], name: str = "") -> Iterator[Row]:
     """The rows under the first line that names the required columns, whatever separates them."""
-    for separator in _SEPARATORS:
-        records = _records(text, separator)
-        for line, cells in records:
-            header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
-            if set(required) <= set(header):
-                return _rows(line, header, records)
-            if line > _TITLE_LINES:
-                break
-    raise InputError(f"line 1: found no header with the columns {', '.join(required)}")
+    prefix = f"{name}: " if name else ""
+    readings = (_records(text, separator, prefix) for separator in _SEPARATORS)
+    return under_header(readings, required, f"{prefix}line 1")
 
 
-def write_table(rows: Iterable[Sequence[str | float | None]]) -> str:
+def under_header(readings: Iterable[Records], required: Sequence[str], start: str) -> Iterator[Row]:
+    """The rows of the first reading that has a header with the required columns."""
+    closest: tuple[int, str, list[str]] = (0, start, [])
+    is_empty = True
+    for records in readings:
+        for _, (where, cells) in zip(range(_TITLE_ROWS), records, strict=False):
+            is_empty, header = False, [column_name(cell) for cell in cells[:MAX_COLUMNS]]
+            found = len(set(required) & set(header))
+            if found == len(required):
+                return _rows(where, header, records)
+            if found > closest[0]:
+                closest = found, where, header
+    if is_empty:
+        raise InputError(f"{start}: it is empty, and needs a header with {', '.join(required)}")
+    found, where, header = closest
+    missing = next(column for column in required if column not in header)
+    hint = (
+        f"; {quote(missing)} is missing{nearest(missing, set(header) - set(required))}"
+        if found
+        else ""
+    )
+    raise InputError(f"{where}: found no header with the columns {', '.join(required)}{hint}")
+
+
+def write_table(rows: Iterable[Sequence[Cell]]) -> str:
     """CSV text in which no text cell would be run as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(
@@ -79,23 +59,55 @@ def write_table(rows: Iterable[Sequence[str | float | None]]) -> str:
     return buffer.getvalue()
 
 
-def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def with_header(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) -> list[list[Cell]]:
+    """Rows of cells under their column names."""
+    cells = ([row.get(column) for column in columns] for row in rows)
+    return [
+        list(columns),
+        *([c if isinstance(c, int | float | None) else str(c) for c in row] for row in cells),
+    ]
+
+
+def _records(text: str, separator: str, prefix: str) -> Records:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    line = 1
     try:
         for cells in reader:
-            if any(trimmed := [cell.strip() for cell in cells]):
-                yield reader.line_num, trimmed
+            if any(trimmed := [_unmarked(cell.strip()) for cell in cells]):
+                if reader.line_num - line > _TITLE_ROWS or (
+                    reader.line_num > line
+                    and any(
+                        cell.count(separator) >= len(cells) > 0 and "\n" in cell
+                        for cell in cells[-1:]
+                    )
+                ):
+                    raise csv.Error("a quotation mark is not closed")
+                yield f"{prefix}line {line}", trimmed
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
+        raise InputError(f"{prefix}line {line}: {error}") from None
 
 
-def _rows(line: int, header: list[str], records: Iterator[tuple[int, list[str]]]) -> list[Row]:
+def _unmarked(cell: str) -> str:
+    """Without the mark that `write_table` puts before what looks like a formula."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def _rows(header_place: str, header: list[str], records: Records) -> Iterator[Row]:
     names = [name for name in header if name]
     if len(set(names)) < len(names):
-        raise InputError(f"line {line}: a column is named twice")
-    rows = []
-    for number, cells in records:
+        raise InputError(f"{header_place}: a column is named twice")
+    unnamed = [index for index, name in enumerate(header) if not name]
+    for where, cells in records:
         if any(cells[len(header) :]):
-            raise InputError(f"line {number}: more cells than the header has columns")
-        rows.append(Row(number, dict(zip(header, cells, strict=False))))
-    return rows
+            raise InputError(f"{where}: more cells than the header has columns")
+        if stray := [
+            cells[i]
+            for i in unnamed
+            if i < len(cells) and cells[i] and (i or not cells[i].isdigit())
+        ]:
+            raise InputError(f"{where}: {quote(stray[0])} stands in a column without a name")
+        row = Row(zip(header, cells, strict=False), where)
+        row.pop("", None)
+        if cells[0].lower() != header[0] or [column_name(cell) for cell in cells] != header:
+            yield row

@@ -8,9 +8,10 @@ from pathlib import Path
 from statistics import fmean
 
 from railmend.formats.files import read_text, write_text
-from railmend.formats.tables import Row, read_table, write_table
+from railmend.formats.tables import read_table, write_table
 from railmend.lab.trial import Outcome, Settings
 from railmend.model.errors import InputError, in_file, quote
+from railmend.railway.cells import Row
 
 FORMAT_VERSION = 1
 _SUFFIX = re.compile(r"\.json(\.gz)?$", re.IGNORECASE)
@@ -125,7 +126,7 @@ def by_family(runs: Iterable[Run]) -> list[Family]:
 def _run(row: Row) -> Run:
     if row.integer("format_version") != FORMAT_VERSION:
         raise row.error("format_version", f"this Railmend reads version {FORMAT_VERSION}")
-    if unknown := [name for name, cell in row.cells.items() if cell and name not in _COLUMNS]:
+    if unknown := [name for name, cell in row.items() if cell and name not in _COLUMNS]:
         raise row.error(quote(unknown[0]), "resuming would lose this column; move it elsewhere")
     settings = Settings(
         method=row.text("method").lower(),

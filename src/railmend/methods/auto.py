@@ -6,6 +6,7 @@ import importlib
 from railmend.methods import search
 from railmend.methods.job import Job
 from railmend.model.errors import InputError
+from railmend.model.problem import operation_count
 
 # The exact model is asked for a first plan after so many failures, or this share of the time.
 _PATIENCE = 300
@@ -21,7 +22,7 @@ _SMALL_PROOF_SECONDS = 5.0
 def run(job: Job) -> None:
     """Search; hand over for a first plan, a proof of infeasibility, or a small problem's proof."""
     timed = job.iterations is None  # with a count of moves, the clock must decide nothing
-    if timed and sum(len(train.operations) for train in job.problem.trains) <= _SMALL_OPERATIONS:
+    if timed and operation_count(job.problem) <= _SMALL_OPERATIONS:
         search.run(job.within(_SMALL_HEAD_START_SECONDS), give_up=lambda n: n >= _PATIENCE)
         _run_exact(job.within(min(_SMALL_PROOF_SECONDS, job.remaining / 2)))
     early = job.within(_FIRST_PLAN_SHARE * job.remaining)

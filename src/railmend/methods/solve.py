@@ -14,7 +14,7 @@ from railmend.methods.table import Method, find_method
 from railmend.model.checker import check
 from railmend.model.errors import InputError, RailmendError, quote
 from railmend.model.plan import Plan
-from railmend.model.problem import Problem
+from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Progress, Result, Status
 
 DEFAULT_TIME_LIMIT = 10.0
@@ -77,7 +77,7 @@ def solve(
         findings.raise_bound(bound_alone(problem))
     else:
         findings.raise_bound(sum(cost or 0 for cost in alone))
-    finishing = _FINISHING_SECONDS_AN_OPERATION * sum(len(t.operations) for t in problem.trains)
+    finishing = _FINISHING_SECONDS_AN_OPERATION * operation_count(problem)
     job = Job(
         problem=problem,
         native=native,

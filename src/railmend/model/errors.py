@@ -13,13 +13,17 @@ class InputError(RailmendError, ValueError):
     """A file, problem or argument cannot be used. The message names the place and the cause."""
 
 
+class InvalidPlanError(InputError):
+    """A file is well formed, but what it holds is no plan for its problem."""
+
+
 @contextmanager
 def in_file(path: str | PathLike[str]) -> Iterator[None]:
     """Put the file's name in front of any input error or system error raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from None
 

@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from railmend.model.problem import Part
+from railmend.model.problem import Part, Problem
 
 
 class Event(Part, frozen=True):
@@ -24,3 +24,11 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan of {len(self.events)} events, objective {self.objective}>"
+
+
+def by_train(problem: Problem, plan: Plan) -> list[list[Event]]:
+    """Each train's events."""
+    routes: list[list[Event]] = [[] for _ in problem.trains]
+    for event in plan.events:
+        routes[event.train].append(event)
+    return routes

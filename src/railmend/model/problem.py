@@ -110,8 +110,12 @@ class Problem:
         object.__setattr__(self, "horizon", validated_horizon(self))
 
     def __repr__(self) -> str:
-        operations = sum(len(train.operations) for train in self.trains)
-        return f"<Problem of {len(self.trains)} trains and {operations} operations>"
+        return f"<Problem of {len(self.trains)} trains and {operation_count(self)} operations>"
+
+
+def operation_count(problem: Problem) -> int:
+    """The size of a problem."""
+    return sum(len(train.operations) for train in problem.trains)
 
 
 def with_origin(problem: Problem, origin: object) -> Problem:

@@ -1,0 +1,113 @@
+"""What `railmend solve` prints at its end."""
+
+from collections.abc import Mapping, Sequence
+
+from railmend import Problem, Result, Revision, Status
+from railmend.cli.terminal import count, number, say, say_table
+from railmend.dispatch.outputs import cost_text, cost_unit, delay_text
+from railmend.dispatch.revision import BASELINE_NAMES
+from railmend.model.problem import shown_cost
+from railmend.railway.layout import Layout
+from railmend.report.account import Delay, Instruction
+
+_MOST_DELAYED = 8
+_MOST_INSTRUCTIONS = 15
+_MEANING = {
+    Status.OPTIMAL: "no plan costs less",
+    Status.FEASIBLE: "a valid plan, not proven best",
+    Status.INFEASIBLE: "proven: the problem has no valid plan",
+    Status.UNKNOWN: "no plan found, and no proof that there is none",
+}
+
+
+def train_count(problem: Problem) -> int:
+    """A scenario's trains are those of its timetable, however its stock joins them."""
+    layout = problem.origin
+    return len(layout.railway.trips if isinstance(layout, Layout) else problem.trains)
+
+
+def facts(problem: Problem, result: Result, revision: Revision | None) -> dict[str, object]:
+    """The object for `--json`."""
+    first = result.first_plan_seconds
+    found: dict[str, object] = {
+        "status": result.status,
+        "objective": shown_cost(problem, result.objective),
+        "lower_bound": shown_cost(problem, result.lower_bound),
+        "method": result.method,
+        "trains": train_count(problem),
+        "first_plan_seconds": None if first is None else round(first, 3),
+        "seconds": round(result.seconds, 3),
+    }
+    if revision is not None:
+        found["baselines"] = {
+            name: shown_cost(problem, cost) for name, cost in revision.baselines.items()
+        }
+        found |= {
+            "instructions": revision.instructions,
+            "delays": revision.delays,
+            "notes": revision.notes,
+        }
+    return found
+
+
+def say_result(
+    problem: Problem,
+    result: Result,
+    baselines: Mapping[str, int | None],
+    files: Sequence[tuple[str, str]],
+) -> None:
+    """Status, cost, time and the files written."""
+    rows = [("Status", f"{result.status} ({_MEANING[result.status]})")]
+    timing = (
+        f"{result.seconds:.2f} s with {result.method} on {count(train_count(problem), 'train')}"
+    )
+    if result.plan is not None:
+        cost = f"{cost_text(problem, result.objective)} {cost_unit(problem)}".rstrip()
+        bound = f"bound {cost_text(problem, result.lower_bound)}, gap {number(result.gap, '.1%')}"
+        rows.append(("Cost", f"{cost} ({bound})"))
+        for at, (name, other) in enumerate(baselines.items()):
+            rows.append(
+                ("" if at else "Against", f"{BASELINE_NAMES[name]}: {cost_text(problem, other)}")
+            )
+        timing += f", first plan at {result.first_plan_seconds or 0:.2f} s"
+    say_table([*rows, ("Time", timing), *(files if result.plan else ())], text_columns=2)
+
+
+def say_instructions(instructions: Sequence[Instruction]) -> None:
+    """The first few."""
+    if instructions:
+        say()
+        say("Instructions")
+        say_table(
+            [(row["time"], row["text"]) for row in instructions[:_MOST_INSTRUCTIONS]],
+            text_columns=2,
+        )
+        _say_more(len(instructions) - _MOST_INSTRUCTIONS)
+
+
+def say_delays(problem: Problem, delays: Sequence[Delay]) -> None:
+    """The most delayed trains."""
+    if not delays:
+        return
+    rows = [
+        (
+            row["train"],
+            row["place"],
+            row["caused_by"],
+            *(
+                delay_text(problem, d)
+                for d in (row["delay"], row["own_delay"], row["knock_on_delay"])
+            ),
+        )
+        for row in delays[:_MOST_DELAYED]
+    ]
+    say()
+    say_table(
+        [("Most delayed", "at", "caused by", "delay", "own", "knock-on"), *rows], text_columns=3
+    )
+    _say_more(len(delays) - _MOST_DELAYED)
+
+
+def _say_more(more: int) -> None:
+    if more > 0:
+        say(f"and {more:,} more; --report FILE.html or -o FILE.xlsx lists them all")

@@ -1,0 +1,1 @@
+"""A solve as a planner wants it: with baselines, instructions and files to hand on."""

@@ -1,0 +1,145 @@
+"""A plan in the file that its name asks for, and the report."""
+
+from pathlib import Path
+
+from railmend.dispatch.revision import BASELINE_NAMES, Revision
+from railmend.formats import displib, own, sbb
+from railmend.formats.files import StrPath, write_bytes, write_text
+from railmend.formats.tables import with_header, write_table
+from railmend.model.checker import check
+from railmend.model.clock import shown_span
+from railmend.model.errors import InputError
+from railmend.model.plan import Plan
+from railmend.model.problem import Problem, shown_cost
+from railmend.railway.layout import Layout
+from railmend.report.account import Account, Delay, Instruction
+from railmend.report.railway_account import account_for
+
+
+def plan_form(path: StrPath, problem: Problem) -> str:
+    """`csv`, `xlsx`, `pb` or `json`. Raises `InputError` if the problem has no such form."""
+    form = Path(Path(path).name.lower().removesuffix(".gz")).suffix[1:]
+    if form == "pb" and not isinstance(problem.origin, Layout):
+        raise InputError(f"{path}: only a scenario has the trips and stops for GTFS-Realtime")
+    if form in ("html", "xls", "ods"):
+        raise InputError(
+            f"{path}: a plan is written as .json, .csv, .xlsx or .pb; --report writes a page"
+        )
+    return form if form in ("csv", "xlsx", "pb") else "json"
+
+
+def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
+    """Check a plan and write it atomically. Raises `InputError` if it is not valid.
+
+    `.csv` is the revised timetable, and `.xlsx` adds instructions and delays. `.pb` is a
+    GTFS-Realtime feed. Any other name gets JSON, in the solution form of the problem's format.
+    """
+    form, origin = plan_form(path, problem), problem.origin
+    objective = _checked(path, problem, plan)
+    if form == "pb" and isinstance(origin, Layout):
+        from railmend.formats.gtfs.realtime import encode_feed
+
+        write_bytes(path, encode_feed(origin.revise(plan), origin.railway.settings, origin.now))
+    elif form != "json":
+        _write_tables(path, form, account_for(problem, plan))
+    elif isinstance(origin, sbb.Challenge):
+        write_text(path, sbb.encode_plan(problem, plan, origin))
+    elif origin is None and displib.holds_whole(problem):
+        write_text(path, displib.encode_plan(plan, objective))
+    else:
+        tables = vars(account_for(problem, plan)) if isinstance(origin, Layout) else {}
+        write_text(path, own.encode_plan(plan, objective, tables))
+
+
+def write_report(path: StrPath, revision: Revision, *, title: str | None = None) -> None:
+    """Write one HTML page that works offline: train graph, track occupation and instructions."""
+    from railmend.report.drawing import draw
+    from railmend.report.page import render
+
+    problem, plan = revision.problem, revision.result.plan
+    if plan is None:
+        raise InputError(f"{path}: not written, as there is no plan")
+    _checked(path, problem, plan)
+    named = problem.origin.railway.settings.name if isinstance(problem.origin, Layout) else ""
+    rows = {
+        "instructions": revision.instructions,
+        "delays": revision.delays,
+        "notes": revision.notes,
+    }
+    page = render(title or named or "Revised plan", _figures(revision), rows, draw(problem, plan))
+    write_text(path, page)
+
+
+def cost_text(problem: Problem, cost: int | None) -> str:
+    """A cost for people."""
+    shown = shown_cost(problem, cost)
+    return (
+        "no plan"
+        if shown is None
+        else f"{shown:,.2f}"
+        if isinstance(shown, float)
+        else f"{shown:,}"
+    )
+
+
+def cost_unit(problem: Problem) -> str:
+    """What a scenario's costs count; other problems do not say."""
+    if not isinstance(problem.origin, Layout):
+        return ""
+    return "minutes" if problem.objective == "max" else "weighted minutes"
+
+
+def delay_text(problem: Problem, delay: float) -> str:
+    """A figure of the table of delays, for people."""
+    if problem.units_per_second is None:
+        return f"{delay:,}"
+    return shown_span(problem, round(delay * problem.units_per_second))
+
+
+def _checked(path: StrPath, problem: Problem, plan: Plan) -> int:
+    verdict = check(problem, plan)
+    if not verdict.valid:
+        raise InputError(
+            f"{path}: not written, as the plan is invalid: {verdict.faults[0].message}"
+        )
+    return verdict.objective
+
+
+def _write_tables(path: StrPath, form: str, account: Account) -> None:
+    timetable = with_header(
+        account.timetable, list(account.timetable[0] if account.timetable else ())
+    )
+    if form == "csv":
+        write_text(path, write_table(timetable))
+        return
+    from railmend.formats.workbook import write_workbook
+
+    sheets = {
+        "revised timetable": timetable,
+        "instructions": with_header(account.instructions, list(Instruction.__annotations__)),
+        "delays": with_header(account.delays, list(Delay.__annotations__)),
+    }
+    write_bytes(path, write_workbook(sheets))
+
+
+def _figures(revision: Revision) -> list[tuple[str, str]]:
+    problem, result, unit = revision.problem, revision.result, cost_unit(revision.problem)
+    layout = problem.origin
+    trains = len(layout.railway.trips if isinstance(layout, Layout) else problem.trains)
+    figures = [(f"Cost in {unit}" if unit else "Cost", cost_text(problem, result.objective))]
+    figures += [
+        (BASELINE_NAMES[name].capitalize(), cost_text(problem, cost))
+        for name, cost in revision.baselines.items()
+    ]
+    figures += [
+        (f"Lower bound ({result.status})", cost_text(problem, result.lower_bound)),
+        ("Late trains", f"{len(revision.delays):,} of {trains:,}"),
+        (
+            "Largest delay",
+            delay_text(problem, revision.delays[0]["delay"] if revision.delays else 0),
+        ),
+    ]
+    for kind, name in (("cancel", "Cancelled"), ("drop_connection", "Connections dropped")):
+        if count := sum(instruction["kind"] == kind for instruction in revision.instructions):
+            figures.append((name, f"{count:,}"))
+    return figures

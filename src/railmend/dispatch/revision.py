@@ -1,0 +1,127 @@
+"""`reschedule`: a plan with its instructions, beside what simpler rules would have cost."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from railmend.dispatch.impossible import explain
+from railmend.methods.given_order import keep_order
+from railmend.methods.solve import DEFAULT_TIME_LIMIT, check_limits, solve
+from railmend.methods.table import find_method
+from railmend.model.plan import Plan
+from railmend.model.problem import Problem, operation_count
+from railmend.model.result import Progress, Result, Status
+from railmend.railway.as_planned import planned_order, planned_routes
+from railmend.railway.compiler import to_problem
+from railmend.railway.layout import Layout
+from railmend.railway.scenario import Scenario
+from railmend.report.account import Account, Delay, Instruction
+from railmend.report.railway_account import account_for
+
+BASELINE_NAMES = {"planned_order": "keeping the planned order", "fcfs": "first come, first served"}
+
+# Kept back from the search: for first come, first served, and then for the account.
+_BASELINE_SECONDS = 0.2
+_BASELINE_SECONDS_AN_OPERATION = 2e-5
+_BASELINE_SHARE = 0.25
+_ACCOUNT_SECONDS_AN_OPERATION = 3e-6
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Revision:
+    """The tables are lists of rows as docs/results.md describes them, and empty without a plan."""
+
+    problem: Problem
+    result: Result
+    baselines: Mapping[str, int | None]
+    """What `planned_order` and `fcfs` cost; None where the rule gave no plan."""
+    timetable: Sequence[Mapping[str, str | int | None]]
+    instructions: Sequence[Instruction]
+    delays: Sequence[Delay]
+    notes: Sequence[str]
+    """What a planner should know, such as the trains that leave no way to a plan."""
+
+    def __repr__(self) -> str:
+        return f"<Revision, {self.result.status}, with {len(self.instructions)} instructions>"
+
+
+def reschedule(
+    source: Scenario | Problem,
+    *,
+    method: str = "auto",
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    iterations: int | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    start: Plan | None = None,
+    options: Mapping[str, object] | None = None,
+    on_progress: Callable[[Progress], object] | None = None,
+    stop: threading.Event | None = None,
+) -> Revision:
+    """`solve`, with the same arguments, and put the plan into words.
+
+    The search starts from the planned order, so it changes only what gains something, and the
+    result is never worse than a baseline. The time limit covers all of it.
+    """
+    started = time.monotonic()
+    check_limits(find_method(method), time_limit=time_limit, iterations=iterations, threads=threads)
+    problem = to_problem(source) if isinstance(source, Scenario) else source
+    size, layout = operation_count(problem), problem.origin
+    baselines: dict[str, Plan | None] = {}
+    if isinstance(layout, Layout):
+        rank = planned_order(layout)
+        kept = (keep_order(problem, routes, rank) for routes in planned_routes(layout))
+        baselines["planned_order"] = next(filter(None, kept), None)
+    is_baseline = method == "fcfs"
+
+    def left() -> float:
+        return max(
+            0.0, started + time_limit - _ACCOUNT_SECONDS_AN_OPERATION * size - time.monotonic()
+        )
+
+    before = time.monotonic() - started
+    reserve = min(
+        _BASELINE_SECONDS + _BASELINE_SECONDS_AN_OPERATION * size, _BASELINE_SHARE * left()
+    )
+    result = solve(
+        problem,
+        method=method,
+        time_limit=left() - (0 if is_baseline else reserve) if left() > reserve else left(),
+        iterations=iterations,
+        threads=threads,
+        seed=seed,
+        start=start or (None if is_baseline else baselines.get("planned_order")),
+        options=options,
+        on_progress=on_progress and (lambda p: on_progress(replace(p, seconds=before + p.seconds))),
+        stop=stop,
+    )
+    first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
+    notes = list(layout.notes if isinstance(layout, Layout) else ())
+    if result.plan is None and not (stop and stop.is_set()):
+        if reason := explain(problem, left(), is_proven=result.status is Status.INFEASIBLE):
+            notes.append(reason)
+            result = replace(result, status=Status.INFEASIBLE, lower_bound=None)
+    elif is_baseline and start is None:
+        baselines["fcfs"] = result.plan
+    elif left() and not (stop and stop.is_set()):
+        baselines["fcfs"] = solve(
+            problem, method="fcfs", time_limit=left(), seed=seed, stop=stop
+        ).plan
+    baselines.setdefault("fcfs", None)
+    for plan in () if is_baseline else baselines.values():
+        if plan and (plan.objective or 0) < (result.objective or 0):
+            status = Status.OPTIMAL if plan.objective == result.lower_bound else Status.FEASIBLE
+            result = replace(result, plan=plan, objective=plan.objective, status=status)
+    account = Account(timetable=[], instructions=[], delays=[])
+    if result.plan is not None:
+        account = account_for(problem, result.plan)
+    return Revision(
+        problem=problem,
+        result=replace(result, first_plan_seconds=first, seconds=time.monotonic() - started),
+        baselines={name: plan.objective if plan else None for name, plan in baselines.items()},
+        timetable=account.timetable,
+        instructions=account.instructions,
+        delays=account.delays,
+        notes=notes,
+    )

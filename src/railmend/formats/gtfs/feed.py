@@ -1,0 +1,114 @@
+"""The files of a GTFS feed, and the days on which its services run."""
+
+import datetime
+import posixpath
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from railmend.formats.archive import open_zip
+from railmend.formats.files import decode_text, read_bytes
+from railmend.formats.tables import read_table
+from railmend.model.errors import InputError, in_file, quote
+from railmend.railway.cells import Row
+
+MAX_FEED_BYTES = 2**30
+
+_FILES = (
+    "agency",
+    "routes",
+    "trips",
+    "stops",
+    "stop_times",
+    "calendar",
+    "calendar_dates",
+    "frequencies",
+    "transfers",
+)
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_LONGEST_CALENDAR = 800  # days looked at for the busiest one
+
+
+class Feed:
+    """A zip file or a folder."""
+
+    def __init__(self, path: Path) -> None:
+        self._files: dict[str, bytes] = {}
+        wanted = {f"{name}.txt" for name in _FILES}
+        if path.is_dir():
+            for file in path.iterdir():
+                if file.name.lower() in wanted:
+                    with in_file(file.name):
+                        self._files[file.name.lower()] = read_bytes(file)
+            return
+        with open_zip(read_bytes(path), MAX_FEED_BYTES) as archive:
+            for member in archive.namelist():
+                if (name := posixpath.basename(member).lower()) in wanted:
+                    if name in self._files:
+                        raise InputError(f"it holds {name} twice")
+                    self._files[name] = archive.read(member)
+
+    def rows(self, name: str, columns: str, *, optional: bool = False) -> Iterator[Row]:
+        """The rows of a file that must have these columns."""
+        if not (data := self._files.get(file := f"{name}.txt", b"")).strip():
+            if optional:
+                return iter(())
+            raise InputError(f"a GTFS feed needs {file}")
+        with in_file(file):
+            text = decode_text(data)
+        return read_table(text, columns.split(), file)
+
+
+class Calendar:
+    """The days of some services."""
+
+    def __init__(self, feed: Feed, trips_by_service: Mapping[str, int]) -> None:
+        self._counts = trips_by_service
+        self._periods: list[tuple[str, datetime.date, datetime.date, list[bool]]] = []
+        self._changes: defaultdict[datetime.date, dict[str, bool]] = defaultdict(dict)
+        for row in feed.rows(
+            "calendar", f"service_id start_date end_date {' '.join(_WEEKDAYS)}", optional=True
+        ):
+            if (service := row.text("service_id")) in trips_by_service:
+                days = [bool(row.flag(weekday)) for weekday in _WEEKDAYS]
+                self._periods.append(
+                    (service, _date(row, "start_date"), _date(row, "end_date"), days)
+                )
+        for row in feed.rows("calendar_dates", "service_id date exception_type", optional=True):
+            if (service := row.text("service_id")) in trips_by_service:
+                is_added = (
+                    row.text("exception_type") == "1" or row.integer("exception_type", 1, 2) == 1
+                )
+                self._changes[_date(row, "date")][service] = is_added
+        self.dates = [*self._changes, *(date for period in self._periods for date in period[1:3])]
+        if not self.dates:
+            raise InputError("neither calendar.txt nor calendar_dates.txt gives its trains a day")
+
+    def services(self, date: datetime.date) -> set[str]:
+        """Those that run on a day."""
+        running = {
+            s: True
+            for s, first, last, days in self._periods
+            if first <= date <= last and days[date.weekday()]
+        }
+        return {
+            service for service, runs in (running | self._changes.get(date, {})).items() if runs
+        }
+
+    def busiest(self) -> datetime.date:
+        """The first day with the most trips."""
+        first = min(self.dates)
+        length = min(_LONGEST_CALENDAR, (max(self.dates) - first).days + 1)
+        days = (first + datetime.timedelta(offset) for offset in range(length))
+        return Counter(
+            {d: sum(self._counts[s] for s in self.services(d)) for d in days}
+        ).most_common(1)[0][0]
+
+
+def _date(row: Row, column: str) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(row.text(column))
+    except ValueError:
+        raise row.error(
+            column, f"expected a date such as 20231107, got {quote(row.text(column))}"
+        ) from None

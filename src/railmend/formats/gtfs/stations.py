@@ -1,0 +1,102 @@
+"""A feed's stops as stations, and the lines that its trips imply."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import asin, cos, inf, radians, sin, sqrt
+
+from railmend.formats.gtfs.feed import Feed
+from railmend.model.errors import quote
+from railmend.railway.cells import Row
+from railmend.railway.draft import UniqueNames
+from railmend.railway.names import name_key
+
+_EARTH_KM = 6371
+_SAME_STATION_KM = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    """A station. Its position is a latitude and longitude in radians."""
+
+    name: str
+    position: tuple[float, float] | None
+
+
+def kilometres(a: Stop, b: Stop) -> float | None:
+    """As the crow flies."""
+    if a.position is None or b.position is None:
+        return None
+    (north, east), (other_north, other_east) = a.position, b.position
+    across = cos(north) * cos(other_north) * sin((other_east - east) / 2) ** 2
+    return 2 * _EARTH_KM * asin(min(1, sqrt(sin((other_north - north) / 2) ** 2 + across)))
+
+
+class Stations:
+    """Stops are one station if they have one parent, or one name and lie close together."""
+
+    def __init__(self, feed: Feed) -> None:
+        self._rows = {row.text("stop_id"): row for row in feed.rows("stops", "stop_id")}
+        self._stations: dict[str, Stop] = {}
+        self._namesakes: defaultdict[str, list[Stop]] = defaultdict(list)
+        self._names = UniqueNames()
+
+    def find(self, call: Row) -> tuple[Stop, str]:
+        """The station and the platform of a row of stop_times.txt."""
+        if (row := self._rows.get(call.required("stop_id"))) is None:
+            raise call.error("stop_id", f"stops.txt has no stop {quote(call['stop_id'])}")
+        parent = self._rows.get(row.text("parent_station") or row["stop_id"], row)
+        if (key := parent["stop_id"]) not in self._stations:
+            self._stations[key] = self._station(parent)
+        return self._stations[key], row.text("platform_code")
+
+    def _station(self, row: Row) -> Stop:
+        north, east = row.number("stop_lat", -90, 90), row.number("stop_lon", -180, 180)
+        position = (radians(north or 0), radians(east or 0)) if north or east else None
+        name = row.text("stop_name") or row["stop_id"]
+        namesakes = self._namesakes[name_key(name)]
+        for other in namesakes:
+            if (kilometres(Stop(name, position), other) or 0) < _SAME_STATION_KM:
+                return other
+        namesakes.append(Stop(self._names.claim(name, f"{name} ({row['stop_id']})"), position))
+        return namesakes[-1]
+
+
+def skipped_stations(
+    lengths: Mapping[tuple[Stop, Stop], float], detour: float
+) -> dict[tuple[Stop, Stop], list[Stop]]:
+    """For each hop in both directions, the stations that a train passes.
+
+    From the shortest hop up: one is a line of its own unless the lines so far join its ends by a
+    way that is at most `detour` times as long.
+    """
+    lines: defaultdict[Stop, dict[Stop, float]] = defaultdict(dict)
+    passed: dict[tuple[Stop, Stop], list[Stop]] = {}
+    for (start, end), length in sorted(lengths.items(), key=lambda hop: hop[1]):
+        if (start, end) in passed:
+            continue
+        way = _way(lines, start, end, detour * length)
+        if way is None:
+            lines[start][end] = lines[end][start] = length
+        passed[start, end], passed[end, start] = way or [], (way or [])[::-1]
+    return passed
+
+
+def _way(
+    lines: Mapping[Stop, Mapping[Stop, float]], start: Stop, end: Stop, limit: float
+) -> list[Stop] | None:
+    best = {start: (0.0, start)}
+    queue = [(0.0, start.name, start)]
+    while queue:
+        distance, _, here = heapq.heappop(queue)
+        if here is end:
+            way = []
+            while (here := best[here][1]) is not start:
+                way.append(here)
+            return way[::-1]
+        for there, length in lines.get(here, {}).items():
+            if (total := distance + length) <= limit and total < best.get(there, (inf,))[0]:
+                best[there] = total, here
+                heapq.heappush(queue, (total, there.name, there))
+    return None

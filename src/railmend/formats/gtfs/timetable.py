@@ -1,0 +1,298 @@
+"""One day's rail trips from a GTFS feed."""
+
+import datetime
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+from railmend.formats.gtfs.feed import Calendar, Feed
+from railmend.formats.gtfs.stations import Stations, Stop, kilometres, skipped_stations
+from railmend.model.clock import clock
+from railmend.model.errors import InputError
+from railmend.railway.cells import Row
+from railmend.railway.draft import Cells, Import, UniqueNames, some
+
+MAX_CALLS = 1_000_000
+
+_RAIL = {2, *range(100, 200)}
+_URBAN_RAIL = {0, 1, 12, *range(400, 406), *range(900, 907)}
+_DETOUR = 1.2
+_DETOUR_IN_TIME = 1.6  # a train that stops is slower too
+_TURNROUND = 180
+_LONGEST_ON_A_PLATFORM = 1800
+
+
+@dataclass(slots=True)
+class _Call:
+    stop: Stop
+    platform: str
+    arrival: int | None
+    departure: int | None
+    row: Row
+
+
+@dataclass(slots=True)
+class _Trip:
+    row: Row
+    route: str
+    calls: list[_Call]
+    name: str = ""
+
+    @property
+    def start(self) -> int:
+        return self.calls[0].departure or 0
+
+    @property
+    def end(self) -> int:
+        return self.calls[-1].arrival or 0
+
+
+def import_feed(path: Path, date: datetime.date | None) -> Import:
+    """The trips of a service day, with the stations that they skip put back."""
+    feed, found = Feed(path), Import()
+    routes = _rail_routes(feed, found)
+    rows = [
+        r for r in feed.rows("trips", "route_id service_id trip_id") if r.text("route_id") in routes
+    ]
+    calendar = Calendar(feed, Counter(row.text("service_id") for row in rows))
+    if date is None:
+        date = calendar.busiest()
+        found.assumptions.append(f"The day is {date}, the feed's busiest; --date chooses another.")
+    services = calendar.services(date)
+    trips = {
+        r.required("trip_id"): _Trip(r, routes[r["route_id"]], [])
+        for r in rows
+        if r.text("service_id") in services
+    }
+    _read_calls(feed, trips)
+    runs = sorted(
+        _expand(feed, _mend(list(trips.values()), found), found), key=lambda trip: trip.start
+    )
+    if not runs:
+        period = f"{min(calendar.dates)} to {max(calendar.dates)}"
+        raise InputError(f"no train runs on {date}; the feed covers {period}")
+    agency = next(feed.rows("agency", "agency_timezone", optional=True), Row((), ""))
+    found.settings = {"name": f"{path.name.split('.')[0]}, {date}", "date": date.isoformat()}
+    if zone := agency.text("agency_timezone"):
+        found.settings["timezone"] = zone
+    found.assumptions.append(
+        f"The {len(runs)} trains are those of the service day {date}; trains of the day before that run past midnight are left out."
+    )
+    _name(runs)
+    _tabulate(runs, found)
+    _join_blocks(runs, found)
+    transfers = feed.rows("transfers", "transfer_type", optional=True)
+    if count := sum(
+        row.text("from_trip_id") in trips and row.text("to_trip_id") in trips for row in transfers
+    ):
+        found.assumptions.append(
+            f"No train waits for any of the {count} transfers between trips in transfers.txt (connections)."
+        )
+    return found
+
+
+def _rail_routes(feed: Feed, found: Import) -> dict[str, str]:
+    rows = list(feed.rows("routes", "route_id route_type"))
+    for kinds in (_RAIL, _URBAN_RAIL):
+        if kept := [row for row in rows if row.integer("route_type") in kinds]:
+            if kinds is _URBAN_RAIL:
+                found.assumptions.append(
+                    "The feed has no railway routes, so its metros and trams are taken."
+                )
+            if len(kept) < len(rows):
+                found.assumptions.append(
+                    f"Routes of other modes, such as buses, are left out: {len(rows) - len(kept)} of {len(rows)}."
+                )
+            return {
+                r.text("route_id"): r.text("route_short_name") or r.text("route_long_name")
+                for r in kept
+            }
+    raise InputError("routes.txt: it has no rail routes")
+
+
+def _read_calls(feed: Feed, trips: dict[str, _Trip]) -> None:
+    stations = Stations(feed)
+    for row in feed.rows("stop_times", "trip_id stop_id stop_sequence"):
+        if trip := trips.get(row.text("trip_id")):
+            row.required("stop_sequence")
+            arrival, departure = row.time("arrival_time"), row.time("departure_time")
+            times = (
+                departure if arrival is None else arrival,
+                arrival if departure is None else departure,
+            )
+            trip.calls.append(_Call(*stations.find(row), *times, row))
+    for trip in trips.values():
+        trip.calls.sort(key=lambda call: call.row.integer("stop_sequence") or 0)
+
+
+def _mend(trips: Sequence[_Trip], found: Import) -> list[_Trip]:
+    """Join calls at one station, keep time from running back, and leave out what is no run."""
+    kept, backwards, unusable = [], set(), []
+    for trip in trips:
+        calls: list[_Call] = []
+        last = 0
+        for call in trip.calls:
+            if call.arrival is not None and call.departure is not None:
+                if not last <= call.arrival <= call.departure:
+                    backwards.add(trip.row["trip_id"])
+                call.arrival = max(last, call.arrival)
+                call.departure = last = max(call.arrival, call.departure)
+            if calls and calls[-1].stop is call.stop:
+                calls[-1].arrival = call.arrival if calls[-1].arrival is None else calls[-1].arrival
+                calls[-1].departure = call.departure or calls[-1].departure
+            else:
+                calls.append(call)
+        if len(calls) < 2 or calls[0].departure is None or calls[-1].arrival is None:
+            unusable.append(trip.row["trip_id"])
+        else:
+            kept.append(replace(trip, calls=calls))
+    if backwards:
+        found.assumptions.append(
+            f"Times that run backwards are moved up to the time before, in these trips: {some(sorted(backwards))}."
+        )
+    if unusable:
+        found.assumptions.append(
+            f"These trips are left out, as they have no two timed stations at their ends: {some(unusable)}."
+        )
+    return kept
+
+
+def _expand(feed: Feed, trips: Sequence[_Trip], found: Import) -> Iterator[_Trip]:
+    """A trip in frequencies.txt is a pattern for many."""
+    periods: defaultdict[str, list[Row]] = defaultdict(list)
+    for row in feed.rows("frequencies", "trip_id start_time end_time headway_secs", optional=True):
+        periods[row.text("trip_id")].append(row)
+    size = 0
+    for trip in trips:
+        starts: list[int] = []
+        for row in periods.get(trip.row["trip_id"], ()):
+            for column in ("start_time", "end_time", "headway_secs"):
+                row.required(column)
+            starts += range(
+                row.time("start_time") or 0,
+                row.time("end_time") or 0,
+                row.integer("headway_secs", 1, 86400) or 1,
+            )
+            if len(starts) > MAX_CALLS:
+                break
+        if (size := size + len(trip.calls) * max(1, len(starts))) > MAX_CALLS:
+            raise InputError(f"the day has more than the limit of {MAX_CALLS:,} calls")
+        if trip.row["trip_id"] not in periods:
+            yield trip
+        for start in starts:
+            shift = start - trip.start
+            calls = [
+                c
+                if c.arrival is None
+                else replace(
+                    c, arrival=max(0, c.arrival + shift), departure=(c.departure or 0) + shift
+                )
+                for c in trip.calls
+            ]
+            yield replace(trip, calls=calls)
+    if any(trip.row["trip_id"] in periods for trip in trips):
+        found.assumptions.append("Trains in frequencies.txt run at exactly their headway.")
+
+
+def _name(trips: Sequence[_Trip]) -> None:
+    """By the number that passengers see, or else the route or the trip's id."""
+    on_route, with_id = Counter(t.route for t in trips), Counter(t.row["trip_id"] for t in trips)
+    names = UniqueNames()
+    for trip in trips:
+        key, is_numbered = (
+            trip.row["trip_id"],
+            any(c.isdigit() for c in trip.route) and on_route[trip.route] <= 4,
+        )
+        name = trip.row.text("trip_short_name") or (
+            trip.route if is_numbered and key.isdigit() else key
+        )
+        timed = f"{name} {clock(trip.start)}"
+        trip.name = names.claim(timed) if with_id[key] > 1 else names.claim(name, timed)
+
+
+def _tabulate(trips: Sequence[_Trip], found: Import) -> None:
+    hops = [(a, b) for trip in trips for a, b in pairwise(trip.calls)]
+    lengths = {pair: kilometres(*pair) for pair in dict.fromkeys((a.stop, b.stop) for a, b in hops)}
+    is_measured = None not in lengths.values()
+    if is_measured:
+        passed = skipped_stations(
+            {pair: max(0.01, km or 0) for pair, km in lengths.items()}, _DETOUR
+        )
+    else:
+        times = dict.fromkeys(lengths, 3600.0)
+        for a, b in hops:
+            if a.departure is not None and b.arrival is not None:
+                times[a.stop, b.stop] = min(times[a.stop, b.stop], max(30, b.arrival - a.departure))
+        passed = skipped_stations(times, _DETOUR_IN_TIME)
+    for (start, end), between in passed.items():
+        if is_measured and not between:
+            found.kilometres[frozenset((start.name, end.name))] = round(
+                max(0.01, kilometres(start, end) or 0), 2
+            )
+    passes = 0
+    for trip in trips:
+        found.trains.append(
+            {"train": trip.name, "class": trip.route, "trip_id": trip.row["trip_id"]}
+        )
+        for before, call in pairwise([trip.calls[0], *trip.calls]):
+            between = passed.get((before.stop, call.stop), [])
+            found.timetable += (
+                {"train": trip.name, "station": s.name, "activity": "pass"} for s in between
+            )
+            found.timetable.append(_row(trip, call))
+            passes += len(between)
+    measure = (
+        f"{_DETOUR - 1:.0%} longer as the crow flies"
+        if is_measured
+        else f"{_DETOUR_IN_TIME - 1:.0%} slower"
+    )
+    found.assumptions.append(
+        f"A train passes the stations between two of its stops if the way through them is at most {measure}; "
+        f"otherwise it has a line of its own. That puts back {passes} passes, timed evenly (timetable)."
+    )
+    if is_measured:
+        found.assumptions.append("A line is as long as the crow flies (lines: length_km).")
+
+
+def _row(trip: _Trip, call: _Call) -> Cells:
+    is_closed = call.row.text("pickup_type") == call.row.text("drop_off_type") == "1"
+    return {
+        "train": trip.name,
+        "station": call.stop.name,
+        "arrival": None if call.arrival is None else clock(call.arrival),
+        "departure": None if call.departure is None else clock(call.departure),
+        "activity": "stop"
+        if not is_closed
+        else "pass"
+        if call.arrival == call.departure
+        else "wait",
+        "track": call.platform,
+        "stop_id": call.row["stop_id"],
+        "stop_sequence": call.row["stop_sequence"],
+    }
+
+
+def _join_blocks(trips: Sequence[_Trip], found: Import) -> None:
+    blocks: defaultdict[str, list[_Trip]] = defaultdict(list)
+    for trip in trips:
+        if block := trip.row.text("block_id"):
+            blocks[block].append(trip)
+    pairs = [pair for block in blocks.values() for pair in pairwise(block)]
+    for before, after in pairs:
+        gap = after.start - before.end
+        if before.calls[-1].stop is after.calls[0].stop and gap >= 0 and after.start > before.start:
+            found.turnrounds.append(
+                {
+                    "from_train": before.name,
+                    "to_train": after.name,
+                    "turnround_min": f"{min(gap, _TURNROUND)} s",
+                    "sidings": gap > _LONGEST_ON_A_PLATFORM or None,
+                }
+            )
+    if pairs:
+        found.assumptions.append(
+            f"Of {len(pairs)} pairs of trips that follow each other in a block, the {len(found.turnrounds)} that end and "
+            "start at one station are turnrounds of up to 3 min. Stock that waits over 30 min goes to the sidings (turnrounds)."
+        )

@@ -1,0 +1,177 @@
+"""A scenario in files: a folder of CSV tables or a workbook, and the settings."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from railmend.formats.files import StrPath, read_bytes, read_text, write_bytes, write_folder
+from railmend.formats.tables import Cell, read_table, under_header, with_header, write_table
+from railmend.model.errors import InputError, in_file, quote
+from railmend.railway.cells import Row, column_name
+from railmend.railway.scenario import COLUMNS, FORMAT_VERSION, REQUIRED_COLUMNS, Scenario
+
+SETTINGS_FILE = "settings.toml"
+
+_NEEDED = ("stations", "lines", "timetable")
+_HEADERS = {**REQUIRED_COLUMNS, "settings": ("setting", "value")}
+_TO_EDIT = ("disturbances", "positions")
+_FILE_NAME = re.compile(r"(.*?)\.(csv|tsv|txt|xlsx|xlsm|xls|ods|toml)(?:\.gz)?", re.IGNORECASE)
+_MAX_SETTINGS_BYTES = 100_000
+
+_Found = Iterator[tuple[str, str, list[Row]]]
+"""Each table's name, where it is, and its rows."""
+
+
+def read_scenario(path: StrPath) -> Scenario:
+    """Read a scenario's folder or `.xlsx` workbook. Its content is checked by `to_problem`."""
+    path = Path(path)
+    with in_file(path):
+        return _assemble(_in_folder(path) if path.is_dir() else _in_workbook(path, ""), path)
+
+
+def write_scenario(path: StrPath, scenario: Scenario, *, assumptions: Sequence[str] = ()) -> None:
+    """Write a new folder of CSV tables, or a workbook if the name ends in `.xlsx`.
+
+    Nothing that exists is replaced. The `assumptions` are listed beside the tables.
+    """
+    tables: dict[str, list[list[Cell]]] = {}
+    for name, columns in COLUMNS.items():
+        rows = [Row.of(row, name) for row in getattr(scenario, name)]
+        if rows or name in _TO_EDIT:
+            used = dict.fromkeys(column for row in rows for column, cell in row.items() if cell)
+            shown = [c for c in columns if c in used or c in REQUIRED_COLUMNS[name] or not rows]
+            tables[name] = with_header(rows, [*shown, *(c for c in used if c not in columns)])
+    settings = {"format_version": str(FORMAT_VERSION), **Row.of(scenario.settings, "settings")}
+    if Path(path).suffix.lower() == ".xlsx":
+        from railmend.formats.workbook import write_workbook
+
+        if Path(path).exists():
+            raise InputError(f"{path}: it exists already; choose another name")
+        tables["settings"] = [["setting", "value"], *map(list[Cell], settings.items())]
+        if assumptions:
+            tables["assumptions"] = [[text] for text in ("assumption", *assumptions)]
+        write_bytes(path, write_workbook(tables))
+        return
+    files = {f"{name}.csv": write_table(rows) for name, rows in tables.items()}
+    files[SETTINGS_FILE] = "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
+    if assumptions:
+        files["assumptions.txt"] = "".join(f"- {text}\n" for text in assumptions)
+    write_folder(path, files)
+
+
+def table_in(file_name: str) -> str | None:
+    """The table that a file of this name in a scenario's folder holds."""
+    match = _FILE_NAME.fullmatch(file_name)
+    return name if match and (name := column_name(match[1])) in _HEADERS else None
+
+
+def _toml(value: str) -> str:
+    return value if re.fullmatch(r"[1-9]\d{0,2}", value) else json.dumps(value, ensure_ascii=False)
+
+
+def _assemble(found: _Found, path: Path) -> Scenario:
+    tables: dict[str, list[Row]] = {}
+    sources: dict[str, str] = {}
+    for name, source, rows in found:
+        if name in tables:
+            raise InputError(f"both {sources[name]} and {source} hold the table {name}")
+        tables[name], sources[name] = rows, source
+    if (
+        "settings" not in tables
+        and path.is_file()
+        and (beside := path.with_name(SETTINGS_FILE)).is_file()
+    ):
+        tables["settings"], sources["settings"] = _read_settings(beside), SETTINGS_FILE
+    if missing := [name for name in _NEEDED if name not in tables]:
+        is_feed = (path / "stop_times.txt").exists()
+        hint = (
+            "`railmend import` reads a GTFS feed"
+            if is_feed
+            else "`railmend init` writes an example"
+        )
+        raise InputError(
+            f"a scenario needs the table {missing[0]}, as a CSV file or a sheet; {hint}"
+        )
+    settings = Row((), sources.get("settings", "settings"), "setting")
+    for row in tables.pop("settings", ()):
+        if (key := column_name(row.required("setting"))) in settings:
+            raise row.error("setting", f"{quote(key)} is given twice")
+        settings[key] = row.text("value")
+    return Scenario(**tables, settings=settings)
+
+
+def _require_no_near_miss(name: str, source: str) -> None:
+    """Other files and sheets are left alone, but a misspelt table must not be."""
+    if close := difflib.get_close_matches(column_name(name), _HEADERS, n=1, cutoff=0.85):
+        raise InputError(
+            f"{source}: if this is the table {close[0]}, name it so; if not, rename it"
+        )
+
+
+def _in_folder(folder: Path) -> _Found:
+    for path in sorted(folder.iterdir()):
+        match, name = _FILE_NAME.fullmatch(path.name), table_in(path.name)
+        if not match or path.name.startswith((".", "~$")) or not path.is_file():
+            continue
+        kind = match[2].lower()
+        if name is None:
+            _require_no_near_miss(match[1], path.name)
+        if kind in ("xlsx", "xlsm"):
+            with in_file(path.name):
+                tables = list(_in_workbook(path, f"{path.name}: ", name))
+            yield from tables
+        elif name and (kind in ("xls", "ods") or (kind == "toml" and name != "settings")):
+            raise InputError(f"{path.name}: save it as CSV or .xlsx")
+        elif name and kind == "toml":
+            yield name, path.name, _read_settings(path)
+        elif name:
+            with in_file(path.name):
+                text = read_text(path)
+            is_blank = name not in _NEEDED and not text.strip()
+            yield (
+                name,
+                path.name,
+                [] if is_blank else list(read_table(text, _HEADERS[name], path.name)),
+            )
+
+
+def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _Found:
+    """A workbook that is named after a table has that table on its first sheet."""
+    from railmend.formats.workbook import read_workbook
+
+    titles: list[str] = []
+
+    def wanted(position: int, title: str) -> bool:
+        titles.append(title)
+        return column_name(title) in _HEADERS or bool(only and not position)
+
+    sheets = read_workbook(read_bytes(path), wanted)
+    named = [title for title in sheets if column_name(title) in _HEADERS]
+    for title in titles if named else ():
+        if title not in named:
+            _require_no_near_miss(title, f"sheet {title}")
+    for title in named or sheets:
+        name, source = column_name(title) if named else only or "", f"{prefix}sheet {title}"
+        records = ((f"{source}, row {number}", cells) for number, cells in sheets[title])
+        is_blank = name not in _NEEDED and not sheets[title]
+        yield (
+            name,
+            source,
+            [] if is_blank else list(under_header([records], _HEADERS[name], f"sheet {title}")),
+        )
+
+
+def _read_settings(path: Path) -> list[Row]:
+    with in_file(path.name):
+        text = read_text(path)
+        if len(text) > _MAX_SETTINGS_BYTES:
+            raise InputError(f"it is longer than the limit of {_MAX_SETTINGS_BYTES:,} characters")
+        try:
+            settings: Mapping[str, object] = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        except (ValueError, RecursionError) as error:
+            hint = 'write text and times in quotes, as in now = "08:10"'
+            raise InputError(f"{str(error)[:100]}; {hint}") from None
+    return [Row.of({"setting": key, "value": value}, path.name) for key, value in settings.items()]

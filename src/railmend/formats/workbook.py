@@ -1,0 +1,109 @@
+"""Excel workbooks, in which every text stays text."""
+
+import datetime
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils import get_column_letter
+
+from railmend.formats.archive import open_zip
+from railmend.formats.files import MAX_BYTES
+from railmend.formats.tables import MAX_COLUMNS, Cell
+from railmend.model.errors import InputError
+from railmend.railway.cells import cell_text
+
+MAX_ROWS = 2**20
+
+Sheet = list[tuple[int, list[str]]]
+"""The number and the cells of each row that is not empty."""
+
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def read_workbook(data: bytes, wanted: Callable[[int, str], bool]) -> dict[str, Sheet]:
+    """The sheets whose position and name are wanted. A formula counts as its stored result."""
+    with open_zip(data, MAX_BYTES), warnings.catch_warnings(action="ignore"):
+        try:
+            books = [
+                openpyxl.load_workbook(
+                    io.BytesIO(data), read_only=True, data_only=results, keep_links=False
+                )
+                for results in (True, False)
+            ]
+            sheets = {}
+            for position, (values, formulas) in enumerate(
+                zip(*(b.worksheets for b in books), strict=True)
+            ):
+                if wanted(position, values.title):
+                    for sheet in (values, formulas):
+                        sheet.reset_dimensions()  # those that the file declares may be wrong
+                    sheets[values.title] = _sheet(values.title, values.rows, formulas.rows)
+        except InputError:
+            raise
+        except Exception:  # openpyxl lets the errors of its parsers through, of any type
+            raise InputError("it is no .xlsx workbook, or a damaged one") from None
+    return sheets
+
+
+def write_workbook(sheets: Mapping[str, Sequence[Sequence[Cell]]]) -> bytes:
+    """A workbook whose first rows stay in view."""
+    book = openpyxl.Workbook(write_only=True)
+    for name, rows in sheets.items():
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"a sheet holds {MAX_ROWS:,} rows at most; write CSV instead")
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for number, column in enumerate(zip(*rows[:200], strict=False), 1):
+            width = max(len(str(cell or "")) for cell in column) + 2
+            sheet.column_dimensions[get_column_letter(number)].width = min(width, 90)
+
+        def kept(value: Cell, sheet: Any = sheet) -> object:
+            if not isinstance(value, str) or not value:
+                return value if value != "" else None
+            cell = WriteOnlyCell(sheet, _UNWRITABLE.sub("\ufffd", value))
+            cell.data_type = "s"
+            return cell
+
+        for row in rows:
+            sheet.append([kept(value) for value in row])
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _sheet(name: str, values: Iterable[Sequence[Any]], formulas: Iterable[Sequence[Any]]) -> Sheet:
+    rows = []
+    for number, (row, written) in enumerate(zip(values, formulas, strict=True), 1):
+        if (
+            number > MAX_ROWS
+            or (len(row) > MAX_COLUMNS
+            and any(c.value is not None for c in row[MAX_COLUMNS:]))
+        ):
+            raise InputError(f"sheet {name}, row {number}: the sheet is larger than the limit")
+        for cell, source in zip(row[:MAX_COLUMNS], written, strict=False):
+            if cell.data_type == "e" or (
+                source.data_type == "f" and cell.value is None and cell.data_type == "n"
+            ):
+                cause = (
+                    "has an error"
+                    if cell.data_type == "e"
+                    else "has a formula but no result; save it in a spreadsheet"
+                )
+                raise InputError(f"sheet {name}, cell {source.coordinate}: it {cause}")
+        if any(cells := [_text(cell) for cell in row[:MAX_COLUMNS]]):
+            rows.append((number, cells))
+    return rows
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 2, 1):
+        value -= datetime.datetime(1899, 12, 31)  # a time past 24:00 in a cell formatted as a clock
+    elif isinstance(value, int | float) and "%" in (cell.number_format or ""):
+        return f"{cell_text(100.0 * value)}%"
+    return cell_text(value)

@@ -1,0 +1,1 @@
+"""Railways as planners know them, and the way from a scenario to a problem and back."""

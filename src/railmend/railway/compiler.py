@@ -1,0 +1,275 @@
+"""From a scenario to a problem."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from msgspec.structs import replace
+
+from railmend.model.errors import InputError, quote
+from railmend.model.problem import (
+    Closure,
+    DelayCost,
+    Link,
+    Operation,
+    Problem,
+    ResourceUse,
+    Train,
+    with_origin,
+)
+from railmend.railway.alone import Closed
+from railmend.railway.disturbances import Blockage, Disturbances
+from railmend.railway.graph import build_graph
+from railmend.railway.layout import Future, Layout
+from railmend.railway.present import Past, find_pasts
+from railmend.railway.railway import Railway
+from railmend.railway.scenario import Scenario
+from railmend.railway.settings import COST_SCALE
+from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step, Steps
+from railmend.railway.trips import Trip
+from railmend.railway.workings import Connection, Working, join_workings
+
+MAX_STEPS = 4_000_000
+
+
+def to_problem(scenario: Scenario) -> Problem:
+    """The problem of rescheduling a scenario. Raises `InputError`, naming the cell, if it is bad."""
+    railway = Railway(scenario)
+    disturbances = Disturbances(railway.network, railway.trips, railway.resources, railway.settings)
+    disturbances.read(scenario, railway.settings)
+    return _Compiler(railway, disturbances).problem()
+
+
+def undisturbed_problem(scenario: Scenario) -> Problem:
+    """The same without the time now, the positions and the disturbances."""
+    railway = Railway(scenario)
+    none = Disturbances(railway.network, railway.trips, railway.resources, railway.settings)
+    return _Compiler(railway, none).problem()
+
+
+class _Compiler:
+    def __init__(self, railway: Railway, disturbances: Disturbances) -> None:
+        self._railway, self._disturbances, self._now = railway, disturbances, disturbances.now
+        self._closed = Closed(disturbances.blockages)
+        self._notes = [
+            f"{turnround.after.name} needs other stock, as {trip.name} is cancelled"
+            for trip, turnround in railway.turnrounds.items()
+            if trip.is_cancelled and not turnround.after.is_cancelled
+        ]
+        self._twins: dict[Blockage, int] = {}
+
+    def problem(self) -> Problem:
+        railway, now = self._railway, self._now
+        workings = join_workings(railway.trips, railway.turnrounds)
+        graphs = list(self._graphs(workings))
+        pasts: Sequence[Past | None] = [None] * len(graphs)
+        if now is not None:
+            pasts = find_pasts(graphs, now, self._closed, railway.resources)
+        futures = [self._future(*parts) for parts in zip(workings, graphs, pasts, strict=True)]
+        trains = tuple(map(self._train, futures))
+        owners = {trip: n for n, working in enumerate(workings) for trip in working.trips}
+        links = {c: link for c in railway.connections if (link := self._link(c, futures, owners))}
+        problem = Problem(
+            trains,
+            links=tuple(links.values()),
+            closures=(*self._closures(), *self._last_releases(futures)),
+            objective="max" if railway.settings.objective == "max_consecutive_delay" else "sum",
+            cost_scale=COST_SCALE,
+            units_per_second=1,
+        )
+        layout = Layout(
+            railway=railway,
+            now=now,
+            blockages=self._disturbances.blockages,
+            futures=futures,
+            connections=list(links),
+            notes=self._notes,
+        )
+        return with_origin(problem, layout)
+
+    def _graphs(self, workings: Sequence[Working]) -> Iterator[Steps]:
+        size = 0
+        for working in workings:
+            steps = build_graph(
+                working, self._railway.surroundings, self._disturbances.restrictions
+            )
+            if (size := size + len(steps)) > MAX_STEPS:
+                raise InputError(
+                    f"the scenario needs more than the limit of {MAX_STEPS:,} operations; "
+                    "shorten the period, or use fewer blocks or longer headways"
+                )
+            yield steps
+
+    def _future(self, working: Working, graph: Steps, past: Past | None) -> Future:
+        kept = graph.between(past.route[-1] if past else 0)
+        if not kept:
+            raise InputError(
+                f"{quote(past.current.trip.name if past else '')} has no way on from its track"
+            )
+        history = (
+            [(t, graph[i]) for t, i in zip(past.times, past.route, strict=True)] if past else []
+        )
+        steps = graph
+        if len(kept) < len(graph):
+            positions = {index: position for position, index in enumerate(kept)}
+            steps = Steps(graph[index] for index in kept)
+            for step in steps:
+                step.successors = [positions[s] for s in step.successors if s in positions]
+        future = Future(working, steps, self._closed, history)
+        if self._now is not None:
+            self._begin_now(future, self._now)
+        if self._closed:
+            self._apply_blockages(future)
+        return future
+
+    def _begin_now(self, future: Future, now: int) -> None:
+        """The step that the working is in starts again now, with the time that it has left."""
+        since, step = future.past[-1]
+        ends = max(
+            since + step.duration, now, *(trip.stands_until for trip in future.working.trips)
+        )
+        future.steps[0] = replace(
+            step,
+            uses=tuple(ResourceUse(use.resource, use.release_time) for use in step.uses),
+            duration=ends - now,
+            earliest=now,
+            latest=now,
+            fixed_cost=0,
+        )
+
+    def _apply_blockages(self, future: Future) -> None:
+        steps = future.steps
+        if future.past and steps[0].uses:
+            leg = steps.leg()
+            for blockage in self._closing_over(steps, leg):
+                self._twins.setdefault(blockage, len(self._twins))
+                for index in leg:
+                    future.exempt.setdefault(index, []).append(blockage)
+                self._notes.append(
+                    f"{steps[0].trip.name} is already in {blockage.name} when it closes, and may run out"
+                )
+        for index, step in enumerate(steps):
+            for blockage in self._closed.of(step):
+                if blockage.is_open_ended and blockage not in future.exempt.get(index, ()):
+                    last = max(0, blockage.start - 1)
+                    step.latest = last if step.latest is None else min(last, step.latest)
+
+    def _closing_over(self, steps: Steps, leg: Sequence[int]) -> list[Blockage]:
+        """Those that begin before the train can have left the track or line where it is."""
+        now, step = steps[0].earliest, steps[0]
+        here, left, index = self._closed.of(step), now, 0
+        while index in leg:
+            index = min(step.successors, key=lambda successor: steps[successor].earliest)
+            left = max(left + step.duration, steps[index].earliest)
+            cleared = left + max((use.release_time for use in step.uses), default=0)
+            step = steps[index]
+        return [b for b in dict.fromkeys(here) if b.start < cleared and now < b.end]
+
+    def _train(self, future: Future) -> Train:
+        operations = []
+        for index, step in enumerate(future.steps):
+            trip, uses = step.trip, step.uses
+            if self._twins:
+                uses += tuple(self._twin_uses(step, future.exempt.get(index, ())))
+            on_line = step.kind is Kind.RUN
+            operations.append(
+                Operation(
+                    min_duration=step.duration,
+                    successors=tuple(step.successors),
+                    earliest_start=step.earliest,
+                    latest_start=step.latest,
+                    resources=uses,
+                    costs=self._costs(future, step) if step.kind is Kind.STOP and index else (),
+                    fixed_cost=step.fixed_cost,
+                    name=step.kind.value,
+                    place=trip.runs[step.call].line.name
+                    if on_line
+                    else trip.calls[step.call].station.name,
+                )
+            )
+        return Train(tuple(operations), " + ".join(trip.name for trip in future.working.trips))
+
+    def _twin_uses(self, step: Step, exempt: Sequence[Blockage]) -> Iterator[ResourceUse]:
+        for blockage in dict.fromkeys(self._closed.of(step)):
+            if blockage in self._twins and blockage not in exempt:
+                for use in step.uses:
+                    if use.resource in blockage.resources:
+                        twin = self._railway.resources.twin(use.resource, self._twins[blockage])
+                        yield replace(use, resource=twin)
+
+    def _costs(self, future: Future, step: Step) -> tuple[DelayCost, ...]:
+        trip, objective = step.trip, self._railway.settings.objective
+        call, is_last = trip.calls[step.call], step.call == len(trip.runs)
+        counts = is_last or (call.is_served and objective != "delay_at_destinations")
+        if not step.call or not counts:
+            return ()
+        if objective == "max_consecutive_delay":
+            due = max(call.arrival, future.unhindered.get((trip, step.call), 0))
+            return (DelayCost(threshold=due, rate=COST_SCALE // 60),)
+        return (DelayCost(threshold=call.arrival, rate=trip.vehicle.rate),)
+
+    def _link(
+        self, connection: Connection, futures: Sequence[Future], owners: dict[Trip, int]
+    ) -> Link | None:
+        feeder, receiver = connection.feeder, connection.receiver
+        if feeder.is_cancelled or receiver.is_cancelled:
+            self._notes.append(f"the connection {connection.name} lapses with a cancelled train")
+            return None
+        if owners[feeder] == owners[receiver]:
+            cause = "one set of stock runs both trains; give their turnround the time instead"
+            raise connection.row.error("to_train", cause)
+        coming, going = futures[owners[feeder]], futures[owners[receiver]]
+        departures = _find(going, receiver, connection.receiver_call, DEPARTURES)
+        if not departures:
+            return None
+        arrivals, gap = (
+            _find(coming, feeder, connection.feeder_call, ARRIVALS),
+            connection.transfer_time,
+        )
+        if not arrivals:  # it has arrived, and its first operation is now
+            arrived = next(
+                time
+                for time, step in coming.past
+                if step.trip is feeder
+                and step.call == connection.feeder_call
+                and step.kind in ARRIVALS
+            )
+            arrivals, gap = (0,), gap - (coming.steps[0].earliest - arrived)
+            if gap <= 0:
+                return None
+        return Link(
+            from_train=owners[feeder],
+            from_operations=arrivals,
+            to_train=owners[receiver],
+            to_operations=departures,
+            min_gap=gap,
+            drop_cost=connection.drop_cost,
+            name=connection.name,
+        )
+
+    def _closures(self) -> Iterator[Closure]:
+        for blockage in self._disturbances.blockages:
+            for resource in blockage.resources if blockage.end > (self._now or 0) else ():
+                if blockage in self._twins:
+                    resource = self._railway.resources.twin(resource, self._twins[blockage])
+                yield Closure(
+                    resource, blockage.start, blockage.end, f"the closure of {blockage.name}"
+                )
+
+    def _last_releases(self, futures: Sequence[Future]) -> Iterator[Closure]:
+        """What trains have left but not yet released is closed, under their names, until they do."""
+        held = {use.resource for future in futures if future.past for use in future.steps[0].uses}
+        for future in futures:
+            for (_, step), (end, _) in pairwise(future.past):
+                for use in step.uses:
+                    now, until = future.steps[0].earliest, end + use.release_time
+                    if until > now and use.resource not in held:
+                        yield Closure(use.resource, now, until, step.trip.name)
+
+
+def _find(future: Future, trip: Trip, call: int, kinds: Sequence[Kind]) -> tuple[int, ...]:
+    """The operations for an event that is still to come."""
+    return tuple(
+        index
+        for index, step in enumerate(future.steps)
+        if step.trip is trip and step.call == call and step.kind in kinds and index
+    )

@@ -1,0 +1,72 @@
+"""What a problem that was made from a scenario means on the railway."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from railmend.model.plan import Plan
+from railmend.railway.alone import Closed, unhindered_arrivals
+from railmend.railway.disturbances import Blockage
+from railmend.railway.railway import Railway
+from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step, Steps
+from railmend.railway.trips import RevisedCall, Trip
+from railmend.railway.workings import Connection, Working
+
+Journey = list[tuple[int, Step]]
+"""The steps that a working takes, with their starts."""
+
+
+@dataclass(eq=False)
+class Future:
+    """What lies ahead of a working: one step for each operation of its train in the problem."""
+
+    working: Working
+    steps: Steps
+    closed: Closed
+    past: Journey = field(default_factory=list)
+    """The last of these is the step that it is in, and so the first of `steps`."""
+    exempt: dict[int, list[Blockage]] = field(default_factory=dict)
+    """For steps in a place that closes over the train, the blockages that it may run out of."""
+
+    @cached_property
+    def unhindered(self) -> dict[tuple[Trip, int], int]:
+        """The earliest arrivals that its own disturbances and the closures allow."""
+        return unhindered_arrivals(self.steps, self.closed, self.exempt)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """The origin of such a problem. `futures` match its trains, and `connections` its links."""
+
+    railway: Railway
+    now: int | None
+    blockages: Sequence[Blockage]
+    futures: Sequence[Future]
+    connections: Sequence[Connection]
+    notes: Sequence[str]
+
+    def journeys(self, plan: Plan) -> list[Journey]:
+        """Each working's past, and what the plan has it do."""
+        journeys = [list(future.past) for future in self.futures]
+        for event in plan.events:
+            future = self.futures[event.train]
+            if event.operation or not future.past:
+                journeys[event.train].append((event.time, future.steps[event.operation]))
+        return journeys
+
+    def revise(self, plan: Plan) -> dict[Trip, list[RevisedCall]]:
+        """The trips in timetable order. A cancelled one has no calls."""
+        revised: dict[Trip, list[RevisedCall]] = {trip: [] for trip in self.railway.trips}
+        for journey in self.journeys(plan):
+            for time, step in journey:
+                calls = revised[step.trip]
+                if step.kind in ARRIVALS:
+                    call, stops = step.trip.calls[step.call], step.kind is not Kind.PASS
+                    calls.append(
+                        RevisedCall(
+                            call, time if step.call else None, None, step.track, None, stops
+                        )
+                    )
+                if step.kind in DEPARTURES:
+                    calls[-1].departure, calls[-1].line_track = time, step.line_track
+        return revised

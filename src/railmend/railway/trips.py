@@ -1,0 +1,118 @@
+"""A train's trip through the network: its calls at stations, and its runs between them."""
+
+from dataclasses import dataclass, field
+
+from railmend.model.errors import quote
+from railmend.railway.cells import Row
+from railmend.railway.network import Line, Station, Track
+from railmend.railway.vehicles import Vehicle
+
+
+@dataclass(eq=False, slots=True, kw_only=True)
+class Call:
+    """A stop or a pass. Disturbances and positions change all but the planned fields."""
+
+    station: Station
+    row: Row
+    """For a station that the timetable leaves out, the row of the next one that it has."""
+    is_listed: bool = True
+    activity: str = "pass"
+    arrival: int = 0
+    departure: int = 0
+    planned_track: Track | None = None
+    allowed_tracks: list[Track] = field(default_factory=list)
+    min_dwell: int = 0
+    track: Track | None = None
+    """The planned one, or where there is none, one that the timetable leaves free."""
+
+    earliest_arrival: int = 0
+    earliest_departure: int = 0
+    extra_dwell: int = 0
+    must_stop: bool = False
+    is_skipped: bool = False
+    arrived: int | None = None
+    departed: int | None = None
+    reported_track: Track | None = None
+    report: Row | None = None
+
+    @property
+    def stops(self) -> bool:
+        """Whether the timetable has the train stand here."""
+        return self.activity != "pass"
+
+    @property
+    def is_served(self) -> bool:
+        """Whether a delay here matters to anyone."""
+        return self.activity == "stop" and not self.is_skipped
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    """The least time for a run, and its speed. The losses are the parts for starting and braking."""
+
+    time: int
+    speed: float
+    start_loss: int = 0
+    stop_loss: int = 0
+
+
+@dataclass(eq=False, slots=True, kw_only=True)
+class Run:
+    """From one call to the next."""
+
+    line: Line
+    pace: Pace
+    planned_track: int | None = None
+    track: int = 0
+    """The planned one, or where there is none, one that the timetable leaves free."""
+    reported_track: int | None = None
+    standstill: int = 0
+    """The length of a breakdown on the way."""
+
+
+@dataclass(eq=False, slots=True, kw_only=True)
+class Trip:
+    """One train of the timetable. `runs[i]` leads from `calls[i]` to `calls[i + 1]`."""
+
+    name: str
+    train_class: str
+    trip_id: str
+    vehicle: Vehicle
+    calls: list[Call]
+    runs: list[Run]
+    is_cancelled: bool = False
+    stands_until: int = 0
+    """The end of a breakdown at the place where it is now."""
+
+    def find_call(self, station: Station, row: Row, visit_column: str = "visit") -> int:
+        """The position of the call that a row means."""
+        visits = [index for index, call in enumerate(self.calls) if call.station is station]
+        train, place = quote(self.name), quote(station.name)
+        if not visits:
+            raise row.error("station", f"{train} does not run through {place}")
+        visit = row.integer(visit_column, 1, len(visits))
+        if visit is None and len(visits) > 1:
+            raise row.error(visit_column, f"{train} is at {place} {len(visits)} times; say which")
+        return visits[(visit or 1) - 1]
+
+
+@dataclass(slots=True)
+class RevisedCall:
+    """What a plan makes of a call. A first call has no arrival, and a last one no departure."""
+
+    call: Call
+    arrival: int | None = None
+    departure: int | None = None
+    track: Track | None = None
+    line_track: int | None = None
+    stops: bool = False
+
+    @property
+    def time(self) -> int:
+        """When the train gets here, or starts."""
+        return self.departure or 0 if self.arrival is None else self.arrival
+
+    @property
+    def delay(self) -> int:
+        """Of the arrival, or at the first call of the departure. Negative if it is early."""
+        return self.time - (self.call.departure if self.arrival is None else self.call.arrival)

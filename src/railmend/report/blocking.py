@@ -1,0 +1,32 @@
+"""Blocking times: when a train keeps others off each resource."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from railmend.model.problem import ResourceUse
+
+
+@dataclass(slots=True)
+class Blocking:
+    """`position` is that of the event in which the train takes the resource."""
+
+    resource: str
+    start: int
+    end: int
+    position: int
+
+
+def blocking_times(events: Iterable[tuple[int, Sequence[ResourceUse]]]) -> list[Blocking]:
+    """Of one train, from the start and the uses of each of its operations."""
+    found: list[Blocking] = []
+    last: dict[str, Blocking] = {}
+    for position, ((start, uses), (end, _)) in enumerate(pairwise(events)):
+        for use in uses:
+            first, final = start - use.lead_time, end + use.release_time
+            if (open_one := last.get(use.resource)) and first <= open_one.end:
+                open_one.start, open_one.end = min(open_one.start, first), max(open_one.end, final)
+            else:
+                last[use.resource] = Blocking(use.resource, first, final, position)
+                found.append(last[use.resource])
+    return found

@@ -1,0 +1,200 @@
+"""What the page draws, as plain data. Times are in seconds, or the problem's unit if unknown.
+
+A point is a time and a position: two places, and a share of the way from one to the other. Lists
+of points and boxes are flat, as a day's traffic has hundreds of thousands.
+"""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from railmend.model.plan import Plan, by_train
+from railmend.model.problem import Problem, train_name
+from railmend.railway.layout import Journey, Layout
+from railmend.railway.network import Station
+from railmend.railway.resources import Place
+from railmend.railway.steps import Kind
+from railmend.railway.trips import Trip
+from railmend.report.blocking import blocking_times
+from railmend.report.plain import place_of
+
+
+@dataclass
+class Path:
+    """One train."""
+
+    name: str
+    group: str = ""
+    planned: list[float] = field(default_factory=list)
+    """Time, from, to, share; and so on."""
+    revised: list[float] = field(default_factory=list)
+    boxes: list[float] = field(default_factory=list)
+    """Start, end, from, to, first share, last share; and so on."""
+
+
+@dataclass
+class Drawing:
+    """Places and trains are referred to by their positions in these lists."""
+
+    has_clock: bool
+    now: float | None = None
+    places: list[str] = field(default_factory=list)
+    tracks: list[list[str]] = field(default_factory=list)
+    lines: list[tuple[int, int, float]] = field(default_factory=list)
+    """Two places and a distance. A problem without geography has none."""
+    trains: list[Path] = field(default_factory=list)
+    stays: list[tuple[int, str, int, float, float, bool]] = field(default_factory=list)
+    """Place, track, train, start, end, and whether it is the planned stay."""
+    closures: list[tuple[str, int, int, str, float, float]] = field(default_factory=list)
+    """Name, two places, track, start, end."""
+
+
+def draw(problem: Problem, plan: Plan) -> Drawing:
+    """The drawing of a valid plan."""
+    if isinstance(problem.origin, Layout):
+        return _Railway(problem.origin).draw(plan)
+    return _draw_resources(problem, plan)
+
+
+class _Railway:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._places = layout, layout.railway.resources.places
+        self._numbers = {s: number for number, s in enumerate(layout.railway.network.stations)}
+
+    def draw(self, plan: Plan) -> Drawing:
+        layout, railway = self._layout, self._layout.railway
+        measured = all(line.length for line in railway.network.lines)
+        times = {run.line: run.pace.time for trip in railway.trips for run in trip.runs}
+        drawing = Drawing(
+            has_clock=True,
+            now=layout.now,
+            places=[station.name for station in self._numbers],
+            tracks=[[track.name for track in station.tracks] for station in self._numbers],
+            lines=[
+                (
+                    self._numbers[line.start],
+                    self._numbers[line.end],
+                    (line.length if measured else times.get(line)) or 30,
+                )
+                for line in railway.network.lines
+            ],
+        )
+        paths: dict[Trip, Path] = {}
+        numbers = {trip: number for number, trip in enumerate(railway.trips)}
+        for trip, number in numbers.items():
+            paths[trip] = Path(trip.name, trip.train_class)
+            for call in trip.calls:
+                for time in dict.fromkeys((call.arrival, call.departure)):
+                    paths[trip].planned += (time, *self._at(call.station), 0)
+                if call.track:
+                    place = self._numbers[call.station]
+                    drawing.stays.append(
+                        (place, call.track.name, number, call.arrival, call.departure, True)
+                    )
+        for journey in layout.journeys(plan):
+            self._add_journey(journey, paths)
+            for (time, step), (end, _) in pairwise(journey):
+                if step.track:
+                    place = self._numbers[step.trip.calls[step.call].station]
+                    drawing.stays.append(
+                        (place, step.track.name, numbers[step.trip], time, end, False)
+                    )
+        drawing.trains = list(paths.values())
+        drawing.closures = list(
+            dict.fromkeys(
+                (
+                    blockage.name,
+                    *self._ends(where := self._places[resource]),
+                    where.track,
+                    blockage.start,
+                    blockage.end,
+                )
+                for blockage in layout.blockages
+                for resource in blockage.resources
+            )
+        )
+        return drawing
+
+    def _at(self, station: Station) -> tuple[int, int]:
+        return self._numbers[station], self._numbers[station]
+
+    def _ends(self, place: Place) -> tuple[int, int]:
+        if place.line:
+            return self._numbers[place.line.start], self._numbers[place.line.end]
+        return self._at(place.station) if place.station else (0, 0)
+
+    def _add_journey(self, journey: Journey, paths: dict[Trip, Path]) -> None:
+        for (time, step), (end, onward) in pairwise(journey):
+            trip, points = step.trip, paths[step.trip].revised
+            if step.kind is Kind.RUN:
+                ends = (
+                    self._numbers[call.station] for call in trip.calls[step.call : step.call + 2]
+                )
+                start, stop = ends
+                points += (time, start, stop, round(step.share, 4))
+                reached = onward.share if onward.kind is Kind.RUN else 1
+                if end - time > 1.5 * step.duration + 30:  # it stands at the signal
+                    points += (time + step.duration, start, stop, round(reached, 4))
+            elif step.kind not in (Kind.OUTSIDE, Kind.CANCEL):
+                points += (time, *self._at(trip.calls[step.call].station), 0)
+        for blocking in blocking_times((time, step.uses) for time, step in journey):
+            place = self._places[blocking.resource]
+            if place.end > place.start:
+                box = (
+                    blocking.start,
+                    blocking.end,
+                    *self._ends(place),
+                    round(place.start, 4),
+                    round(place.end, 4),
+                )
+                paths[journey[blocking.position][1].trip].boxes += box
+
+
+def _draw_resources(problem: Problem, plan: Plan) -> Drawing:
+    """Each resource is a place. The planned path is the train's own route with no waiting."""
+    unit = problem.units_per_second or 1
+    drawing = Drawing(has_clock=problem.units_per_second is not None)
+    numbers: dict[str, int] = {}
+    tracks: list[dict[str, None]] = []
+    homes: dict[str, int] = {}
+    for train, route in enumerate(by_train(problem, plan)):
+        path, alone = Path(train_name(problem, train)), 0
+        operations = [problem.trains[train].operations[event.operation] for event in route]
+        places = []
+        for event, operation, end in zip(route, operations, [*route[1:], route[-1]], strict=True):
+            alone = max(alone, operation.earliest_start)
+            if name := place_of(operation):
+                if (place := numbers.setdefault(name, len(numbers))) == len(tracks):
+                    tracks.append({})
+                path.planned += (alone / unit, place, place, 0)
+                for time in dict.fromkeys(
+                    (event.time, max(event.time, end.time - operation.min_duration))
+                ):
+                    path.revised += (time / unit, place, place, 0)
+            places.append(numbers.get(name, 0))
+            alone += operation.min_duration
+        for blocking in blocking_times(
+            (e.time, o.resources) for e, o in zip(route, operations, strict=True)
+        ):
+            place = homes.setdefault(
+                blocking.resource, numbers.get(blocking.resource, places[blocking.position])
+            )
+            tracks[place][blocking.resource] = None
+            start, end_time = blocking.start / unit, blocking.end / unit
+            drawing.stays.append((place, blocking.resource, train, start, end_time, False))
+            if operations[blocking.position].resources[0].resource == blocking.resource:
+                path.boxes += (start, end_time, place, place, 0, 0)
+        drawing.trains.append(path)
+    drawing.places, drawing.tracks = list(numbers), [list(names) for names in tracks]
+    drawing.closures = [
+        (
+            c.name or c.resource,
+            homes[c.resource],
+            homes[c.resource],
+            c.resource,
+            c.start / unit,
+            c.end / unit,
+        )
+        for c in problem.closures
+        if c.resource in homes
+    ]
+    return drawing

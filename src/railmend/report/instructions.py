@@ -1,0 +1,115 @@
+"""A scenario's plan as instructions in the planner's words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+
+from railmend.model.clock import clock, span
+from railmend.railway.layout import Layout
+from railmend.railway.steps import Kind, Step
+from railmend.railway.trips import RevisedCall, Trip
+from railmend.report.account import Instruction, in_order
+from railmend.report.waits import Wait
+
+# A driver loses less than this at signals without being told.
+_LEAST_SLOWING = 15
+
+Timed = tuple[int, Instruction]
+
+
+def cause_of(layout: Layout, wait: Wait) -> str:
+    """The train or closure that is waited for."""
+    if wait.ahead:
+        return layout.futures[wait.ahead[0]].steps[wait.ahead[1]].trip.name
+    return wait.closure.name if wait.closure else ""
+
+
+def write_instructions(
+    layout: Layout,
+    revised: Mapping[Trip, Sequence[RevisedCall]],
+    waits: Sequence[Wait],
+    dropped: Sequence[int],
+) -> list[Instruction]:
+    """All that is still to be done differently from the timetable, in time order."""
+    found = list(_holds(layout, waits))
+    held = {(told["train"], told["place"]) for _, told in found if told["kind"] == "hold"}
+    for trip, calls in revised.items():
+        if not calls and not trip.is_cancelled:
+            start = trip.calls[0]
+            found.append(
+                _told(start.departure, trip, start.station.name, "cancel", f"cancel {trip.name}")
+            )
+        changes = _changes(trip, calls, held)
+        found += (change for change in changes if layout.now is None or change[0] > layout.now)
+    for connection in (layout.connections[number] for number in dropped):
+        leaving = revised[connection.receiver][connection.receiver_call]
+        text, place = f"connection dropped: {connection.name}", leaving.call.station.name
+        found.append(
+            _told(leaving.departure or 0, connection.receiver, place, "drop_connection", text)
+        )
+    return in_order(found)
+
+
+def _told(time: int, trip: Trip, place: str, kind: str, text: str) -> Timed:
+    shown = clock(time, always_seconds=True)
+    return time, Instruction(time=shown, train=trip.name, place=place, kind=kind, text=text)
+
+
+def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
+    """All the waits of one run on a line make one instruction."""
+
+    def step_of(wait: Wait) -> Step:
+        return layout.futures[wait.event.train].steps[wait.before or 0]
+
+    def leg(wait: Wait) -> tuple[Trip, int, object]:
+        step = step_of(wait)
+        return step.trip, step.call, bool(step.line_track) or step.kind
+
+    for _, group in groupby(sorted(waits, key=lambda wait: wait.event.train), key=leg):
+        own = list(group)
+        longest, step = max(own, key=lambda wait: wait.length), step_of(own[0])
+        onward = layout.futures[longest.event.train].steps[longest.event.operation]
+        lost, until = sum(wait.length for wait in own), clock(longest.event.time)
+        cause = cause_of(layout, longest)
+        cause = f" for {'the connection from ' * longest.is_linked}{cause}" if cause else ""
+        trip, here = onward.trip, onward.trip.calls[onward.call].station.name
+        if step.line_track and lost < _LEAST_SLOWING:
+            continue
+        if step.line_track and onward.kind is Kind.RUN:
+            there = trip.calls[step.call + 1].station.name
+            text = f"slow {trip.name} from {here} to {there} by {span(lost)}{cause}"
+            yield _told(own[0].since, trip, trip.runs[step.call].line.name, "slow", text)
+        elif step.kind in (Kind.STOP, Kind.HOLD):
+            track = f", track {step.track.name}," if step.track else ""
+            text = f"hold {trip.name} at {here}{track} until {until}{cause}"
+            yield _told(longest.since, trip, here, "hold", text)
+        else:
+            text = f"hold {trip.name} outside {here} until {until}{cause}"
+            yield _told(longest.since, trip, here, "hold_outside", text)
+
+
+def _changes(
+    trip: Trip, calls: Sequence[RevisedCall], held: set[tuple[str, str]]
+) -> Iterator[Timed]:
+    for index, revised in enumerate(calls):
+        call, here = revised.call, revised.call.station.name
+        if revised.track and call.planned_track and revised.track is not call.planned_track:
+            word = "platform" if call.is_served and trip.vehicle.passenger else "track"
+            text = f"{trip.name} at {here}: {word} {revised.track.name} instead of {call.planned_track.name}"
+            yield _told(revised.time, trip, here, "change_track", text)
+        if (
+            revised.stops
+            and not call.stops
+            and not call.must_stop
+            and (trip.name, here) not in held
+        ):
+            yield _told(revised.time, trip, here, "stop", f"stop {trip.name} at {here}")
+        if revised.line_track and revised.line_track != trip.runs[index].track:
+            run = trip.runs[index]
+            way = f"{trip.name} from {here} to {trip.calls[index + 1].station.name}"
+            if revised.line_track not in run.line.tracks_from(call.station):
+                text = f"{way}: on the wrong line, track {revised.line_track}"
+            elif run.planned_track:
+                text = f"{way}: line track {revised.line_track} instead of {run.planned_track}"
+            else:
+                continue
+            yield _told(revised.departure or 0, trip, run.line.name, "change_line_track", text)

@@ -1,0 +1,97 @@
+"""The account of a plan for a scenario."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from railmend.model.checker import check
+from railmend.model.clock import clock
+from railmend.model.plan import Plan
+from railmend.model.problem import Problem
+from railmend.railway.layout import Future, Layout
+from railmend.railway.trips import RevisedCall, Trip
+from railmend.report.account import Account, Delay, split_delay
+from railmend.report.instructions import cause_of, write_instructions
+from railmend.report.plain import plain_account
+from railmend.report.waits import Wait, find_waits
+
+Revised = Mapping[Trip, Sequence[RevisedCall]]
+
+
+def account_for(problem: Problem, plan: Plan) -> Account:
+    """The account of a valid plan: in terms of stations if the problem has them."""
+    layout = problem.origin
+    if not isinstance(layout, Layout):
+        return plain_account(problem, plan)
+    revised, waits = layout.revise(plan), find_waits(problem, plan)
+    dropped = check(problem, plan).dropped_links if problem.links else ()
+    return Account(
+        timetable=[
+            row for trip, calls in revised.items() for row in _rows(trip, calls, layout.now)
+        ],
+        instructions=write_instructions(layout, revised, waits, dropped),
+        delays=sorted(_delays(layout, revised, waits), key=lambda delay: -delay["delay"]),
+    )
+
+
+def _rows(
+    trip: Trip, calls: Sequence[RevisedCall], now: int | None
+) -> Iterator[dict[str, str | int | None]]:
+    def shown(time: int | None) -> str:
+        return "" if time is None else clock(time, always_seconds=True)
+
+    for index, call in enumerate(trip.calls):
+        revised = calls[index] if calls else RevisedCall(call)
+        is_past = now is not None and (revised.departure or revised.time) <= now
+        activity = "stop" if call.is_served else "wait" if revised.stops else "pass"
+        yield {
+            "train": trip.name,
+            "station": call.station.name,
+            "activity": activity if calls else call.activity,
+            "planned_arrival": shown(call.arrival if index else None),
+            "planned_departure": shown(call.departure if index < len(trip.runs) else None),
+            "planned_track": call.planned_track.name if call.planned_track else "",
+            "arrival": shown(revised.arrival),
+            "departure": shown(revised.departure),
+            "track": revised.track.name if revised.track else "",
+            "line_track": revised.line_track,
+            "delay_s": revised.delay if calls else None,
+            "state": "cancelled" if not calls else "past" if is_past else "ahead",
+        }
+
+
+def _delays(layout: Layout, revised: Revised, waits: Sequence[Wait]) -> Iterator[Delay]:
+    own_waits: defaultdict[Trip, list[Wait]] = defaultdict(list)
+    for wait in waits:
+        own_waits[layout.futures[wait.event.train].steps[wait.event.operation].trip].append(wait)
+    for future in layout.futures:
+        for number, trip in enumerate(future.working.trips):
+            calls = revised[trip]
+            ahead = [
+                index
+                for index, revised_call in enumerate(calls)
+                if index
+                and (revised_call.call.is_served or index == len(trip.runs))
+                and (layout.now is None or revised_call.time > layout.now)
+            ]
+            index = max(ahead, key=lambda index: (calls[index].delay, index), default=0)
+            if not index or calls[index].delay <= 0:
+                continue
+            worst, causes = calls[index], _inherited(future, number, revised)
+            for wait in own_waits[trip]:
+                cause = cause_of(layout, wait)
+                if wait.event.time <= worst.time and layout.railway.trips.get(cause):
+                    causes[cause] += wait.length
+            own = future.unhindered.get((trip, index), worst.time) - worst.call.arrival
+            if not causes:  # no other train makes it late
+                own = worst.delay
+            yield split_delay(trip.name, worst.call.station.name, worst.delay, own, causes)
+
+
+def _inherited(future: Future, number: int, revised: Revised) -> Counter[str]:
+    """The delay that a trip's stock brings from the trip before."""
+    trips, causes = future.working.trips, Counter[str]()
+    if number and (before := revised[trips[number - 1]]):
+        ready = before[-1].time + future.working.turnrounds[number - 1].min_time
+        if (late := ready - trips[number].calls[0].earliest_departure) > 0:
+            causes[trips[number - 1].name] = late
+    return causes
