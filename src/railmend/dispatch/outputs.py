@@ -74,7 +74,7 @@ def cost_text(problem: Problem, cost: int | None) -> str:
     """A cost for people."""
     shown = shown_cost(problem, cost)
     return (
-        "no plan"
+        "no plan found"
         if shown is None
         else f"{shown:,.2f}"
         if isinstance(shown, float)
@@ -132,7 +132,7 @@ def _figures(revision: Revision) -> list[tuple[str, str]]:
         for name, cost in revision.baselines.items()
     ]
     figures += [
-        (f"Lower bound ({result.status})", cost_text(problem, result.lower_bound)),
+        ("No plan costs less than", cost_text(problem, result.lower_bound)),
         ("Late trains", f"{len(revision.delays):,} of {trains:,}"),
         (
             "Largest delay",

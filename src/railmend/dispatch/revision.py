@@ -97,6 +97,8 @@ def reschedule(
         stop=stop,
     )
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
+    if baselines.get("planned_order") and not is_baseline:
+        first = before
     notes = list(layout.notes if isinstance(layout, Layout) else ())
     if result.plan is None and not (stop and stop.is_set()):
         if reason := explain(problem, left(), is_proven=result.status is Status.INFEASIBLE):

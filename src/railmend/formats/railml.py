@@ -2,7 +2,10 @@
 
 import datetime
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from statistics import median
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -16,6 +19,8 @@ from railmend.railway.draft import Cells, Import, UniqueNames, some
 
 MAX_CALLS = 1_000_000
 
+_TIMES = ("arrival", "departure")
+_UNKNOWN_RUN = 120
 _SCOPES = ("scheduled", "published", "calculated", "expected", "actual")
 # What a timetable can say that is not imported, and the table in which to say it.
 _NOT_IMPORTED = {
@@ -43,7 +48,8 @@ def import_railml(data: bytes, date: datetime.date | None) -> Import:
     categories = {
         key: c.get("code") or c.get("name") for key, c in _by_id(root, "category").items()
     }
-    used_periods, unusable = set(), []
+    used_periods, unusable, size = set(), [], 0
+    runs: dict[str, list[Cells]] = {}
     for label, legs in _trains(root, parts):
         if date:
             legs = [
@@ -53,7 +59,7 @@ def import_railml(data: bytes, date: datetime.date | None) -> Import:
             continue
         used_periods |= {_period_of(leg[0], periods) for leg in legs}
         rows = _rows([leg[0] for leg in legs], stations, found)
-        if len(rows) < 2:
+        if len(rows) < 2 or not any(map(_times, rows)):
             unusable.append(label)
             continue
         name = names.claim(label)
@@ -76,28 +82,72 @@ def import_railml(data: bytes, date: datetime.date | None) -> Import:
                 "length_m": round(length) or None,
             }
         )
-        found.timetable += (
-            Row.of(
-                {"train": name, **row}, f"train {quote(label)} at {quote(row['station'])}", "field"
-            )
-            for row in rows
-        )
-        if len(found.timetable) > MAX_CALLS:
+        runs[name] = rows
+        if (size := size + len(rows)) > MAX_CALLS:
             raise InputError(f"it has more than the limit of {MAX_CALLS:,} calls")
     if not found.trains:
-        raise InputError(f"no train runs on {date}" if date else "no train has two timed stations")
+        raise InputError(
+            f"no train runs on {date}" if date else "no train has two stations and a time"
+        )
     if date is None and len(used_periods) > 1:
         raise InputError("its trains run on different days; choose one with --date")
+    _time_ends(runs, found)
+    for name, rows in runs.items():
+        for row in rows:
+            times = {key: clock(t) for key in _TIMES if isinstance(t := row[key], int)}
+            where = f"train {quote(name)} at {quote(row['station'])}"
+            found.timetable.append(Row.of({"train": name, **row, **times}, where, "field"))
     found.settings = {"date": date.isoformat()} if date else {}
     found.assumptions += _assumptions(root, unusable, has_days=used_periods != {None})
     return found
+
+
+def _times(row: Cells) -> list[int]:
+    return [time for key in _TIMES if isinstance(time := row[key], int)]
+
+
+def _time_ends(runs: Mapping[str, list[Cells]], found: Import) -> None:
+    """Give a first or last station without a time one, from what other trains take on the way."""
+    seen: defaultdict[frozenset[object], list[float]] = defaultdict(list)
+    hops = {
+        name: [frozenset((a["station"], b["station"])) for a, b in pairwise(rows)]
+        for name, rows in runs.items()
+    }
+    timed = {
+        name: [at for at, row in enumerate(rows) if _times(row)] for name, rows in runs.items()
+    }
+    for name, rows in runs.items():
+        for first, last in pairwise(timed[name]):
+            for hop in hops[name][first:last]:
+                seen[hop].append(
+                    (_times(rows[last])[0] - _times(rows[first])[-1]) % DAY / (last - first)
+                )
+    guessed = []
+    for name, rows in runs.items():
+        usual = [round(median(seen[hop] or [_UNKNOWN_RUN])) for hop in hops[name]]
+        first, last = timed[name][0], timed[name][-1]
+        dwells = [d if isinstance(d := row.get("min_dwell_s"), int) else 0 for row in rows]
+        if first:
+            before = sum(usual[:first]) + sum(dwells[1 : first + 1])
+            rows[0]["departure"] = max(0, _times(rows[first])[0] - before)
+        if last < len(usual):
+            rows[-1]["arrival"] = (
+                _times(rows[last])[-1] + sum(usual[last:]) + sum(dwells[last + 1 : -1])
+            )
+        if first or last < len(usual):
+            guessed.append(name)
+    if guessed:
+        found.assumptions.append(
+            "Where a train's first or last station has no time, it takes as long as other trains "
+            f"do there, or else 2 min for each run (timetable): {some(guessed)}."
+        )
 
 
 def _assumptions(root: Element, unusable: Sequence[str], *, has_days: bool) -> Iterator[str]:
     if not has_days:
         yield "The file names no operating days, so all its trains run."
     if unusable:
-        yield f"These trains are left out, as they have no two timed stations: {some(unusable)}."
+        yield f"These trains are left out, as they have no time or only one station: {some(unusable)}."
     yield "Where a pass has no time, the runs around it share the time evenly, or by their lengths (timetable)."
     yield "Every timing point is a station at which a train can wait; give a mere junction 0 tracks (stations)."
     for tag, table in _NOT_IMPORTED.items():
@@ -267,11 +317,7 @@ def _rows(parts: Sequence[Element], stations: Mapping[str, str], found: Import) 
                         )
                 rows.append(row)
             onward = point.find("sectionTT")
-    timed = [index for index, row in enumerate(rows) if row["arrival"] or row["departure"]]
-    if timed and (timed[0] or timed[-1] < len(rows) - 1):
-        found.assumptions.append(f"{where} runs only between its first and last timed station.")
-        rows[timed[0]].pop("min_run_s", None)
-    return rows[timed[0] : timed[-1] + 1] if timed else []
+    return rows
 
 
 def _row(point: Element, station: str, where: str) -> Cells:
@@ -288,12 +334,10 @@ def _row(point: Element, station: str, where: str) -> Cells:
         "track": point.get("trackInfo"),
         "reverse": point.get("trainReverse") == "true" or None,
     }
-    for key in ("arrival", "departure"):
+    for key in _TIMES:
         times[key] = re.sub(r"(Z|[+-]\d\d:\d\d)$", "", times.text(key))
         time = times.time(key)
-        row[key] = (
-            None if time is None else clock(time + DAY * (times.integer(f"{key}Day", 0, 13) or 0))
-        )
+        row[key] = None if time is None else time + DAY * (times.integer(f"{key}Day", 0, 13) or 0)
     stop = point.find("stopDescription")
     least = _attributes(None if stop is None else stop.find("stopTimes"), where).seconds(
         "minimalTime"

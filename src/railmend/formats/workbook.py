@@ -63,9 +63,11 @@ def write_workbook(sheets: Mapping[str, Sequence[Sequence[Cell]]]) -> bytes:
             sheet.column_dimensions[get_column_letter(number)].width = min(width, 90)
 
         def kept(value: Cell, sheet: Any = sheet) -> object:
-            if not isinstance(value, str) or not value:
-                return value if value != "" else None
-            cell = WriteOnlyCell(sheet, _UNWRITABLE.sub("\ufffd", value))
+            if not isinstance(value, str):
+                return value
+            if not (text := _UNWRITABLE.sub("\ufffd", value)).startswith(("=", "#")):
+                return text or None
+            cell = WriteOnlyCell(sheet, text)
             cell.data_type = "s"
             return cell
 
@@ -79,10 +81,8 @@ def write_workbook(sheets: Mapping[str, Sequence[Sequence[Cell]]]) -> bytes:
 def _sheet(name: str, values: Iterable[Sequence[Any]], formulas: Iterable[Sequence[Any]]) -> Sheet:
     rows = []
     for number, (row, written) in enumerate(zip(values, formulas, strict=True), 1):
-        if (
-            number > MAX_ROWS
-            or (len(row) > MAX_COLUMNS
-            and any(c.value is not None for c in row[MAX_COLUMNS:]))
+        if number > MAX_ROWS or (
+            len(row) > MAX_COLUMNS and any(c.value is not None for c in row[MAX_COLUMNS:])
         ):
             raise InputError(f"sheet {name}, row {number}: the sheet is larger than the limit")
         for cell, source in zip(row[:MAX_COLUMNS], written, strict=False):

@@ -1,9 +1,9 @@
-"""The plan that keeps given routes, and a given order on every resource."""
+"""The plan that keeps given routes, and a given order on every resource as far as it can."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import product
 
 from railmend.model.checker import check
 from railmend.model.plan import Event, Plan
@@ -16,71 +16,151 @@ _MAX_PASSES = 200
 
 
 def keep_order(problem: Problem, routes: Sequence[Sequence[int]], rank: Rank) -> Plan | None:
-    """Every event at its earliest time, with all links kept. None if that gives no valid plan."""
-    keys = [(train, index) for train, route in enumerate(routes) for index in route]
-    operations = [problem.trains[train].operations[index] for train, index in keys]
-    arcs: list[list[tuple[int, int]]] = [[] for _ in keys]
-    stays: defaultdict[str, list[tuple[tuple[float, ...], list[tuple[int, int, int]]]]] = (
-        defaultdict(list)
-    )
-    for node, operation in enumerate(operations):
-        if operation.successors:
-            arcs[node].append((node + 1, operation.min_duration))
-        for use in operation.resources:
-            listed = stays[use.resource]
-            if not listed or listed[-1][1][-1][0] < node - 1 or not keys[node][1]:
-                listed.append((rank(*keys[node]), []))
-            listed[-1][1].append((node, use.release_time, use.lead_time))
-    for listed in stays.values():
-        for (_, ahead), (_, behind) in pairwise(sorted(listed)):
-            for (first, release, _), (second, _, lead) in product(ahead, behind):
-                if keys[first][0] != keys[second][0] and operations[first].successors:
-                    arcs[first + 1].append((second, release + lead))
-    nodes = {key: node for node, key in enumerate(keys)} if problem.links else {}
-    for link in problem.links:
-        for a, b in product(link.from_operations, link.to_operations):
-            if (link.from_train, a) in nodes and (link.to_train, b) in nodes:
-                arcs[nodes[link.from_train, a]].append((nodes[link.to_train, b], link.min_gap or 0))
-    if (order := _topological(arcs)) is None:
-        return None
+    """Every event at its earliest time, with all links kept. None if that gives no valid plan.
 
-    times = [operation.earliest_start for operation in operations]
-    closed: list[tuple[Closure, int, int, int]] = [
-        (closure, *use)
-        for closure in problem.closures
-        for _, stay in stays.get(closure.resource, ())
-        for use in stay
-        if operations[use[0]].successors
-    ]
+    Where the order cannot be kept, as when a train is already ahead of one that ranks before it,
+    the train in the way goes first.
+    """
+    events = _Events(problem, routes)
+    if (order := _Queues(events, rank).order()) is None:
+        return None
+    floors = [operation.earliest_start for operation in events.operations]
     for _ in range(_MAX_PASSES):
-        for node in order:
-            for onward, gap in arcs[node]:
-                times[onward] = max(times[onward], times[node] + gap)
-        hits = [
-            (node, closure.end + lead)
-            for closure, node, release, lead in closed
-            if times[node] - lead < closure.end and closure.start < times[node + 1] + release
-        ]
-        if not hits:
+        times = events.earliest(order, floors)
+        if not (hits := list(events.closure_hits(times))):
             break
-        for node, time in hits:
-            times[node] = max(times[node], time)
+        for event, time in hits:
+            floors[event] = max(floors[event], time)
     order.sort(key=times.__getitem__)
-    plan = Plan(tuple(Event(times[node], *keys[node]) for node in order))
+    plan = Plan(tuple(Event(times[event], *events.keys[event]) for event in order))
     verdict = check(problem, plan)
     return replace(plan, objective=verdict.objective) if verdict.valid else None
 
 
-def _topological(arcs: Sequence[Sequence[tuple[int, int]]]) -> list[int] | None:
-    """None on a cycle, which is a deadlock. `graphlib` takes several times as long."""
-    waiting = [0] * len(arcs)
-    for onward in arcs:
-        for node, _ in onward:
-            waiting[node] += 1
-    order = [node for node, count in enumerate(waiting) if not count]
-    for done in order:
-        for node, _ in arcs[done]:
-            waiting[node] -= 1
-            if not waiting[node]:
-                order.append(node)
-    return order if len(order) == len(arcs) else None
+class _Events:
+    """The operations on the routes, numbered through all trains."""
+
+    def __init__(self, problem: Problem, routes: Sequence[Sequence[int]]) -> None:
+        self.keys = [(train, index) for train, route in enumerate(routes) for index in route]
+        self.operations = [problem.trains[train].operations[index] for train, index in self.keys]
+        self.feeders: dict[int, list[tuple[int, int]]] = {}
+        numbers = {key: event for event, key in enumerate(self.keys)} if problem.links else {}
+        for link in problem.links:
+            for a, b in product(link.from_operations, link.to_operations):
+                if (link.from_train, a) in numbers and (link.to_train, b) in numbers:
+                    feeder = numbers[link.from_train, a], link.min_gap or 0
+                    self.feeders.setdefault(numbers[link.to_train, b], []).append(feeder)
+        self._closures: defaultdict[str, list[Closure]] = defaultdict(list)
+        for closure in problem.closures:
+            self._closures[closure.resource].append(closure)
+
+    def earliest(self, order: Sequence[int], floors: Sequence[int]) -> list[int]:
+        """The times if the events come in this order."""
+        times = list(floors)
+        releases: dict[str, tuple[int, int]] = {}
+        for event in order:
+            (train, index), time = self.keys[event], times[event]
+            left = self.operations[event - 1]
+            if index:
+                time = max(time, times[event - 1] + left.min_duration)
+            for use in self.operations[event].resources:
+                free, holder = releases.get(use.resource, (0, train))
+                if holder != train and free + use.lead_time > time:
+                    time = free + use.lead_time
+            for feeder, gap in self.feeders.get(event, ()):
+                time = max(time, times[feeder] + gap)
+            times[event] = time
+            for use in left.resources if index else ():
+                release = (time + use.release_time, train)
+                releases[use.resource] = max(release, releases.get(use.resource, release))
+        return times
+
+    def closure_hits(self, times: Sequence[int]) -> Iterator[tuple[int, int]]:
+        """Events that run into a closure, and the times at which they would not."""
+        for event, operation in enumerate(self.operations if self._closures else ()):
+            for use in operation.resources if operation.successors else ():
+                for closure in self._closures.get(use.resource, ()):
+                    start, end = times[event] - use.lead_time, times[event + 1] + use.release_time
+                    if start < closure.end and closure.start < end:
+                        yield event, closure.end + use.lead_time
+
+
+class _Queues:
+    """Moves the trains without a clock, each when it is first in the queue for all it needs."""
+
+    def __init__(self, events: _Events, rank: Rank) -> None:
+        self._events, self._rank = events, rank
+        self._next: dict[int, int] = {}  # for each train that has not ended
+        self._takes: list[list[str]] = []
+        self._holders: dict[str, int] = {}
+        self._done: dict[int, None] = {}
+        queues: defaultdict[str, list[tuple[tuple[float, ...], int]]] = defaultdict(list)
+        held: set[str] = set()
+        for event, (key, operation) in enumerate(zip(events.keys, events.operations, strict=True)):
+            self._next.setdefault(key[0], event)
+            needed = {use.resource for use in operation.resources}
+            self._takes.append(sorted(needed - held if key[1] else needed))
+            held = needed
+            for resource in self._takes[event]:
+                queues[resource].append((rank(*key), event))
+        self._queues = {
+            r: [e for _, e in sorted(queue, reverse=True)] for r, queue in queues.items()
+        }
+
+    def order(self) -> list[int] | None:
+        """All events, or None on a deadlock."""
+        awake = list(self._next)
+        asleep: defaultdict[int, list[int]] = defaultdict(list)
+        while self._next:
+            if not awake:
+                if (train := self._in_the_way()) is None:
+                    return None
+                self._move(train)
+                awake += [train, *asleep.pop(train, ())]
+            train = awake.pop()
+            while train in self._next:
+                if (other := self._waits_for(train)) is not None:
+                    if train not in asleep[other]:
+                        asleep[other].append(train)
+                    break
+                self._move(train)
+                awake += asleep.pop(train, ())
+        return list(self._done)
+
+    def _waits_for(self, train: int, *, in_turn: bool = True) -> int | None:
+        event = self._next[train]
+        for feeder, _ in self._events.feeders.get(event, ()):
+            if feeder not in self._done:
+                return self._events.keys[feeder][0]
+        for resource in self._takes[event]:
+            if resource in self._holders:
+                return self._holders[resource]
+        for resource in self._takes[event] if in_turn else ():
+            queue = self._queues[resource]
+            while queue[-1] in self._done:
+                queue.pop()
+            if queue[-1] != event:
+                return self._events.keys[queue[-1]][0]
+        return None
+
+    def _move(self, train: int) -> None:
+        event, operations = self._next[train], self._events.operations
+        for use in operations[event - 1].resources if self._events.keys[event][1] else ():
+            self._holders.pop(use.resource, None)
+        for use in operations[event].resources:
+            self._holders[use.resource] = train
+        self._done[event] = None
+        self._next[train] += 1
+        if not operations[event].successors:
+            del self._next[train]
+
+    def _in_the_way(self) -> int | None:
+        """In a ring of waiting trains, the first in rank that waits only for its turn."""
+        chain: dict[int, None] = {}
+        train: int | None = next(iter(self._next))
+        while train is not None and train in self._next and train not in chain:
+            chain[train] = None
+            train = self._waits_for(train)
+        ring = list(chain)[list(chain).index(train) :] if train in chain else []
+        free = [train for train in ring if self._waits_for(train, in_turn=False) is None]
+        return min(free, key=lambda t: self._rank(*self._events.keys[self._next[t]]), default=None)

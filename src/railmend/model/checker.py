@@ -2,9 +2,10 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import inf
+from weakref import ref
 
 from railmend.model.clock import shown_span, shown_time
 from railmend.model.errors import quote
@@ -43,21 +44,42 @@ class Verdict:
 
 def check(problem: Problem, plan: Plan) -> Verdict:
     """Find the faults of a plan and compute its cost."""
+    verdict = _LATEST.verdict(problem, tuple(plan.events))
+    # A plan with other faults has no true cost to compare its claim with.
+    if verdict.valid and plan.objective not in (None, verdict.objective):
+        message = f"the plan claims to cost {plan.objective} but costs {verdict.objective}"
+        return replace(verdict, faults=(Fault(message=message),))
+    return verdict
+
+
+class _Latest:
+    """A plan is checked at every door that it passes, and replayed only at the first."""
+
+    def __init__(self) -> None:
+        self._seen: tuple[ref[Problem], tuple[Event, ...], Verdict] | None = None
+
+    def verdict(self, problem: Problem, events: tuple[Event, ...]) -> Verdict:
+        if (seen := self._seen) and seen[0]() is problem and seen[1] is events:
+            return seen[2]
+        verdict = _replay(problem, events)
+        self._seen = ref(problem), events, verdict
+        return verdict
+
+
+_LATEST = _Latest()
+
+
+def _replay(problem: Problem, events: tuple[Event, ...]) -> Verdict:
     replay = _Replay(problem)
-    replay.measure_leads(plan)
-    for event in plan.events:
+    replay.measure_leads(events)
+    for event in events:
         replay.step(event)
     replay.finish()
     total = sum if problem.objective == "sum" else lambda costs: max(costs, default=0)
     by_train = [total(costs) for costs in replay.delay_costs]
-    objective = total(by_train) + sum(replay.fixed_costs)
-    # A plan with other faults has no true cost to compare its claim with.
-    if not replay.faults and plan.objective not in (None, objective):
-        message = f"the plan claims to cost {plan.objective} but costs {objective}"
-        replay.faults.append(Fault(message=message))
     return Verdict(
         faults=tuple(replay.faults),
-        objective=objective,
+        objective=total(by_train) + sum(replay.fixed_costs),
         train_costs=tuple(map(sum, zip(by_train, replay.fixed_costs, strict=True))),
         dropped_links=tuple(replay.dropped),
     )
@@ -94,9 +116,9 @@ class _Replay:
             closed[closure.resource].append(closure)
         self.closures = {resource: _Closures(listed) for resource, listed in closed.items()}
 
-    def measure_leads(self, plan: Plan) -> None:
+    def measure_leads(self, events: tuple[Event, ...]) -> None:
         """A release matters for as long as a later train's lead time can reach back to it."""
-        for event in plan.events:
+        for event in events:
             for use in operation.resources if (operation := self.operation(event)) else ():
                 if use.lead_time > self.longest_lead:
                     self.longest_lead = use.lead_time

@@ -87,7 +87,7 @@ class Closure(Part, frozen=True):
     name: str = ""
 
 
-@dataclass(frozen=True, slots=True, repr=False)
+@dataclass(frozen=True, slots=True, repr=False, weakref_slot=True)
 class Problem:
     """Trains to be planned at the least cost. Raises `InputError` if it is malformed."""
 

@@ -140,10 +140,16 @@ def _margin(uses: Sequence[ResourceUse]) -> int:
     """Check the uses, and return how much longer than the operation they can block."""
     release = lead = 0
     for use in uses:
-        _check_text(use.resource, "a resource's name")
-        _check_number(use.release_time, "release time")
-        _check_number(use.lead_time, "lead time")
-        release, lead = max(release, use.release_time), max(lead, use.lead_time)
+        after, before = use.release_time, use.lead_time
+        is_plain = type(after) is type(before) is int and type(use.resource) is str
+        if not (is_plain and 0 <= after | before <= MAX_NUMBER):
+            _check_text(use.resource, "a resource's name")
+            _check_number(after, "release time")
+            _check_number(before, "lead time")
+        if after > release:
+            release = after
+        if before > lead:
+            lead = before
     return release + lead
 
 

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 from railmend.model.errors import quote
 from railmend.railway.network import Line, Station, Track
-from railmend.railway.running import margins
 from railmend.railway.settings import Settings
 from railmend.railway.throats import Side, Throats
 from railmend.railway.trips import Call, Run, Trip
@@ -51,7 +50,7 @@ def usable_tracks(trip: Trip, index: int, throats: Throats) -> list[Track]:
         tracks = [track for track in tracks if can_stand(trip, call, track)]
         kind = "platform track" if call.is_served and trip.vehicle.passenger else "track"
         cause = f"a {kind} for its {trip.vehicle.length:g} m"
-    for other in (index - 1, index + 1):
+    for other in (index - 1, index + 1) if throats.restricts(call.station) else ():
         if 0 <= other < len(trip.calls) and tracks:
             side = Side(call.station, trip.calls[other].station, leaving=other > index)
             numbers = range(1, len(call.station.lines[side.neighbour].directions) + 1)
@@ -82,7 +81,7 @@ def stays(workings: Sequence[Working], settings: Settings) -> dict[Station, list
     found: defaultdict[Station, list[Stay]] = defaultdict(list)
     for working in workings:
         for trip, before in zip(working.trips, [None, *working.turnrounds], strict=True):
-            around = [margins(trip.vehicle, run.pace.speed, settings) for run in trip.runs]
+            around = [run.margins for run in trip.runs]
             for index, call in enumerate(trip.calls):
                 start = call.departure - platform_time(call, settings) - around[0].lead_from_stop
                 end = call.arrival + platform_time(call, settings) + settings.release_time

@@ -13,7 +13,7 @@ from railmend.railway.allocation import can_stand, platform_time, usable_tracks
 from railmend.railway.disturbances import Restriction
 from railmend.railway.line_run import LineRun, Regime, Surroundings, regimes
 from railmend.railway.network import Line, Track
-from railmend.railway.running import braking_loss, margins
+from railmend.railway.running import braking_loss
 from railmend.railway.steps import Kind, Step, Steps
 from railmend.railway.trips import Trip
 from railmend.railway.workings import Turnround, Working
@@ -147,15 +147,14 @@ class _Builder:
         if track is None:
             return ()
         call, last = trip.calls[index], len(trip.runs) - 1
-        into, out = (
-            margins(trip.vehicle, trip.runs[at].pace.speed, self._settings)
-            for at in (max(0, index - 1), min(index, last))
-        )
+        into, out = trip.runs[max(0, index - 1)].margins, trip.runs[min(index, last)].margins
         lead = into.lead_at_speed if index or not call.stops else into.lead_from_stop
         release = out.release_at_speed
         if call.stops:
             release = out.release_from_stop if index <= last else out.release_on_stopping
-        return (ResourceUse(self._around.resources.track(call.station, track), release, lead),)
+        return self._around.resources.use(
+            self._around.resources.track(call.station, track), release, lead
+        )
 
     def _at_station(self, kind: Kind, trip: Trip, index: int, approach: _Approach) -> Step:
         call, track = trip.calls[index], approach.track
@@ -181,9 +180,8 @@ class _Builder:
             step.earliest = max(0, call.earliest_arrival + call.departure - call.arrival - before)
             step.duration = min(before, call.departure) + call.extra_dwell
         if not call.stops:
-            speed = trip.runs[index].pace.speed
-            release = margins(trip.vehicle, speed, self._settings).release_from_stop
-            step.uses = tuple(ResourceUse(u.resource, release, u.lead_time) for u in step.uses)
+            release, use = trip.runs[index].margins.release_from_stop, self._around.resources.use
+            step.uses = step.uses and use(step.uses[0].resource, release, step.uses[0].lead_time)
             step.duration += braking_loss(trip.vehicle, trip.runs[max(0, index - 1)].pace.speed)
             step.fixed_cost += 0 if call.must_stop else self._settings.unplanned_stop_cost
             step.is_off_plan |= not call.must_stop

@@ -61,7 +61,10 @@ class Layout:
             for time, step in journey:
                 calls = revised[step.trip]
                 if step.kind in ARRIVALS:
-                    call, stops = step.trip.calls[step.call], step.kind is not Kind.PASS
+                    call, stops = (
+                        step.trip.calls[step.call],
+                        step.kind is Kind.HOLD or step.trip.calls[step.call].stops,
+                    )
                     calls.append(
                         RevisedCall(
                             call, time if step.call else None, None, step.track, None, stops

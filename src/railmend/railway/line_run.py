@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate, pairwise
 
 from railmend.model.problem import ResourceUse
@@ -70,13 +69,19 @@ class LineRun:
         self._run, (self._call, self._after) = trip.runs[index], trip.calls[index : index + 2]
         self._line, start, end = self._run.line, self._call.station, self._after.station
         self._out, self._in = Side(start, end, leaving=True), Side(end, start, leaving=False)
-        self.margins = margins(trip.vehicle, regime.pace.speed, around.settings)
+        self._margins, self._use = self._run.margins, around.resources.use
+        if regime.pace is not self._run.pace:
+            self._margins = margins(trip.vehicle, regime.pace.speed, around.settings)
         way = 1 if start is self._line.start else -1
         self._blocks = around.resources.blocks(self._line, track)[::way]
         self._shares = around.resources.shares(self._line)[::way]
         self._departures: dict[object, int] = {}
         self._heads: list[int] = []
         self._last = -1
+        self._pieces = self._divide()
+        self._release = self._margins.release_at_speed
+        if self._line.headway:
+            self._release = around.resources.margin(self._line, self._line.headway)
 
     @property
     def is_entered(self) -> bool:
@@ -98,33 +103,37 @@ class LineRun:
             index = self._steps.add(self._departure(route + crossings, passing), before)
             if passing is None:
                 self._departures[key] = index
-            block = (ResourceUse(self._blocks[0], self._block_release(0)),)
-            self._heads.append(self._throat(index, route, block, leaving=True))
+            if route:
+                block = self._use(self._blocks[0], self._block_release(0))
+                index = self._throat(index, route, block, leaving=True)
+            self._heads.append(index)
 
     def cross(self) -> None:
         """Add the blocks."""
         before, (times, marks) = self._heads, self._pieces
-        lead = 0 if self._line.headway else self.margins.lead_at_speed
+        lead = 0 if self._line.headway else self._margins.lead_at_speed
         elapsed = times[0]
         for number, block in enumerate(self._blocks):
-            use = ResourceUse(block, self._block_release(number), lead if number else 0)
-            step = self._step((use,), times[number + 1], elapsed, marks[number + 1])
+            use = self._use(block, self._block_release(number), lead if number else 0)
+            step = self._step(use, times[number + 1], elapsed, marks[number + 1])
             elapsed += step.duration
             if number == len(self._blocks) // 2:
                 step.duration += self._run.standstill
             before = [self._steps.add(step, before)]
         if headway := self._line.headway:
             point = self._point(headway, leaving=False)
-            before = [self._steps.add(self._step((point, use), 0, elapsed, marks[-2]), before)]
+            before = [self._steps.add(self._step(point + use, 0, elapsed, marks[-2]), before)]
         self._last = before[0]
 
     def enter(self, track: Track | None, uses: tuple[ResourceUse, ...]) -> Iterator[int]:
         """The last steps of the ways to a track of the next station, which needs these uses."""
         crossings = self._around.throats.crossings(self._in, track, self._call.station)
         for route in self._around.throats.routes(self._in, track, self._track):
-            last = self._throat(self._last, route, uses or self.last_block, leaving=False)
+            last = self._last
+            if route:
+                last = self._throat(last, route, uses or self.last_block, leaving=False)
             if crossings:
-                held = self._uses(crossings, self._block_release(-1), self.margins.lead_at_speed)
+                held = self._uses(crossings, self._arrival_release, self._margins.lead_at_speed)
                 step = self._step(held + (uses or self.last_block), 0, self._regime.pace.time, 1)
                 last = self._steps.add(step, [last])
             yield last
@@ -132,10 +141,9 @@ class LineRun:
     @property
     def last_block(self) -> tuple[ResourceUse, ...]:
         """Where the train stands if the next station has no tracks."""
-        return (ResourceUse(self._blocks[-1], self._block_release(0)),)
+        return self._use(self._blocks[-1], self._release)
 
-    @cached_property
-    def _pieces(self) -> tuple[list[int], list[float]]:
+    def _divide(self) -> tuple[list[int], list[float]]:
         """The times of the way out, the blocks and the way in, and the shares where they begin."""
         pace, throats = self._regime.pace, self._around.throats
         length = self._line.length or max(1, pace.speed * pace.time)
@@ -150,17 +158,18 @@ class LineRun:
         return times, list(accumulate(shares, initial=0.0))
 
     def _block_release(self, number: int) -> int:
-        if self._line.headway and number >= 0:
-            return self._around.resources.margin(self._line, self._line.headway)
-        is_last = number in (-1, len(self._blocks) - 1)
-        has_room = self._after.stops and bool(self._after.station.tracks)
-        if is_last and has_room and (number < 0 or not self._pieces[0][-1]):
-            return self.margins.release_on_stopping
-        return self.margins.release_at_speed
+        """A train that has stopped in a station is clear of the last block at once."""
+        is_last = number == len(self._blocks) - 1 and not self._pieces[0][-1]
+        return self._arrival_release if is_last and not self._line.headway else self._release
 
-    def _point(self, headway: int, *, leaving: bool) -> ResourceUse:
+    @property
+    def _arrival_release(self) -> int:
+        has_room = self._after.stops and bool(self._after.station.tracks)
+        return self._margins.release_on_stopping if has_room else self._margins.release_at_speed
+
+    def _point(self, headway: int, *, leaving: bool) -> tuple[ResourceUse, ...]:
         resources, start = self._around.resources, self._call.station
-        return ResourceUse(
+        return self._use(
             resources.headway_point(self._line, self._track, start, leaving=leaving), headway
         )
 
@@ -197,7 +206,7 @@ class LineRun:
 
     def _departure(self, sections: Sequence[Section], passing: Step | None) -> Step:
         """A passing train needs its track and the first block at once, so it cannot wait there."""
-        call, run, margin = self._call, self._run, self.margins
+        call, run, margin = self._call, self._run, self._margins
         lead = margin.lead_at_speed if passing else margin.lead_from_stop
         uses = (
             self._uses(
@@ -207,8 +216,8 @@ class LineRun:
             else ()
         )
         if headway := self._line.headway:
-            uses += (self._point(headway, leaving=True),)
-        uses += (ResourceUse(self._blocks[0], self._block_release(0), 0 if headway else lead),)
+            uses += self._point(headway, leaving=True)
+        uses += self._use(self._blocks[0], self._block_release(0), 0 if headway else lead)
         step = Step(Kind.DEPART, self._trip, self._index, uses, line_track=self._track)
         step.earliest = max(call.earliest_departure, self._regime.earliest)
         step.latest = self._regime.latest
@@ -239,9 +248,7 @@ class LineRun:
 
         A shorter route leaves the rest of the throat's time to the line.
         """
-        if not route:
-            return before
-        (times, marks), margin = self._pieces, self.margins
+        (times, marks), margin = self._pieces, self._margins
         time, (start, end) = (times[0], marks[:2]) if leaving else (times[-1], marks[-2:])
         lengths = [section.length for section in route]
         longest = self._around.throats.length(self._out if leaving else self._in)

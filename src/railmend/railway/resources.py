@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import ceil
 
+from railmend.model.problem import ResourceUse
 from railmend.railway.allocation import Passage
 from railmend.railway.network import MAX_BLOCKS, Line, Station, Track
 from railmend.railway.settings import Settings
@@ -40,6 +41,13 @@ class Resources:
         self._names: dict[Hashable, str] = {}
         self._blocks: dict[tuple[Line, int], list[str]] = {}
         self._shares: dict[Line, Sequence[float]] = {}
+        self._uses: dict[tuple[str, int, int], tuple[ResourceUse]] = {}
+
+    def use(self, resource: str, release: int, lead: int = 0) -> tuple[ResourceUse, ...]:
+        """One use. Equal ones are one object, which later stages then look at only once."""
+        if (key := (resource, release, lead)) not in self._uses:
+            self._uses[key] = (ResourceUse(*key),)
+        return self._uses[key]
 
     def track(self, station: Station, track: Track) -> str:
         """A station track."""

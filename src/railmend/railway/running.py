@@ -1,13 +1,12 @@
 """Running times, and the margins of blocking-time theory. docs/blocking-times.md works a case."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import ceil, sqrt
 
 from railmend.railway.network import Line
 from railmend.railway.settings import Settings
-from railmend.railway.trips import Pace
+from railmend.railway.trips import Margins, Pace
 from railmend.railway.vehicles import Vehicle
 
 _SLOWEST = 20 / 3.6  # a long wait that a timetable hides in a run does not make the train crawl
@@ -59,17 +58,6 @@ def starting_loss(vehicle: Vehicle, speed: float) -> int:
 def braking_loss(vehicle: Vehicle, speed: float) -> int:
     """Likewise."""
     return whole(speed / (2 * vehicle.braking))
-
-
-@dataclass(frozen=True, slots=True)
-class Margins:
-    """How long before a train's head enters a section it is blocked, and after the head leaves."""
-
-    lead_at_speed: int
-    lead_from_stop: int
-    release_at_speed: int
-    release_from_stop: int
-    release_on_stopping: int
 
 
 def margins(vehicle: Vehicle, speed: float, settings: Settings) -> Margins:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from railmend.model.errors import quote
 from railmend.railway.cells import Row
@@ -21,8 +22,7 @@ class Section:
     length: float
 
 
-@dataclass(frozen=True, slots=True)
-class Side:
+class Side(NamedTuple):
     """The way out of a station to a neighbour, or the way in from it."""
 
     station: Station
@@ -61,6 +61,13 @@ class Throats:
             self._add_route(row, sections)
         for row in rows_of(scenario, "junctions"):
             self._add_crossing(row, sections)
+        self._restricted = {side.station for side in self._routes} | {
+            s for s in network.stations if any(t.arrive_from or t.depart_to for t in s.tracks)
+        }
+
+    def restricts(self, station: Station) -> bool:
+        """Whether some track of the station may be out of reach from some line."""
+        return station in self._restricted
 
     def routes(self, side: Side, track: Track | None, line_track: int) -> list[tuple[Section, ...]]:
         """The ways between the two tracks. Where none is described, there is one of no sections."""

@@ -8,7 +8,7 @@ from railmend.model.errors import InputError, quote
 from railmend.railway.cells import DAY, Row
 from railmend.railway.names import Names
 from railmend.railway.network import Network
-from railmend.railway.running import pace_at, pace_in, speed_limit, split, whole
+from railmend.railway.running import margins, pace_at, pace_in, speed_limit, split, whole
 from railmend.railway.scenario import Scenario, rows_of
 from railmend.railway.settings import Settings, given
 from railmend.railway.trips import Call, Pace, Run, Trip
@@ -141,6 +141,7 @@ def _complete(trip: Trip, settings: Settings) -> None:
         for i, t in enumerate(least)
     ]
     known = [pace.time if pace else time or 0 for pace, time in zip(paces, least, strict=True)]
+    _open_dwells(calls)
     _interpolate(calls, known, lengths)
     for index, call in enumerate(calls):
         call.min_dwell = _min_dwell(call, trip.vehicle, reverses=index in reversals)
@@ -148,7 +149,8 @@ def _complete(trip: Trip, settings: Settings) -> None:
     for (call, after), line, time, pace in zip(pairwise(calls), lines, least, paces, strict=True):
         if time is None:
             time = whole((after.arrival - call.departure) / (1 + settings.supplement))
-        run = Run(line=line, pace=pace or pace_in(time, line, trip.vehicle, settings))
+        pace = pace or pace_in(time, line, trip.vehicle, settings)
+        run = Run(line=line, pace=pace, margins=margins(trip.vehicle, pace.speed, settings))
         if call.is_listed:
             run.planned_track = line.find_track(call.row, "line_track")
         usable = line.tracks_from(call.station) + line.tracks_from(call.station, wrong=True)
@@ -187,6 +189,17 @@ def _pace_from_speed(trip: Trip, index: int) -> Pace:
 def _weights(*candidates: Sequence[float]) -> Sequence[float]:
     """The first measure that is known for every run."""
     return next((weights for weights in candidates if all(weights)), [1] * len(candidates[0]))
+
+
+def _open_dwells(calls: Sequence[Call]) -> None:
+    """A stop with one time and a least dwell gets that dwell, out of at most half a run."""
+    timed = [call for call in calls if call.arrival != _UNKNOWN]
+    for before, call, after in zip(timed, timed[1:], timed[2:], strict=False):
+        if call.stops and (dwell := call.row.seconds("min_dwell_s")):
+            if not call.row.text("arrival"):
+                call.arrival -= min(dwell, (call.arrival - before.departure) // 2)
+            elif not call.row.text("departure"):
+                call.departure += min(dwell, (after.arrival - call.departure) // 2)
 
 
 def _interpolate(calls: Sequence[Call], least: Sequence[int], lengths: Sequence[float]) -> None:

@@ -56,12 +56,24 @@ class Pace:
     stop_loss: int = 0
 
 
+@dataclass(frozen=True, slots=True)
+class Margins:
+    """How long before a train's head enters a section it is blocked, and after the head leaves."""
+
+    lead_at_speed: int
+    lead_from_stop: int
+    release_at_speed: int
+    release_from_stop: int
+    release_on_stopping: int
+
+
 @dataclass(eq=False, slots=True, kw_only=True)
 class Run:
     """From one call to the next."""
 
     line: Line
     pace: Pace
+    margins: Margins
     planned_track: int | None = None
     track: int = 0
     """The planned one, or where there is none, one that the timetable leaves free."""

@@ -80,15 +80,21 @@ class _Railway:
         )
         paths: dict[Trip, Path] = {}
         numbers = {trip: number for number, trip in enumerate(railway.trips)}
+        arrivals = {
+            turnround.after.calls[0]: trip.calls[-1].arrival
+            for trip, turnround in railway.turnrounds.items()
+            if not turnround.by_sidings
+        }
         for trip, number in numbers.items():
             paths[trip] = Path(trip.name, trip.train_class)
             for call in trip.calls:
                 for time in dict.fromkeys((call.arrival, call.departure)):
                     paths[trip].planned += (time, *self._at(call.station), 0)
                 if call.track:
+                    start = arrivals.get(call, call.arrival)
                     place = self._numbers[call.station]
                     drawing.stays.append(
-                        (place, call.track.name, number, call.arrival, call.departure, True)
+                        (place, call.track.name, number, start, call.departure, True)
                     )
         for journey in layout.journeys(plan):
             self._add_journey(journey, paths)

@@ -102,9 +102,7 @@ class Updates:
     def _take(self, update: Any, where: str) -> None:
         descriptor = update.trip
         unknown: Any = UnknownFieldSet(descriptor)
-        newer = [
-            f.data for f in unknown if f.field_number == _RELATIONSHIP_FIELD
-        ]
+        newer = [f.data for f in unknown if f.field_number == _RELATIONSHIP_FIELD]
         relationship = newer[-1] if newer else descriptor.schedule_relationship
         if (trip := self._find(descriptor)) is None:
             self._ignored["trips that are not in this day's timetable"].append(

@@ -199,7 +199,7 @@ def _links(courses: Sequence[Course]) -> Iterator[Link]:
     numbers = {str(course.service.id): number for number, course in enumerate(courses)}
     for number, course in enumerate(courses):
         for rule in course.service.section_requirements:
-            for connection in rule.connections or ():
+            for connection in filter(None, rule.connections or ()):
                 where = f"service_intentions[{number}], connection {quote(connection.id)}"
                 onto = numbers.get(str(connection.onto_service_intention))
                 if onto is None or connection.onto_section_marker not in courses[onto].exits:

@@ -40,7 +40,7 @@ class Requirement(_Object, frozen=True):
     exit_latest: str | None = None
     entry_delay_weight: float | None = None
     exit_delay_weight: float | None = None
-    connections: list[Connection] | None = None
+    connections: list[Connection | None] | None = None
 
 
 class Service(_Object, frozen=True):

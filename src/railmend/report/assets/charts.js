@@ -4,7 +4,6 @@
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56636f", "#7b52ab"];
 const CLOSED = "rgba(200, 30, 30, 0.22)";
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1d2733" };
-const MOST_LABELS = 150;
 const MOST_BOXES = 20000;
 
 // Plotly reads some HTML in its texts.
@@ -48,11 +47,23 @@ function addBox(trace, start, end, top, bottom) {
 
 const filled = (colour, opacity) => ({ fill: "toself", fillcolor: colour, opacity, line: { width: 0.5, color: colour } });
 
+// Hands out room for labels on a grid over the chart, so that none covers another.
+function labelRoom(view, rowHeight) {
+  const taken = new Set(), [early, late] = view.range;
+  return (time, y, text) => {
+    const first = Math.floor(((time - early) / (late - early)) * (view.width / 7)), row = Math.round(y / rowHeight);
+    const cells = Array.from({ length: text.length + 2 }, (_, at) => `${row} ${first + at}`);
+    if (time < early || first + text.length > view.width / 7 || cells.some((cell) => taken.has(cell))) return false;
+    for (const cell of cells) taken.add(cell);
+    return true;
+  };
+}
+
 function nowLine(data) {
   if (data.now === null) return [];
   const line = { color: "#1d2733", width: 1, dash: "dash" };
-  const label = { text: "now", textposition: "start", textangle: 0, yanchor: "top", xanchor: "left", font: FONT };
-  return [{ type: "line", x0: data.now, x1: data.now, yref: "paper", y0: 1, y1: 0, line, label }];
+  const label = { text: "now", textposition: "end", textangle: 0, yanchor: "bottom", padding: 0, font: FONT };
+  return [{ type: "line", x0: data.now, x1: data.now, yref: "paper", y0: 0, y1: 1, line, label }];
 }
 
 // The heights of a corridor's places, and of any point on its lines.
@@ -107,6 +118,18 @@ class Corridor {
 function trainGraph(data, corridor, view) {
   const colour = colourer(data), [early, late] = view.range;
   const boxes = new Map(), planned = new Map(), revised = new Map(), labels = [];
+  const margin = 2 * corridor.thickness, height = Math.min(900, Math.max(520, 20 * corridor.places.length));
+  const heights = view.heights ?? [corridor.heights.at(-1) + margin, -margin];
+  const claim = labelRoom(view, ((heights[0] - heights[1]) * 22) / height);
+  const closed = { x: [], y: [], mode: "lines", hoverinfo: "skip", ...filled(CLOSED, 1) };
+  for (const [name, from, to, , start, end] of data.closures) {
+    const band = corridor.band(from, to, 0, 1);
+    if (!band) continue;
+    addBox(closed, start, end, ...band);
+    const spot = { time: Math.max(start, early), y: (band[0] + band[1]) / 2 };
+    const text = name.match(/, (track .*)$/)?.[1].concat(" ") ?? "";
+    if (end > early && claim(spot.time, spot.y, `${text}closed`)) labels.push({ ...spot, name: `${asText(text)}closed`, color: "#a01818" });
+  }
   let boxCount = 0;
   data.trains.forEach((train, number) => {
     const color = colour(number), name = asText(train.name);
@@ -128,42 +151,33 @@ function trainGraph(data, corridor, view) {
       trace.text.push(...stretch.map((point) => `${name}<br>${showTime(data, point.time)}`), "");
       trace.customdata.push(...stretch.map((point) => point.place), null);
       const seen = stretch.filter((point) => point.time >= early && point.time <= late);
-      const spot = seen[Math.floor(seen.length * (0.15 + 0.17 * (number % 5)))];
+      const start = Math.floor(seen.length * (0.15 + 0.17 * (number % 5)));
+      const spot = [...seen.slice(start), ...seen.slice(0, start)].find((point) => claim(point.time, point.y, train.name));
       if (spot) labels.push({ ...spot, name, color });
     }
   });
-  const closed = { x: [], y: [], mode: "lines", hoverinfo: "skip", ...filled(CLOSED, 1) };
-  for (const [name, from, to, , start, end] of data.closures) {
-    const band = corridor.band(from, to, 0, 1);
-    if (!band) continue;
-    addBox(closed, start, end, ...band);
-    const spot = { time: Math.max(start, early), y: (band[0] + band[1]) / 2 };
-    if (end > early && start < late) labels.push({ ...spot, name: `closed: ${asText(name)}`, color: "#a01818" });
-  }
-  const shown = labels.length <= MOST_LABELS ? labels : [];
   const names = {
-    x: shown.map((label) => label.time),
-    y: shown.map((label) => label.y),
-    text: shown.map((label) => `\u00a0${label.name}`),
-    textfont: { color: shown.map((label) => label.color), size: 11, weight: 600, shadow: "auto" },
+    x: labels.map((label) => label.time),
+    y: labels.map((label) => label.y),
+    text: labels.map((label) => `\u00a0${label.name}`),
+    textfont: { color: labels.map((label) => label.color), size: 11, weight: 600, shadow: "0 0 2px white, 0 0 3px white, 0 0 4px white" },
     textposition: "middle right",
     mode: "text",
     hoverinfo: "skip",
   };
   const every = Math.ceil(corridor.places.length / 60), isNamed = (_, at) => at % every === 0;
-  const margin = 2 * corridor.thickness;
   return {
     data: [closed, ...(boxCount <= MOST_BOXES ? boxes.values() : []), ...planned.values(), ...revised.values(), names],
     layout: {
-      height: Math.min(900, Math.max(520, 20 * corridor.places.length)),
-      margin: { t: 10, r: 10, b: 30, l: 10 },
+      height,
+      margin: { t: 22, r: 10, b: 30, l: 10 },
       font: FONT,
       showlegend: false,
       hovermode: "closest",
       shapes: nowLine(data),
       xaxis: timeAxis(data, view.range),
       yaxis: {
-        range: view.heights ?? [corridor.heights.at(-1) + margin, -margin],
+        range: [...heights],
         tickvals: corridor.heights.filter(isNamed),
         ticktext: corridor.places.filter(isNamed).map((place) => asText(data.places[place])),
         gridcolor: "#ccd2d9",
@@ -175,34 +189,36 @@ function trainGraph(data, corridor, view) {
   };
 }
 
-function occupationChart(data, place, view) {
-  const colour = colourer(data), tracks = data.tracks[place] ?? [], [early, late] = view.range;
+function occupationChart(data, places, view) {
+  const colour = colourer(data), [early, late] = view.range, claim = labelRoom(view, 1);
+  const tracks = places.flatMap((place) => data.tracks[place].map((track) => ({ place, track })));
+  const rows = new Map(tracks.map(({ place, track }, row) => [`${place} ${track}`, row]));
   const traces = new Map(), least = (late - early) / 600;
-  const names = { x: [], y: [], text: [], hovertext: [], mode: "text", hoverinfo: "text", textfont: { size: 11 } };
+  const names = { x: [], y: [], text: [], hovertext: [], mode: "text", textposition: "middle right", hoverinfo: "text", textfont: { size: 11 } };
   for (const [, from, to, track, start, end] of data.closures) {
-    const y = tracks.indexOf(track);
-    if (from === place && to === place && y >= 0) addBox(traceFor(traces, CLOSED, filled(CLOSED, 1)), start, end, y - 0.5, y + 0.5);
+    const y = rows.get(`${from} ${track}`);
+    if (from === to && y !== undefined) addBox(traceFor(traces, CLOSED, filled(CLOSED, 1)), start, end, y - 0.5, y + 0.5);
   }
-  for (const [at, track, number, start, end, isPlanned] of data.stays) {
-    if (at !== place || end < early || start > late || (isPlanned && !view.planned)) continue;
-    const y = tracks.indexOf(track), color = colour(number), until = Math.max(end, start + least);
+  for (const [place, track, number, start, end, isPlanned] of data.stays) {
+    const y = rows.get(`${place} ${track}`), color = colour(number), until = Math.max(end, start + least);
+    if (y === undefined || end < early || start > late || (isPlanned && !view.planned)) continue;
     if (isPlanned) {
       addBox(traceFor(traces, `planned ${color}`, { line: { color, width: 1, dash: "dot" } }), start, until, y + 0.22, y + 0.38);
       continue;
     }
-    addBox(traceFor(traces, color, filled(color, 0.8)), start, until, y - 0.14, y + 0.14);
-    const name = asText(data.trains[number].name);
-    names.x.push((Math.max(start, early) + Math.min(until, late)) / 2);
-    names.y.push(y - 0.3);
-    names.text.push(name);
-    names.hovertext.push(`${name}<br>${showTime(data, start)} to ${showTime(data, end)}`);
+    addBox(traceFor(traces, color, filled(color, 0.8)), start, until, y - 0.12, y + 0.14);
+    const name = data.trains[number].name, time = Math.max(start, early);
+    names.x.push(time);
+    names.y.push(y - 0.34);
+    names.text.push(claim(time, y, name) ? asText(name) : " ");
+    names.hovertext.push(`${asText(name)}<br>${showTime(data, start)} to ${showTime(data, end)}`);
   }
-  if (names.x.length > MOST_LABELS) names.text = names.text.map(() => " ");
+  const label = ({ place, track }) => (data.lines.length ? `${data.places[place]}, track ${track} ` : `${track} `);
   return {
     data: [...traces.values(), names],
     layout: {
-      height: 60 + 56 * Math.max(1, Math.min(tracks.length, 16)),
-      margin: { t: 10, r: 10, b: 30, l: 10 },
+      height: 70 + (tracks.length > 10 ? 30 : 52) * Math.max(1, tracks.length),
+      margin: { t: 22, r: 10, b: 30, l: 10 },
       font: FONT,
       showlegend: false,
       shapes: nowLine(data),
@@ -210,7 +226,7 @@ function occupationChart(data, place, view) {
       yaxis: {
         range: [tracks.length - 0.5, -0.5],
         tickvals: tracks.map((_, at) => at),
-        ticktext: tracks.map((track) => asText(data.lines.length ? `Track ${track}` : track)),
+        ticktext: tracks.map((track) => asText(label(track))),
         gridcolor: "#ccd2d9",
         zeroline: false,
         fixedrange: true,

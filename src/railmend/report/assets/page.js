@@ -6,6 +6,7 @@ const data = JSON.parse(byId("data").textContent);
 const view = { planned: true, boxes: true, train: null, heights: null, range: [0, 1] };
 const CONFIG = { responsive: true, displaylogo: false, doubleClick: false, showTips: false, modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "toImage"]] };
 const MOST_ROWS = 2000;
+const MOST_PLACES = 100;
 let corridor;
 
 function element(parent, tag, text = "", className = "") {
@@ -61,7 +62,7 @@ function wholeRange() {
 
 // A long day opens on the hours in which something is to be done.
 function firstRange() {
-  const [early, late] = wholeRange(), length = 3 * 3600;
+  const [early, late] = wholeRange(), length = (data.trains.length > 30 ? 2 : 3) * 3600;
   if (!data.has_clock || late - early < 1.5 * length) return [early, late];
   const focus = data.now ?? readTime(data.instructions.find((row) => row.time)?.time ?? "0");
   const start = Math.min(Math.max(early, focus - length / 6), late - length);
@@ -76,7 +77,9 @@ function setCorridor(places) {
 }
 
 function draw() {
-  const charts = { graph: trainGraph(data, corridor, view), occupation: occupationChart(data, Number(byId("station").value), view) };
+  const station = Number(byId("station").value), places = station < 0 ? corridor.places.slice(0, MOST_PLACES) : [station];
+  view.width = Math.max(200, byId("graph").clientWidth - 120);
+  const charts = { graph: trainGraph(data, corridor, view), occupation: occupationChart(data, places, view) };
   return Promise.all(Object.entries(charts).map(([id, chart]) => Plotly.react(id, chart.data, chart.layout, CONFIG)));
 }
 
@@ -164,7 +167,7 @@ function start() {
   setCorridor(route[0] > route.at(-1) ? route.reverse() : route);
   view.range = firstRange();
   const told = data.instructions.map((row) => data.places.indexOf(row.place));
-  chooseStation([...told, ...corridor.places].find((place) => data.tracks[place]?.length));
+  if (data.lines.length) chooseStation([...told, ...corridor.places].find((place) => data.tracks[place]?.length));
   draw().then(() => { listen(); document.body.dataset.ready = "yes"; });
 }
 
