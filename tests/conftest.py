@@ -10,12 +10,16 @@ from lines import crowded_line
 
 
 @pytest.fixture
-def displib():
-    """The DISPLIB data, which is not part of the repository."""
-    folder = Path(os.environ.get("RAILMEND_DATA", ""), "displib")
-    if not os.environ.get("RAILMEND_DATA") or not folder.is_dir():
-        pytest.skip("RAILMEND_DATA does not name a folder with displib/ in it")
-    return folder.resolve()
+def data():
+    """The public data, which is not part of the repository."""
+    if not (folder := os.environ.get("RAILMEND_DATA")) or not Path(folder).is_dir():
+        pytest.skip("RAILMEND_DATA does not name the folder with the public data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def displib(data):
+    return data / "displib"
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ import pytest
 import railmend
 from lines import EXAMPLE, chain
 from railmend import Problem
+from railways import EXAMPLES
 
 KEYS = {"status", "objective", "lower_bound", "method", "trains", "first_plan_seconds", "seconds"}
 
@@ -30,9 +31,10 @@ def test_solve_then_check(command):
 
 
 def test_the_readme_shows_the_summary_of_its_example(command):
-    lines = command("solve", EXAMPLE, "-o", "plan.json", "--time-limit", 60).stdout.splitlines()
-    untimed = [line for line in lines if not line.startswith("Time")]
-    assert len(untimed) > 5
+    limits = ("--iterations", 5000, "--threads", 1, "--time-limit", 100)
+    lines = command("solve", EXAMPLES / "single_track", "--report", "report.html", *limits).stdout
+    untimed = [line for line in lines.splitlines() if not line.startswith("Time")]
+    assert len(untimed) > 10
     assert set(untimed) <= set((EXAMPLE.parents[1] / "README.md").read_text().splitlines())
 
 

@@ -125,7 +125,7 @@ def test_bad_plans(read, content, message):
 def test_a_missing_file_and_a_folder(tmp_path):
     with pytest.raises(InputError, match=r"nowhere\.json: no such file"):
         railmend.read(tmp_path / "nowhere.json")
-    with pytest.raises(InputError, match="is a directory"):
+    with pytest.raises(InputError, match="a scenario needs the table stations"):
         railmend.read(tmp_path)
 
 

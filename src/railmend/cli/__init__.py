@@ -1,50 +1,57 @@
-"""The `railmend` command: arguments and printing, one module a command."""
+"""The `railmend` command: arguments and printing, one module a command.
 
+It uses argparse, as Typer adds a fifth to the time that the largest problems need for a first plan.
+"""
+
+import argparse
 import contextlib
 import gc
 import os
 import sys
 import time
-from typing import Annotated, NoReturn
-
-import typer
+from typing import NoReturn
 
 import railmend
 from railmend.cli import bench, check, convert, importing, init, methods, solve
 from railmend.cli.terminal import Exit, complain
 
-app = typer.Typer(
-    help="Reschedule late trains: new times, orders and routes, free of conflicts and deadlocks.",
-    epilog="Exit codes: 0 a plan (for check: valid), 1 no plan (invalid), 2 bad input or usage.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command("solve")(solve.command)
-app.command("check")(check.command)
-app.command("init")(init.command)
-app.command("import")(importing.command)
-app.command("convert")(convert.command)
-app.command("methods")(methods.command)
-app.command("bench")(bench.command)
+_COMMANDS = {
+    "init": init,
+    "import": importing,
+    "check": check,
+    "solve": solve,
+    "convert": convert,
+    "methods": methods,
+    "bench": bench,
+}
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"railmend {railmend.__version__}")
-        raise typer.Exit
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise railmend.InputError(f"{message}; see `{self.prog} --help`")
 
 
-@app.callback()
-def _options(
-    _version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    pass
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="railmend",
+        description=(
+            "Reschedule late trains: new times, orders and routes, free of conflicts and deadlocks."
+        ),
+        epilog=(
+            "Exit codes: 0 a plan (for check: valid), 1 no plan (invalid), 2 bad input or usage."
+        ),
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"railmend {railmend.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        text = module.run.__doc__ or ""
+        command = commands.add_parser(
+            name, help=text.split("\n")[0], description=text, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
 
 
 def main() -> NoReturn:
@@ -53,17 +60,26 @@ def main() -> NoReturn:
     started = time.monotonic() - time.process_time()
     # Reading makes objects by the million and no garbage, so frequent collections only cost time.
     gc.set_threshold(200_000)
-    code: int = Exit.DONE
+    code: int = Exit.NO_PLAN
     try:
-        app(prog_name="railmend", obj=started)
-    except SystemExit as end:
-        code = end.code if isinstance(end.code, int) else int(bool(end.code))
+        parser = _parser()
+        arguments = parser.parse_args(namespace=argparse.Namespace(started=started))
+        if "run" in arguments:
+            code = arguments.run(arguments)
+        else:
+            parser.print_help()
+            code = Exit.BAD_INPUT
+    except SystemExit:  # after --help or --version
+        code = Exit.DONE
     except railmend.RailmendError as error:
         complain(str(error))
         code = Exit.BAD_INPUT if isinstance(error, railmend.InputError) else Exit.NO_PLAN
     except MemoryError:
         complain("out of memory")
-        code = Exit.NO_PLAN
+    except KeyboardInterrupt:
+        complain("interrupted")
+    except BrokenPipeError:  # the reader has seen enough
+        pass
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()

@@ -1,18 +1,24 @@
 """`railmend bench`."""
 
+from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from railmend import InputError
-from railmend.cli.terminal import Exit, Seed, Threads, TimeLimit, count, number, say, say_table
+from railmend.cli.terminal import (
+    Exit,
+    add_limits,
+    add_output,
+    count,
+    number,
+    say,
+    say_table,
+)
 from railmend.formats.files import require_writable
 from railmend.lab import bench
 from railmend.lab.bench import Run
 from railmend.lab.trial import Settings, run_trial
-from railmend.methods.solve import DEFAULT_TIME_LIMIT, available_cores, check_limits
+from railmend.methods.solve import available_cores, check_limits
 from railmend.methods.table import find_method
 
 _MAX_TIME_LIMIT = 7 * 24 * 3600
@@ -20,31 +26,26 @@ _HEADINGS = ("status", "first s", "cost at 1 s", "cost", "bound", "gap %", "MB")
 _WIDTHS = (10, 7, 11, 10, 10, 7, 5)
 
 
-def command(
-    folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="Holds .json or .json.gz problems.")
-    ],
-    reference: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Has the columns instance and best_known.")
-    ] = None,
-    method: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="May be repeated.  [default: auto]")
-    ] = None,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    threads: Threads = None,
-    seed: Seed = 0,
-    output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="CSV", help="Keep the rows here, and resume."),
-    ] = None,
-) -> None:
+def add_arguments(parser: ArgumentParser) -> None:
+    """Those of the command."""
+    add = parser.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="holds .json or .json.gz problems")
+    add("--reference", type=Path, metavar="CSV", help="has the columns instance and best_known")
+    add("--method", action="append", metavar="NAME", help="may be repeated (default: auto)")
+    add_limits(parser)
+    add_output(parser, "CSV", "keep the rows here, and resume")
+
+
+def run(arguments: Namespace) -> Exit:
     """Solve every problem in a folder, and compare."""
-    names = list(dict.fromkeys(method or ["auto"]))
+    reference, output = arguments.reference, arguments.output
+    time_limit, threads = arguments.time_limit, arguments.threads
+    names = list(dict.fromkeys(arguments.method or ["auto"]))
     for name in names:
         check_limits(find_method(name), time_limit=time_limit, iterations=None, threads=threads)
     if time_limit > _MAX_TIME_LIMIT:
         raise InputError(f"the time limit of a benchmark is at most {_MAX_TIME_LIMIT} seconds")
-    instances = bench.find_instances(folder)
+    instances = bench.find_instances(arguments.folder)
     references = bench.read_references(reference) if reference else {}
     if reference and (missing := [i for i in instances if i.lower() not in references]):
         say(
@@ -62,7 +63,7 @@ def command(
     runs = []
     for instance, path in instances.items():
         for name in names:
-            settings = Settings(name, time_limit, threads or available_cores(), seed)
+            settings = Settings(name, time_limit, threads or available_cores(), arguments.seed)
             run = stored.get((instance, settings))
             if run is None or run.outcome.status == "error":
                 run = Run(instance, settings, run_trial(path, settings), None)
@@ -75,7 +76,7 @@ def command(
     say()
     _say_families(runs)
     failed = any(run.outcome.status == "error" for run in runs)
-    raise typer.Exit(Exit.NO_PLAN if failed else Exit.DONE)
+    return Exit.NO_PLAN if failed else Exit.DONE
 
 
 def _say_row(instance: str, method: str, widths: tuple[int, int], cells: tuple[str, ...]) -> None:

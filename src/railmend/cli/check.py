@@ -1,15 +1,21 @@
 """`railmend check`."""
 
 import json
+from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 import railmend
 from railmend import Fault, Problem, Scenario, Verdict
-from railmend.cli.terminal import AsJson, Exit, ProblemFile, count, number, say, say_table
+from railmend.cli.terminal import (
+    Exit,
+    add_input,
+    add_json,
+    count,
+    number,
+    say,
+    say_table,
+)
 from railmend.formats import read_input
 from railmend.model.errors import InvalidPlanError, in_file
 from railmend.model.problem import shown_cost
@@ -20,18 +26,22 @@ from railmend.report.conflicts import find_conflicts
 _FAULTS_SHOWN = 50
 
 
-def command(
-    path: ProblemFile,
-    plan: Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A plan for it.")] = None,
-    as_json: AsJson = False,
-) -> None:
+def add_arguments(parser: ArgumentParser) -> None:
+    """Those of the command."""
+    add_input(parser)
+    parser.add_argument("plan", type=Path, nargs="?", metavar="PLAN", help="a plan for it")
+    add_json(parser)
+
+
+def run(arguments: Namespace) -> Exit:
     """Check a plan, list the conflicts in a scenario's timetable, or describe a problem."""
+    path, plan, as_json = arguments.path, arguments.plan, arguments.json
     if plan is None:
         source = read_input(path)
         if isinstance(source, Scenario):
-            raise typer.Exit(_check_scenario(source, path, as_json))
+            return _check_scenario(source, path, as_json)
         _describe(source, path, as_json)
-        return
+        return Exit.DONE
     problem = railmend.read(path)
     try:
         verdict = railmend.check(problem, railmend.read_plan(plan, problem))
@@ -39,7 +49,7 @@ def command(
         fault = Fault(message=str(error).removeprefix(f"{plan}: "))
         verdict = Verdict(faults=(fault,), objective=0, train_costs=())
     _judge(problem, verdict, plan, as_json)
-    raise typer.Exit(Exit.DONE if verdict.valid else Exit.NO_PLAN)
+    return Exit.DONE if verdict.valid else Exit.NO_PLAN
 
 
 def _check_scenario(scenario: Scenario, path: Path, as_json: bool) -> Exit:

@@ -1,45 +1,41 @@
 """`railmend convert`."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
+from argparse import ArgumentParser, Namespace
 
 import railmend
-from railmend.cli.terminal import ProblemFile, require_output, say
+from railmend.cli.terminal import (
+    Exit,
+    add_input,
+    add_output,
+    require_output,
+    say,
+)
 from railmend.formats import read_input
-from railmend.model.errors import quote
-
-_FORMATS = ("displib", "railmend", "scenario")
 
 
-def command(
-    path: ProblemFile,
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="OUTPUT", help="Write it here.")
-    ],
-    form: Annotated[
-        str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help="displib, railmend or scenario.  [default: displib; scenario for .xlsx]",
-        ),
-    ] = None,
-) -> None:
+def add_arguments(parser: ArgumentParser) -> None:
+    """Those of the command."""
+    add_input(parser)
+    add_output(parser, "OUTPUT", "write it here", required=True)
+    text = "default: displib, or scenario for an .xlsx output"
+    parser.add_argument(
+        "--format", type=str.lower, choices=("displib", "railmend", "scenario"), help=text
+    )
+
+
+def run(arguments: Namespace) -> Exit:
     """Write a problem as DISPLIB where that is exact, or in Railmend's own form.
 
     A scenario can also go from a folder to a workbook, and back.
     """
-    form = (form or ("scenario" if output.suffix.lower() == ".xlsx" else "displib")).lower()
-    if form not in _FORMATS:
-        raise railmend.InputError(f"--format takes {', '.join(_FORMATS)}, not {quote(form)}")
+    path, output = arguments.path, arguments.output
+    form = arguments.format or ("scenario" if output.suffix.lower() == ".xlsx" else "displib")
     if form == "scenario":
         if not isinstance(scenario := read_input(path), railmend.Scenario):
             raise railmend.InputError(f"{path}: a problem has no stations, so it makes no scenario")
         railmend.write_scenario(output, scenario)
         say(f"Wrote {output}.")
-        return
+        return Exit.DONE
     require_output(output, path)
     problem = railmend.read(path)
     railmend.write(output, problem, format="displib" if form == "displib" else "railmend")
@@ -52,3 +48,4 @@ def command(
         else []
     )
     say("; ".join([f"Wrote {output}", *units]) + ".")
+    return Exit.DONE

@@ -1,32 +1,33 @@
 """`railmend import`."""
 
 import datetime
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 import railmend
-from railmend.cli.terminal import count, say
+from railmend.cli.terminal import (
+    Exit,
+    add_output,
+    count,
+    say,
+)
 from railmend.model.errors import quote
 
 
-def command(
-    path: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A GTFS zip or folder, or a railML 2 file.")
-    ],
-    output: Annotated[
-        Path,
-        typer.Option(
-            "-o", "--output", metavar="FOLDER", help="A new folder, or a new .xlsx workbook."
-        ),
-    ],
-    date: Annotated[
-        str | None,
-        typer.Option(metavar="YYYY-MM-DD", help="The service day.  [default: the busiest]"),
-    ] = None,
-) -> None:
+def add_arguments(parser: ArgumentParser) -> None:
+    """Those of the command."""
+    parser.add_argument(
+        "path", type=Path, metavar="FILE", help="a GTFS zip or folder, or a railML 2 file"
+    )
+    parser.add_argument(
+        "--date", metavar="YYYY-MM-DD", help="the service day (default: a feed's busiest)"
+    )
+    add_output(parser, "FOLDER", "a new folder, or a new .xlsx workbook", required=True)
+
+
+def run(arguments: Namespace) -> Exit:
     """Make a scenario of a timetable, with a drafted network."""
+    path, date, output = arguments.path, arguments.date, arguments.output
     try:
         day = None if date is None else datetime.date.fromisoformat(date)
     except ValueError:
@@ -43,3 +44,4 @@ def command(
         say(f"- {assumption}")
     say()
     say(f"Correct the tables where you know better; `railmend check {output}` shows the conflicts.")
+    return Exit.DONE

@@ -1,28 +1,33 @@
 """`railmend init`."""
 
+from argparse import ArgumentParser, Namespace
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 import railmend
-from railmend.cli.terminal import say
+from railmend.cli.terminal import (
+    Exit,
+    say,
+)
 from railmend.formats.files import write_folder
 from railmend.model.errors import quote
 
 EXAMPLES = ("single_track", "main_line")
 
 
-def command(
-    folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="A new folder, or a new .xlsx workbook.")
-    ],
-    example: Annotated[
-        str, typer.Option(metavar="NAME", help=" or ".join(EXAMPLES) + ".")
-    ] = EXAMPLES[0],
-) -> None:
+def add_arguments(parser: ArgumentParser) -> None:
+    """Those of the command."""
+    parser.add_argument(
+        "folder", type=Path, metavar="FOLDER", help="a new folder, or a new .xlsx workbook"
+    )
+    parser.add_argument(
+        "--example", default=EXAMPLES[0], metavar="NAME", help=" or ".join(EXAMPLES)
+    )
+
+
+def run(arguments: Namespace) -> Exit:
     """Write a working scenario to edit."""
+    folder, example = arguments.folder, arguments.example
     if (name := example.lower().replace("-", "_")) not in EXAMPLES:
         raise railmend.InputError(
             f"there is no example {quote(example)}; choose {' or '.join(EXAMPLES)}"
@@ -35,3 +40,4 @@ def command(
     say(f"Wrote {folder}. Edit its tables, then:")
     say(f"  railmend check {folder}")
     say(f"  railmend solve {folder} --report report.html")
+    return Exit.DONE

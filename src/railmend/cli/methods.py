@@ -1,10 +1,19 @@
 """`railmend methods`."""
 
-from railmend.cli.terminal import say_table
+from argparse import ArgumentParser, Namespace
+
+from railmend.cli.terminal import (
+    Exit,
+    say_table,
+)
 from railmend.methods.table import METHODS
 
 
-def command() -> None:
+def add_arguments(parser: ArgumentParser) -> None:
+    """The command has none."""
+
+
+def run(arguments: Namespace) -> Exit:
     """List the methods and their options."""
     rows = []
     for method in METHODS:
@@ -14,3 +23,4 @@ def command() -> None:
             for option in method.options
         ]
     say_table(rows, text_columns=2)
+    return Exit.DONE

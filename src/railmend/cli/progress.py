@@ -24,7 +24,10 @@ def show_progress(started: float, problem: Problem) -> Iterator[Callable[[Progre
             if latest.objective is None
             else f"cost {cost_text(problem, latest.objective)}"
         )
-        return f"{time.monotonic() - started:5.1f} s  {cost}  bound {cost_text(problem, latest.lower_bound)}"
+        return (
+            f"{time.monotonic() - started:5.1f} s  {cost}  bound "
+            f"{cost_text(problem, latest.lower_bound)}"
+        )
 
     def note(progress: Progress) -> None:
         nonlocal latest

@@ -9,6 +9,7 @@ from railmend.dispatch.revision import BASELINE_NAMES
 from railmend.model.problem import shown_cost
 from railmend.railway.layout import Layout
 from railmend.report.account import Delay, Instruction
+from railmend.report.plain import plain_account
 
 _MOST_DELAYED = 8
 _MOST_INSTRUCTIONS = 15
@@ -50,13 +51,23 @@ def facts(problem: Problem, result: Result, revision: Revision | None) -> dict[s
     return found
 
 
-def say_result(
+def say_summary(
+    problem: Problem, result: Result, revision: Revision | None, files: Sequence[tuple[str, str]]
+) -> None:
+    """The result, a scenario's first instructions, and the most delayed trains."""
+    _say_result(problem, result, revision.baselines if revision else {}, files)
+    if revision and isinstance(problem.origin, Layout):
+        _say_instructions(revision.instructions)
+    if result.plan is not None:
+        _say_delays(problem, (revision or plain_account(problem, result.plan)).delays)
+
+
+def _say_result(
     problem: Problem,
     result: Result,
     baselines: Mapping[str, int | None],
     files: Sequence[tuple[str, str]],
 ) -> None:
-    """Status, cost, time and the files written."""
     rows = [("Status", f"{result.status} ({_MEANING[result.status]})")]
     timing = (
         f"{result.seconds:.2f} s with {result.method} on {count(train_count(problem), 'train')}"
@@ -73,8 +84,7 @@ def say_result(
     say_table([*rows, ("Time", timing), *(files if result.plan else ())], text_columns=2)
 
 
-def say_instructions(instructions: Sequence[Instruction]) -> None:
-    """The first few."""
+def _say_instructions(instructions: Sequence[Instruction]) -> None:
     if instructions:
         say()
         say("Instructions")
@@ -85,8 +95,7 @@ def say_instructions(instructions: Sequence[Instruction]) -> None:
         _say_more(len(instructions) - _MOST_INSTRUCTIONS)
 
 
-def say_delays(problem: Problem, delays: Sequence[Delay]) -> None:
-    """The most delayed trains."""
+def _say_delays(problem: Problem, delays: Sequence[Delay]) -> None:
     if not delays:
         return
     rows = [

@@ -1,15 +1,14 @@
 """What the commands share: exit codes, common options, messages and tables."""
 
 import sys
+from argparse import ArgumentParser
 from collections.abc import Sequence
 from enum import IntEnum
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from railmend.formats.files import require_writable
 from railmend.formats.scenario import table_in
+from railmend.methods.solve import DEFAULT_TIME_LIMIT
 from railmend.model.errors import InputError
 
 
@@ -21,21 +20,30 @@ class Exit(IntEnum):
     BAD_INPUT = 2
 
 
-ProblemFile = Annotated[
-    Path,
-    typer.Argument(
-        metavar="INPUT",
-        help="A scenario's folder or workbook, or a problem in DISPLIB, SBB or Railmend JSON.",
-    ),
-]
-TimeLimit = Annotated[
-    float, typer.Option(metavar="S", help="Seconds from the start, reading and writing included.")
-]
-Threads = Annotated[
-    int | None, typer.Option(metavar="N", help="Threads to use.  [default: the cores available]")
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the random choices.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+def add_input(parser: ArgumentParser) -> None:
+    """The problem."""
+    text = "a scenario's folder or workbook, or a problem in DISPLIB, SBB or Railmend JSON"
+    parser.add_argument("path", type=Path, metavar="INPUT", help=text)
+
+
+def add_output(parser: ArgumentParser, metavar: str, text: str, *, required: bool = False) -> None:
+    """`-o`."""
+    parser.add_argument("-o", "--output", type=Path, metavar=metavar, required=required, help=text)
+
+
+def add_limits(parser: ArgumentParser) -> None:
+    """What every solve takes."""
+    text = "seconds from the start, reading and writing included (default: %(default)g)"
+    parser.add_argument(
+        "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="S", help=text
+    )
+    parser.add_argument("--threads", type=int, metavar="N", help="default: the cores available")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes the random choices")
+
+
+def add_json(parser: ArgumentParser) -> None:
+    """`--json`."""
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def require_output(output: Path, *inputs: Path | None) -> None:

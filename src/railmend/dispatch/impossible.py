@@ -1,5 +1,6 @@
 """Why a problem has no plan: a few trains that have none even by themselves, and where."""
 
+import importlib
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from railmend.model.result import Status
 from railmend.railway.layout import Layout
 from railmend.report.plain import place_of
 
-_LEAST_SECONDS = 2.0  # an answer is worth a short overrun, and loading the exact solver takes some
+_LEAST_SECONDS = 2.0  # an answer is worth a short overrun
 _SECONDS_A_TRIAL = 1.5
 
 
@@ -20,8 +21,12 @@ def explain(problem: Problem, seconds: float, *, is_proven: bool) -> str | None:
     """None if no such trains are found in time. Finding them proves the whole infeasible."""
     for train in range(len(problem.trains)):
         if stuck := _dead_end(problem.trains[train].operations):
-            return f"{train_name(problem, train)} has no way on to {stuck} in the time that is open to it"
-    deadline = time.monotonic() + max(seconds, _LEAST_SECONDS if is_proven or seconds else 0)
+            return (
+                f"{train_name(problem, train)} has no way on to {stuck} in the time that is "
+                "open to it"
+            )
+    importlib.import_module("railmend.methods.cpsat")  # before any trial's clock starts
+    deadline = time.monotonic() + max(seconds, _LEAST_SECONDS)
 
     def is_impossible(trains: Sequence[int]) -> bool:
         if (limit := min(_SECONDS_A_TRIAL, deadline - time.monotonic())) <= 0:

@@ -31,7 +31,7 @@ def import_timetable(
 
 
 def apply_realtime(scenario: Scenario, path: StrPath) -> tuple[Scenario, list[str]]:
-    """The scenario with a GTFS-Realtime feed's trip updates, and notes on any that were left out."""
+    """The scenario with a GTFS-Realtime feed's trip updates, and notes on any left out."""
     from railmend.formats.gtfs.realtime import Updates, parse_feed
 
     updates = Updates(scenario)

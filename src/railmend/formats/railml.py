@@ -147,9 +147,18 @@ def _assumptions(root: Element, unusable: Sequence[str], *, has_days: bool) -> I
     if not has_days:
         yield "The file names no operating days, so all its trains run."
     if unusable:
-        yield f"These trains are left out, as they have no time or only one station: {some(unusable)}."
-    yield "Where a pass has no time, the runs around it share the time evenly, or by their lengths (timetable)."
-    yield "Every timing point is a station at which a train can wait; give a mere junction 0 tracks (stations)."
+        yield (
+            "These trains are left out, as they have no time or only one station: "
+            f"{some(unusable)}."
+        )
+    yield (
+        "Where a pass has no time, the runs around it share the time evenly, or by their lengths "
+        "(timetable)."
+    )
+    yield (
+        "Every timing point is a station at which a train can wait; give a mere junction 0 "
+        "tracks (stations)."
+    )
     for tag, table in _NOT_IMPORTED.items():
         if count := sum(1 for _ in root.iter(tag)):
             yield f"The file's {count} <{tag}> elements are not imported ({table})."

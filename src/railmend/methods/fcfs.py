@@ -1,16 +1,53 @@
 """`fcfs`: first come, first served, wherever that leads to no deadlock."""
 
+from dataclasses import replace
+from math import inf
+
+from msgspec import structs
+
 from railmend.kernel import Annealer
-from railmend.methods.job import Job
+from railmend.methods.job import LEAST_ATTEMPTS, Job
+from railmend.methods.native import NativeProblem
+from railmend.model.problem import Operation, Problem
 
 _SLICE_SECONDS = 0.05
 
 
 def run(job: Job) -> None:
     """Report one plan. A sweep that the time cuts short follows no rule, so it is not reported."""
-    annealer = Annealer(job.native.network, job.seed % 2**64)
+    if (running := _without_cancelling(job.problem)) is not None:
+        native = NativeProblem(running)
+        if None not in native.network.alone and _serve(job, native, LEAST_ATTEMPTS):
+            return
+    _serve(job, job.native, inf)
+
+
+def _serve(job: Job, native: NativeProblem, attempts: float) -> bool:
+    annealer = Annealer(native.network, job.seed % 2**64)
     for stage in (annealer.build, annealer.serve_in_order):
         while not stage(_SLICE_SECONDS):
-            if job.over:
-                return
-    job.offer(job.native.plan(annealer.current()))
+            if job.over or annealer.failures >= attempts:
+                return False
+    job.offer(native.plan(annealer.current()))
+    return True
+
+
+def _without_cancelling(problem: Problem) -> Problem | None:
+    """The problem with no time left for a priced operation off the track. None if it has none."""
+
+    def cancels(operation: Operation) -> bool:
+        return bool(operation.fixed_cost) and not operation.resources
+
+    def barred(operation: Operation) -> Operation:
+        return (
+            structs.replace(operation, earliest_start=1, latest_start=0)
+            if cancels(operation)
+            else operation
+        )
+
+    if not any(cancels(operation) for train in problem.trains for operation in train.operations):
+        return None
+    trains = (
+        structs.replace(t, operations=tuple(map(barred, t.operations))) for t in problem.trains
+    )
+    return replace(problem, trains=tuple(trains))

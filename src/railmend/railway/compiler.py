@@ -32,7 +32,7 @@ MAX_STEPS = 4_000_000
 
 
 def to_problem(scenario: Scenario) -> Problem:
-    """The problem of rescheduling a scenario. Raises `InputError`, naming the cell, if it is bad."""
+    """The problem of rescheduling a scenario. Raises `InputError`, naming any bad cell."""
     railway = Railway(scenario)
     disturbances = Disturbances(railway.network, railway.trips, railway.resources, railway.settings)
     disturbances.read(scenario, railway.settings)
@@ -145,7 +145,8 @@ class _Compiler:
                 for index in leg:
                     future.exempt.setdefault(index, []).append(blockage)
                 self._notes.append(
-                    f"{steps[0].trip.name} is already in {blockage.name} when it closes, and may run out"
+                    f"{steps[0].trip.name} is already in {blockage.name} when it closes, and "
+                    "may run out"
                 )
         for index, step in enumerate(steps):
             for blockage in self._closed.of(step):
@@ -256,7 +257,7 @@ class _Compiler:
                 )
 
     def _last_releases(self, futures: Sequence[Future]) -> Iterator[Closure]:
-        """What trains have left but not yet released is closed, under their names, until they do."""
+        """What a train has left but not yet released is closed, under its name, until it has."""
         held = {use.resource for future in futures if future.past for use in future.steps[0].uses}
         for future in futures:
             for (_, step), (end, _) in pairwise(future.past):

@@ -151,7 +151,10 @@ def _has_meet(traffic: Sequence[Passage]) -> bool:
 def _assumptions(
     lines: Sequence[Cells], tracks: dict[str, list[str]], single: Sequence[str]
 ) -> Iterator[str]:
-    yield f"Each of the {len(lines)} lines is double track, with no wrong-line running (lines: tracks)."
+    yield (
+        f"Each of the {len(lines)} lines is double track, with no wrong-line running (lines: "
+        "tracks)."
+    )
     if wide := [f"{row['from']} - {row['to']}" for row in lines if row["tracks"] != 2]:
         yield (
             "These lines have four tracks instead, as trains overtake or run within a minute of "
@@ -161,7 +164,8 @@ def _assumptions(
         yield f"No trains meet on these lines, so they may really be single track: {some(single)}."
     yield (
         f"The headway is {span(_HEADWAY)}, or about a quarter of the running time on a long line. "
-        f"It is less, down to {span(_SHORTEST_HEADWAY)}, where the timetable needs that (lines: headway_s)."
+        f"It is less, down to {span(_SHORTEST_HEADWAY)}, where the timetable needs that "
+        "(lines: headway_s)."
     )
     large = [f"{name} ({len(names)})" for name, names in tracks.items() if len(names) > 2]
     yield "Each station has two tracks (stations: tracks)" + (

@@ -256,9 +256,10 @@ class LineRun:
         if longest > sum(lengths):
             pieces.insert(len(pieces) if leaving else 0, ((), longest - sum(lengths)))
         elapsed, covered = 0 if leaving else self._regime.pace.time - time, 0.0
-        for (held, length), duration in zip(
-            pieces, split(time, [p[1] for p in pieces]), strict=True
-        ):
+        loss = self._regime.pace.start_loss if leaving else self._regime.pace.stop_loss
+        durations = split(time - loss, [length for _, length in pieces])
+        durations[0 if leaving else -1] += loss
+        for (held, length), duration in zip(pieces, durations, strict=True):
             lead = margin.lead_at_speed if not leaving and len(held) == len(route) else 0
             uses = self._uses(held, margin.release_at_speed, lead)
             uses += beyond if held or leaving else self.last_block

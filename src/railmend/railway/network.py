@@ -199,7 +199,7 @@ def _block_lengths(row: Row, kilometres: float | None) -> list[float]:
 
 
 def _directions(row: Row) -> tuple[int, ...]:
-    """By default the low numbers run forward, the high ones backward, and a middle one both ways."""
+    """By default low numbers run forward, high ones backward, and a middle one both ways."""
     words = " ".join(row.listed("directions")).replace(",", " ").split()
     listed = [_DIRECTIONS[row.choice("directions", (*_DIRECTIONS,), w) or "both"] for w in words]
     count = row.integer("tracks", 1, MAX_LINE_TRACKS) or min(len(listed), MAX_LINE_TRACKS)

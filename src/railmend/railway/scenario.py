@@ -1,4 +1,4 @@
-"""The scenario: a planner's tables, as they were written. docs/scenarios.md explains each column."""
+"""The scenario: a planner's tables, as written. docs/scenarios.md explains each column."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +10,10 @@ FORMAT_VERSION = 1
 
 Table = Sequence[Mapping[str, object]]
 
-_VEHICLE = "weight length_m max_speed_kmh acceleration braking passenger min_dwell_s reversal_s cancel_cost"
+_VEHICLE = (
+    "weight length_m max_speed_kmh acceleration braking passenger min_dwell_s reversal_s "
+    "cancel_cost"
+)
 # Required columns, then optional ones.
 _COLUMNS = {
     "stations": ("station", "tracks"),

@@ -48,7 +48,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Pace:
-    """The least time for a run, and its speed. The losses are the parts for starting and braking."""
+    """The least time for a run, and its speed. The time includes the two losses."""
 
     time: int
     speed: float

@@ -91,7 +91,8 @@ def _describe(encounter: list[_Overlap]) -> tuple[int, Conflict]:
     one, other, place = first.one, first.other, first.place
     places = list(dict.fromkeys(overlap.place.name for overlap in encounter))
     if not on_line:
-        what = f"both need {f'track {place.track}' if place.track else 'the same points'} at {place.name}"
+        shared = f"track {place.track}" if place.track else "the same points"
+        what = f"both need {shared} at {place.name}"
     elif one.trip.calls[one.call].station is other.trip.calls[other.call].station:
         what = f"are too close on {place.name}"
     else:

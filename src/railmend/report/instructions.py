@@ -94,7 +94,10 @@ def _changes(
         call, here = revised.call, revised.call.station.name
         if revised.track and call.planned_track and revised.track is not call.planned_track:
             word = "platform" if call.is_served and trip.vehicle.passenger else "track"
-            text = f"{trip.name} at {here}: {word} {revised.track.name} instead of {call.planned_track.name}"
+            text = (
+                f"{trip.name} at {here}: {word} {revised.track.name} instead of "
+                f"{call.planned_track.name}"
+            )
             yield _told(revised.time, trip, here, "change_track", text)
         if (
             revised.stops

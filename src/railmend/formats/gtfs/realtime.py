@@ -190,7 +190,7 @@ class Updates:
 def encode_feed(
     revised: Mapping[Trip, Sequence[RevisedCall]], settings: Settings, now: int | None
 ) -> bytes:
-    """A full feed of the trips that have not ended. It has times if the day is known, and delays."""
+    """A full feed of the trips that have not ended. It has times only if the day is known."""
     feed, midnight = pb.FeedMessage(), _midnight(settings)
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = pb.FeedHeader.FULL_DATASET

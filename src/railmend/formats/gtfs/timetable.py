@@ -78,7 +78,8 @@ def import_feed(path: Path, date: datetime.date | None) -> Import:
     if zone := agency.text("agency_timezone"):
         found.settings["timezone"] = zone
     found.assumptions.append(
-        f"The {len(runs)} trains are those of the service day {date}; trains of the day before that run past midnight are left out."
+        f"The {len(runs)} trains are those of the service day {date}; trains of the day "
+        "before that run past midnight are left out."
     )
     _name(runs)
     _tabulate(runs, found)
@@ -88,7 +89,8 @@ def import_feed(path: Path, date: datetime.date | None) -> Import:
         row.text("from_trip_id") in trips and row.text("to_trip_id") in trips for row in transfers
     ):
         found.assumptions.append(
-            f"No train waits for any of the {count} transfers between trips in transfers.txt (connections)."
+            f"No train waits for any of the {count} transfers between trips in transfers.txt "
+            "(connections)."
         )
     return found
 
@@ -103,7 +105,8 @@ def _rail_routes(feed: Feed, found: Import) -> dict[str, str]:
                 )
             if len(kept) < len(rows):
                 found.assumptions.append(
-                    f"Routes of other modes, such as buses, are left out: {len(rows) - len(kept)} of {len(rows)}."
+                    "Routes of other modes, such as buses, are left out: "
+                    f"{len(rows) - len(kept)} of {len(rows)}."
                 )
             return {
                 r.text("route_id"): r.text("route_short_name") or r.text("route_long_name")
@@ -150,11 +153,13 @@ def _mend(trips: Sequence[_Trip], found: Import) -> list[_Trip]:
             kept.append(replace(trip, calls=calls))
     if backwards:
         found.assumptions.append(
-            f"Times that run backwards are moved up to the time before, in these trips: {some(sorted(backwards))}."
+            "Times that run backwards are moved up to the time before, in these trips: "
+            f"{some(sorted(backwards))}."
         )
     if unusable:
         found.assumptions.append(
-            f"These trips are left out, as they have no two timed stations at their ends: {some(unusable)}."
+            "These trips are left out, as they have no two timed stations at their ends: "
+            f"{some(unusable)}."
         )
     return kept
 
@@ -249,8 +254,10 @@ def _tabulate(trips: Sequence[_Trip], found: Import) -> None:
         else f"{_DETOUR_IN_TIME - 1:.0%} slower"
     )
     found.assumptions.append(
-        f"A train passes the stations between two of its stops if the way through them is at most {measure}; "
-        f"otherwise it has a line of its own. That puts back {passes} passes, timed evenly (timetable)."
+        "A train passes the stations between two of its stops if the way through them is at "
+        f"most {measure}; "
+        f"otherwise it has a line of its own. That puts back {passes} passes, timed evenly "
+        "(timetable)."
     )
     if is_measured:
         found.assumptions.append("A line is as long as the crow flies (lines: length_km).")
@@ -293,6 +300,8 @@ def _join_blocks(trips: Sequence[_Trip], found: Import) -> None:
             )
     if pairs:
         found.assumptions.append(
-            f"Of {len(pairs)} pairs of trips that follow each other in a block, the {len(found.turnrounds)} that end and "
-            "start at one station are turnrounds of up to 3 min. Stock that waits over 30 min goes to the sidings (turnrounds)."
+            f"Of {len(pairs)} pairs of trips that follow each other in a block, the "
+            f"{len(found.turnrounds)} that end and "
+            "start at one station are turnrounds of up to 3 min. Stock that waits over 30 "
+            "min goes to the sidings (turnrounds)."
         )
