@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import json
 import os
+import re
 import secrets
 import shutil
 import zlib
@@ -18,6 +19,8 @@ StrPath = str | os.PathLike[str]
 
 MAX_BYTES = 256 * 2**20
 _CHUNK = 2**20
+# What text in other code pages looks like when it is read as Windows-1252.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}|[A-Za-z][£¥¯³¹¼¾¿]|[£¥¯³¹¼¾¿Œ][a-z]")
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -44,7 +47,8 @@ def decode_text(data: bytes) -> str:
         # A file that is UTF-8 in places is damaged or mixed, and one name could be read as two.
         if encoding == "utf-8" and codecs.decode(data, encoding, "ignore").isascii():
             with contextlib.suppress(UnicodeDecodeError):
-                return codecs.decode(data, "cp1252")
+                if not _NOT_WESTERN.search(text := codecs.decode(data, "cp1252")):
+                    return text
         line = codecs.decode(data[: error.start], encoding, "replace").count("\n") + 1
         raise InputError(
             f"line {line}: byte {error.start} is not {error.encoding.upper()} text; "

@@ -130,12 +130,7 @@ def _in_folder(folder: Path) -> _Found:
         elif name:
             with in_file(path.name):
                 text = read_text(path)
-            is_blank = name not in _NEEDED and not text.strip()
-            yield (
-                name,
-                path.name,
-                [] if is_blank else list(read_table(text, _HEADERS[name], path.name)),
-            )
+            yield name, path.name, list(read_table(text, _HEADERS[name], path.name))
 
 
 def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _Found:

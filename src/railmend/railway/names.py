@@ -11,8 +11,9 @@ T = TypeVar("T")
 
 
 def name_key(name: str) -> str:
-    """Letter case, spacing and the way an accent is encoded do not tell names apart."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+    """Letter case, spacing, the encoding of an accent and `1.0` for `1` do not tell names apart."""
+    key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return key[:-2] if key.endswith(".0") and key[:-2].isdigit() else key
 
 
 class Names(Generic[T]):

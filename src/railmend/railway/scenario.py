@@ -85,6 +85,10 @@ def rows_of(scenario: Scenario, table: str) -> list[Row]:
 def require_known(row: Row, known: Sequence[str]) -> None:
     """An unknown column might be a misspelt constraint. Notes are for people."""
     for column, cell in row.items():
-        if cell and column not in known and not column.startswith(("note", "comment", "#")):
+        if (
+            cell
+            and column not in known
+            and not column.startswith(("note", "remark", "comment", "#"))
+        ):
             hint = f"{nearest(column, known)}; start its name with 'note' to keep it as a remark"
             raise row.error(quote(column), f"there is no such {row.label}{hint}")

@@ -10,7 +10,7 @@ from pathlib import Path
 from railmend.formats.gtfs.feed import Calendar, Feed
 from railmend.formats.gtfs.stations import Stations, Stop, kilometres, skipped_stations
 from railmend.model.clock import clock
-from railmend.model.errors import InputError
+from railmend.model.errors import InputError, quote
 from railmend.railway.cells import Row
 from railmend.railway.draft import Cells, Import, UniqueNames, some
 
@@ -53,9 +53,8 @@ def import_feed(path: Path, date: datetime.date | None) -> Import:
     """The trips of a service day, with the stations that they skip put back."""
     feed, found = Feed(path), Import()
     routes = _rail_routes(feed, found)
-    rows = [
-        r for r in feed.rows("trips", "route_id service_id trip_id") if r.text("route_id") in routes
-    ]
+    listed = list(feed.rows("trips", "route_id service_id trip_id"))
+    rows = [row for row in listed if row.text("route_id") in routes]
     calendar = Calendar(feed, Counter(row.text("service_id") for row in rows))
     if date is None:
         date = calendar.busiest()
@@ -66,7 +65,7 @@ def import_feed(path: Path, date: datetime.date | None) -> Import:
         for r in rows
         if r.text("service_id") in services
     }
-    _read_calls(feed, trips)
+    _read_calls(feed, trips, {row.text("trip_id") for row in listed})
     runs = sorted(
         _expand(feed, _mend(list(trips.values()), found), found), key=lambda trip: trip.start
     )
@@ -115,9 +114,11 @@ def _rail_routes(feed: Feed, found: Import) -> dict[str, str]:
     raise InputError("routes.txt: it has no rail routes")
 
 
-def _read_calls(feed: Feed, trips: dict[str, _Trip]) -> None:
+def _read_calls(feed: Feed, trips: dict[str, _Trip], known: set[str]) -> None:
     stations = Stations(feed)
     for row in feed.rows("stop_times", "trip_id stop_id stop_sequence"):
+        if row.text("trip_id") not in known:
+            raise row.error("trip_id", f"trips.txt has no trip {quote(row.text('trip_id'))}")
         if trip := trips.get(row.text("trip_id")):
             row.required("stop_sequence")
             arrival, departure = row.time("arrival_time"), row.time("departure_time")
