@@ -14,6 +14,7 @@ from railmend.railway.disturbances import Restriction
 from railmend.railway.line_run import LineRun, Regime, Surroundings, regimes
 from railmend.railway.network import Line, Track
 from railmend.railway.running import braking_loss
+from railmend.railway.settings import LEAST_COST
 from railmend.railway.steps import Kind, Step, Steps
 from railmend.railway.trips import Trip
 from railmend.railway.workings import Turnround, Working
@@ -162,6 +163,8 @@ class _Builder:
         step.is_off_plan = track is not (call.reported_track or call.track)
         if call.planned_track not in (None, track):
             step.fixed_cost = self._settings.platform_change_cost
+        elif step.is_off_plan:
+            step.fixed_cost = LEAST_COST
         return step
 
     def _stay(self, trip: Trip, index: int, approach: _Approach, *, is_formed: bool) -> int | None:

@@ -9,7 +9,7 @@ from railmend.railway.disturbances import Restriction
 from railmend.railway.network import Track
 from railmend.railway.resources import Resources
 from railmend.railway.running import margins, pace_at, split, starting_loss
-from railmend.railway.settings import Settings
+from railmend.railway.settings import LEAST_COST, Settings
 from railmend.railway.steps import Kind, Step, Steps
 from railmend.railway.throats import Section, Side, Throats
 from railmend.railway.trips import Pace, Trip
@@ -222,12 +222,12 @@ class LineRun:
         step.earliest = max(call.earliest_departure, self._regime.earliest)
         step.latest = self._regime.latest
         step.is_off_plan = self._track != run.track
-        if self._track != run.planned_track and self._track not in self._line.tracks_from(
-            call.station
-        ):
+        if step.is_off_plan and self._track not in self._line.tracks_from(call.station):
             step.fixed_cost = self._around.settings.wrong_line_cost
         elif run.planned_track not in (None, self._track):
             step.fixed_cost = self._around.settings.platform_change_cost
+        elif step.is_off_plan:
+            step.fixed_cost = LEAST_COST
         if passing:
             step.kind, step.track, step.uses = Kind.PASS, passing.track, passing.uses + uses
             step.fixed_cost += passing.fixed_cost

@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 # One minute of delay to a train of weight 1, so that weights can have two decimals.
 COST_SCALE = 6000
+# A track that nobody planned can change, but should not for no gain at all.
+LEAST_COST = 1
 OBJECTIVES = ("delay_at_stops", "delay_at_destinations", "max_consecutive_delay")
 _KEYS = (
     *("format_version", "name", "objective", "now", "day_start", "date", "timezone"),

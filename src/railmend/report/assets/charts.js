@@ -74,7 +74,7 @@ class Corridor {
     const lengths = new Map(data.lines.flatMap(([a, b, length]) => [[`${a} ${b}`, length], [`${b} ${a}`, length]]));
     const gaps = this.places.slice(1).map((place, at) => lengths.get(`${this.places[at]} ${place}`) ?? 0);
     const total = gaps.reduce((sum, gap) => sum + gap, 0);
-    const least = total ? total / Math.max(40, 2 * gaps.length) : 1; // room for a name
+    const least = total ? total / Math.max(36, 1.25 * gaps.length) : 1; // room for a name
     this.order = new Map(this.places.map((place, at) => [place, at]));
     this.heights = [0];
     for (const gap of gaps) this.heights.push(this.heights.at(-1) + Math.max(gap, least));
@@ -108,7 +108,7 @@ class Corridor {
       const place = share > 0.5 ? to : from, last = found.at(-1).at(-1);
       const leap = last ? Math.abs(this.order.get(place) - this.order.get(last.place)) : 0;
       if (this.hasLines ? missed > 0 || leap > 1 : missed > 12 || leap > 12) found.push([]);
-      found.at(-1).push({ time, y, place });
+      found.at(-1).push({ time, y, place, isOnLine: share > 0 && share < 1 });
       missed = 0;
     }
     return found.filter((stretch) => stretch.length > 1);
@@ -118,7 +118,7 @@ class Corridor {
 function trainGraph(data, corridor, view) {
   const colour = colourer(data), [early, late] = view.range;
   const boxes = new Map(), planned = new Map(), revised = new Map(), labels = [];
-  const margin = 2 * corridor.thickness, height = Math.min(900, Math.max(520, 20 * corridor.places.length));
+  const margin = 2 * corridor.thickness, height = Math.min(900, Math.max(520, 24 * corridor.places.length));
   const heights = view.heights ?? [corridor.heights.at(-1) + margin, -margin];
   const claim = labelRoom(view, ((heights[0] - heights[1]) * 22) / height);
   const closed = { x: [], y: [], mode: "lines", hoverinfo: "skip", ...filled(CLOSED, 1) };
@@ -152,7 +152,9 @@ function trainGraph(data, corridor, view) {
       trace.customdata.push(...stretch.map((point) => point.place), null);
       const seen = stretch.filter((point) => point.time >= early && point.time <= late);
       const start = Math.floor(seen.length * (0.15 + 0.17 * (number % 5)));
-      const spot = [...seen.slice(start), ...seen.slice(0, start)].find((point) => claim(point.time, point.y, train.name));
+      // Paths cross in stations, where a name could belong to either.
+      const spots = [...seen.slice(start), ...seen.slice(0, start)].sort((a, b) => b.isOnLine - a.isOnLine);
+      const spot = spots.find((point) => claim(point.time, point.y, train.name));
       if (spot) labels.push({ ...spot, name, color });
     }
   });
