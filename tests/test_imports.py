@@ -58,6 +58,8 @@ def test_calendars(tmp_path):
             {"stop_times": GTFS["stop_times"].replace(",c2,", ",z,")},
             "stop_times.txt: line 5, column stop_id",
         ),
+        ({"trips": GTFS["trips"].replace("r,week,back", "rr,week,back")}, "no route 'rr'"),
+        ({"trips": GTFS["trips"] + "\nr,week,back,99,"}, "'back' is listed twice"),
         ({"frequencies": GTFS["frequencies"].replace("1800", "0")}, "column headway_secs"),
     ],
 )
@@ -112,6 +114,59 @@ def test_trip_updates_in_and_out(valley, tmp_path):
     assert trips["13"].stop_time_update[1].schedule_relationship == berg.SKIPPED
     again = revise(apply_realtime(valley, tmp_path / "out.pb")[0])
     assert times(again, "11")[1:] == times(revision, "11")[1:]
+
+
+def test_a_delay_holds_for_the_stops_that_follow(valley, tmp_path):
+    def arrival(now, **update):
+        path = updates(tmp_path, now, {"trip": {"trip_id": "local"}, **update})
+        revision = revise(apply_realtime(valley, path)[0])
+        assert (revision.notes, times(revision, "12")[0][1]) == ([], "08:30:00")
+        return times(revision, "11")[-1][0]
+
+    early_stop = [{"stop_sequence": 10, "departure": {"delay": 60}}]
+    assert arrival(20 * 3600, stop_time_update=early_stop) == "08:21:00"
+    assert arrival(8 * 3600 + 1000, delay=200) == "08:23:20"
+
+
+def test_an_odd_update_is_left_out_and_the_rest_applied(valley, tmp_path):
+    yesterday = [{"stop_id": "c", "arrival": {"time": MIDNIGHT + 1200}}]
+    late = {"trip": {"trip_id": "local"}, "delay": 60}
+    path = updates(
+        tmp_path, 600, {"trip": {"trip_id": "night"}, "stop_time_update": yesterday}, late, late
+    )
+    scenario, notes = apply_realtime(valley, path)
+    assert [note.rpartition(": ")[2] for note in notes] == ["night", "local"]
+    assert times(revise(scenario), "11")[0][1] == "08:01:00"
+
+
+def test_a_clock_that_wraps_at_midnight(tmp_path):
+    feed = write_feed(tmp_path / "v.zip", stop_times=GTFS["stop_times"].replace("24:15", "0:15"))
+    assert times(revise(import_timetable(feed, date=THURSDAY)[0]), "13")[-1][0] == "24:15:00"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "departures"),
+    [
+        ('id="thu"', 'id="thu" dayOffset="1"', ["33:00"]),
+        ('"0001000"/>', '"0001000" endDate="2024-05-01"/>', []),
+        ('ref="thu"', 'ref="thu" startDate="2025-01-01"', []),
+        ('trainNumber="2"', 'trainNumber="2" cancellation="1"', []),
+        (
+            '"thu"><operatingDay operatingCode="0001000"/>',
+            '"thu" timetablePeriodRef="year"><operatingDay operatingCode="0001000">'
+            '<operatingDayDeviance operatingCode="0000000" holidayOffset="1"/></operatingDay>',
+            [],
+        ),
+    ],
+)
+def test_railml_operating_days(tmp_path, old, new, departures):
+    holiday = (
+        '"2024-05-01"><holidays><holiday holidayDate="2024-05-01"/></holidays></timetablePeriod>'
+    )
+    text = RAILML.replace('"101"', '"111"').replace('"2024-05-01"/>', holiday).replace(old, new)
+    (path := tmp_path / "line.xml").write_text(text, "latin-1")
+    rows = import_timetable(path, date=THURSDAY)[0].timetable
+    assert [row["departure"] for row in rows if row["train"] == "2"][:1] == departures
 
 
 def test_bad_updates(valley, tmp_path):

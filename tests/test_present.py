@@ -92,7 +92,11 @@ def test_a_speed_restriction_holds_for_trains_that_enter_during_it(start, until,
             f"speed_restriction,A,B,{start},{until},36"
         ),
     )
-    assert times(revise(source), "T")[-1][0] == arrival
+    revision = revise(source)
+    assert times(revision, "T")[-1][0] == arrival
+    assert ["until 08:02 for the end of the speed" in text for text in told(revision)] == [True] * (
+        until == "8:02"
+    )
 
 
 def test_trains_that_face_each_other_on_one_track_are_named():
@@ -101,22 +105,86 @@ def test_trains_that_face_each_other_on_one_track_are_named():
         to_problem(scenario({"now": "8:14"}, positions=positions))
 
 
+NO_LOOP = {
+    "stations": "station,tracks / A,2 / B,1 / C,2",
+    "timetable": """train,station,departure / E,A,8:00 / E,C,8:20 / W,C,8:01 / W,A,8:21
+        / Later,A,9:00 / Later,C,9:20""",
+}
+
+
 def test_a_deadlock_at_a_station_without_a_loop_is_proven_and_named():
-    source = scenario(
-        {"now": "8:05"},
-        stations="station,tracks / A,2 / B,1 / C,2",
-        timetable="""train,station,departure / E,A,8:00 / E,C,8:20 / W,C,8:00 / W,A,8:20
-            / Later,A,9:00 / Later,C,9:20""",
-    )
+    positions = "train,station,departed / E,A,8:00 / W,C,8:01"
+    source = scenario({"now": "8:05"}, positions=positions, **NO_LOOP)
     revision = revise(source, method="search", iterations=10)
     assert revision.result.status == "infeasible"
-    assert revision.notes == ["E (in A - B) and W (in B - C) cannot both get through"]
+    assert revision.notes == [
+        "there is no plan: E (in A - B) and W (in B - C) cannot both get through"
+    ]
+
+
+def test_a_train_is_not_assumed_to_have_run_into_a_deadlock():
+    assert times(revise(scenario({"now": "8:05"}, **NO_LOOP)), "W")[0][1] > "08:20:00"
 
 
 def test_a_line_closed_for_good_names_the_train_and_place():
     revision = revise(scenario(disturbances="kind,station,next_station / closure,B,C"))
     assert revision.result.status == "infeasible"
-    assert revision.notes[0].startswith("E has no way on to B - C")
+    assert "E has no way on to B - C, given the closure of B - C without end" in revision.notes[0]
+
+
+def test_a_breakdown_on_the_line_adds_to_the_run():
+    source = scenario({"now": "8:01"}, disturbances="kind,train,minutes / breakdown,E,8")
+    assert times(revise(source), "E")[1][0] == "08:18:00"
+
+
+def test_a_train_that_has_left_early_waits_in_the_loop():
+    source = scenario(
+        {"now": "8:01"},
+        timetable="train,station,departure / F,A,8:30 / F,C,8:50 / W,B,8:12 / W,A,8:22",
+        positions="train,station,departed / F,A,8:00",
+    )
+    revision = revise(source)
+    assert times(revision, "F")[1] == ("08:10:00", "08:40:00")
+    assert times(revision, "W")[0][1] == "08:12:00"
+
+
+def test_a_missing_report_gets_a_note_unless_a_follower_shows_the_line_clear():
+    positions = "train,station,arrived,departed / X,A,,8:00"
+    stale = revise(scenario({"now": "8:18"}, timetable=FOLLOWING, positions=positions))
+    assert stale.notes[0].startswith("X could arrive at B at 08:10, but with no report")
+    followed = scenario({"now": "8:18"}, timetable=FOLLOWING, positions=f"{positions} / Y,B,8:18,")
+    assert (times(revise(followed), "X")[1][0], revise(followed).notes) == ("08:10:00", [])
+
+
+def test_reports_closer_than_the_headway():
+    source = scenario(
+        lines="from,to,tracks,headway_s / A,B,2,300 / B,C,2,300",
+        timetable=FOLLOWING,
+        positions="train,station,departed / X,A,8:07 / Y,A,8:08",
+    )
+    revision = revise(source)
+    assert "Y is reported closer behind X" in revision.notes[0]
+    assert times(revision, "X")[1][0] < times(revision, "Y")[1][0]
+
+
+@pytest.mark.parametrize(
+    ("price", "disturbance", "departure", "note"),
+    [
+        ("", "", "08:22:00", None),
+        (5, "", "08:14:00", "has already been missed"),
+        ("", "/ skipped_stop,X,B,", "08:14:00", "lapses"),
+    ],
+)
+def test_a_connection_that_was_due_before_now(price, disturbance, departure, note):
+    source = scenario(
+        {"now": "8:15"},
+        timetable="train,station,departure / X,A,8:00 / X,B,8:10 / Y,B,8:14 / Y,C,8:24",
+        connections=f"from_train,to_train,station,drop_cost / X,Y,B,{price}",
+        disturbances=f"kind,train,station,minutes / late_start,X,,10 {disturbance}",
+    )
+    revision = revise(source)
+    assert times(revision, "Y")[0][1] == departure
+    assert note in revision.notes[0] if note else revision.notes == []
 
 
 def random_scenario(seed):
@@ -168,7 +236,7 @@ def random_scenario(seed):
                 {
                     "kind": kind,
                     "train": train,
-                    "station": draw.choice(route),
+                    "station": draw.choice(route[:-1] if kind == "late_departure" else route),
                     "minutes": draw.randrange(20),
                 }
             )
@@ -236,6 +304,9 @@ def test_random_scenarios_get_safe_plans():
             assert revision.notes
             continue
         now = source.settings["now"]
+        assert all(
+            " for " in row["text"] for row in revision.instructions if "until" in row["text"]
+        )
         assert_safe(revision, seconds(f"{now}:00"[:8]) if now else 0)
         assert all(
             cost is None or cost >= revision.result.objective

@@ -119,6 +119,12 @@ def test_a_workbook_with_typed_cells(tmp_path):
             "lines.csv: line 1: found no header with the columns from, to; 'from' is "
             "missing; the nearest is 'form'",
         ),
+        (
+            "positions.csv",
+            'train,station,note\nR11,Elm,"late\nR12,Elm,',
+            "line 2: a quotation mark",
+        ),
+        ("positions", "", "it has a table's name"),
         ("turnarounds.csv", "", "if this is the table turnrounds, name it so"),
         ("settings.toml", "now = 8:10", "settings.toml: "),
         ("settings.csv", "setting,value\nnow,8:10", "both settings.csv and settings.toml"),
@@ -143,6 +149,7 @@ def test_names_stay_text_in_tables(tmp_path):
         assert {row["train"] for row in csv.DictReader(file)} == {"'=1+1", "<script>"}
     book = openpyxl.load_workbook(tmp_path / "out.xlsx")
     assert book["revised timetable"]["A2"].value == book["delays"]["A2"].value == "=1+1"
+    assert book["revised timetable"]["H2"].value == datetime.timedelta(hours=8, minutes=5)
     assert all(cell.data_type != "f" for sheet in book for row in sheet.rows for cell in row)
 
 
@@ -162,10 +169,13 @@ def test_init_check_solve_check(command, tmp_path, name):
     assert (checked["valid"], checked["objective"]) == (True, facts["objective"])
 
 
-def test_an_output_never_replaces_a_table(command, folder):
-    before = (folder / "timetable.csv").read_text()
-    assert command("solve", folder, "-o", folder / "timetable.csv").returncode == 2
-    assert (folder / "timetable.csv").read_text() == before
+def test_an_output_never_replaces_a_table(command, folder, tmp_path):
+    (tmp_path / "new").mkdir()
+    write_scenario(book := tmp_path / "new" / "book.xlsx", read_scenario(folder))
+    for table in (folder / "timetable.csv", book):
+        before = table.read_bytes()
+        assert command("solve", table.parent, "-o", table).returncode == 2
+        assert table.read_bytes() == before
 
 
 def test_import_lists_its_assumptions_and_check_the_conflicts(command, tmp_path):

@@ -70,7 +70,9 @@ def test_the_short_train_waits_in_a_loop_too_short_for_the_other():
 
 
 def test_a_stop_on_a_track_that_is_too_short_names_the_train_and_place():
-    with pytest.raises(InputError, match=r"row 2.*'E' cannot use 'B': it needs a platform.*401 m"):
+    with pytest.raises(
+        InputError, match=r"row 2.*'E' cannot use 'B': track '1' has 400 m for its 401 m"
+    ):
         to_problem(scenario(tracks=LOOPS, trains="train,length_m / E,401"))
 
 

@@ -80,6 +80,9 @@ def main() -> NoReturn:
         complain("interrupted")
     except BrokenPipeError:  # the reader has seen enough
         pass
+    except OSError as error:
+        complain(str(error))
+        code = Exit.BAD_INPUT
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()

@@ -33,9 +33,13 @@ def run(arguments: Namespace) -> Exit:
     if form == "scenario":
         if not isinstance(scenario := read_input(path), railmend.Scenario):
             raise railmend.InputError(f"{path}: a problem has no stations, so it makes no scenario")
+        if output.resolve().parent == path.resolve() and output.suffix:
+            raise railmend.InputError(f"{output}: it would be read as part of {path}")
         railmend.write_scenario(output, scenario)
         say(f"Wrote {output}.")
         return Exit.DONE
+    if output.suffix.lower() in (".csv", ".xlsx"):
+        raise railmend.InputError(f"{output}: the format {form} is JSON")
     require_output(output, path)
     problem = railmend.read(path)
     railmend.write(output, problem, format="displib" if form == "displib" else "railmend")

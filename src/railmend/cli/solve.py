@@ -1,6 +1,7 @@
 """`railmend solve`."""
 
 import json
+import os
 import signal
 import threading
 import time
@@ -60,7 +61,9 @@ def run(arguments: Namespace) -> Exit:
     settings = _settings(arguments)
     for target in filter(None, (output, report)):
         require_output(target, path, arguments.realtime)
-    if output and report and output.resolve() == report.resolve():
+    if report and os.path.realpath(report) in map(
+        os.path.realpath, filter(None, (output, arguments.start))
+    ):
         raise InputError(f"{report}: the report would overwrite the plan")
     problem, notes = _read(path, arguments.realtime)
     forms = [plan_form(output, problem)] if output else []
@@ -97,7 +100,7 @@ def run(arguments: Namespace) -> Exit:
             problem, result, revision, files + [("Report", str(report))] * bool(report)
         )
     for note in revision.notes if revision else ():
-        say(f"{'Note' if result.plan else 'Why'}: {note}", aside=arguments.json)
+        say(f"Note: {note}", aside=arguments.json)
     return Exit.NO_PLAN if result.plan is None else Exit.DONE
 
 

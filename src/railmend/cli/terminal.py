@@ -7,9 +7,9 @@ from enum import IntEnum
 from pathlib import Path
 
 from railmend.formats.files import require_writable
-from railmend.formats.scenario import table_in
+from railmend.formats.scenario import would_disturb
 from railmend.methods.solve import DEFAULT_TIME_LIMIT
-from railmend.model.errors import InputError
+from railmend.model.errors import InputError, in_file
 
 
 class Exit(IntEnum):
@@ -49,10 +49,12 @@ def add_json(parser: ArgumentParser) -> None:
 def require_output(output: Path, *inputs: Path | None) -> None:
     """Fail before the work if the output cannot be written, or would replace an input."""
     require_writable(output)
-    for path in (path.resolve() for path in inputs if path and path.exists()):
-        is_table = path == output.resolve().parent and table_in(output.name)
-        if is_table or (output.is_file() and output.samefile(path)):
-            raise InputError(f"{output}: writing it would overwrite the problem, or a part of it")
+    for path in filter(None, inputs):
+        with in_file(path):
+            is_input = path.is_file() and output.is_file() and output.samefile(path)
+            is_taken = is_input or (path.exists() and would_disturb(path, output))
+        if is_taken:
+            raise InputError(f"{output}: it would overwrite the problem or be read as part of it")
 
 
 def printable(text: str) -> str:

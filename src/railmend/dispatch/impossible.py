@@ -20,11 +20,8 @@ _SECONDS_A_TRIAL = 1.5
 def explain(problem: Problem, seconds: float, *, is_proven: bool) -> str | None:
     """None if no such trains are found in time. Finding them proves the whole infeasible."""
     for train in range(len(problem.trains)):
-        if stuck := _dead_end(problem.trains[train].operations):
-            return (
-                f"{train_name(problem, train)} has no way on to {stuck} in the time that is "
-                "open to it"
-            )
+        if refused := _dead_end(problem.trains[train].operations):
+            return f"{train_name(problem, train)} has no way on to {_goal(problem, train, refused)}"
     importlib.import_module("railmend.methods.cpsat")  # before any trial's clock starts
     deadline = time.monotonic() + max(seconds, _LEAST_SECONDS)
 
@@ -49,8 +46,8 @@ def explain(problem: Problem, seconds: float, *, is_proven: bool) -> str | None:
     return _describe(problem, trains)
 
 
-def _dead_end(operations: Sequence[Operation]) -> str | None:
-    """The place that a train cannot reach before its latest start, if it cannot finish alone."""
+def _dead_end(operations: Sequence[Operation]) -> Operation | None:
+    """The last that a train cannot reach by its latest start, if it cannot finish alone."""
     times, refused = {0: 0}, operations[0]
     for index, operation in enumerate(operations):
         if index not in times:
@@ -64,10 +61,17 @@ def _dead_end(operations: Sequence[Operation]) -> str | None:
         for successor in operation.successors:
             end = start + operation.min_duration
             times[successor] = min(end, times.get(successor, end))
-    onward = refused
+    return refused
+
+
+def _goal(problem: Problem, train: int, refused: Operation) -> str:
+    operations, onward = problem.trains[train].operations, refused
+    needed = {use.resource for use in refused.resources}
+    closure = next((c for c in problem.closures if c.resource in needed and c.name), None)
     while onward.name in ("departure", "pass") and onward.successors:
         onward = operations[onward.successors[0]]
-    return place_of(onward) or f"operation {operations.index(refused)}"
+    place = place_of(onward) or f"operation {operations.index(refused)}"
+    return f"{place}, given {closure.name}" if closure else f"{place} by its latest start"
 
 
 def _suspects(problem: Problem) -> Iterator[list[int]]:
@@ -143,4 +147,12 @@ def _describe(problem: Problem, trains: Sequence[int]) -> str:
         if names[1:]
         else f"{names[0]} cannot"
     )
-    return f"{who} get through" + (f", given {given}" if given else "")
+    text = f"{who} get through" + (f", given {given}" if given else "")
+    if isinstance(problem.origin, Layout):
+        steps = [problem.origin.futures[train].steps[0] for train in trains]
+        assumed = [s.trip.name for s in steps if s.uses and not any(c.report for c in s.trip.calls)]
+        text += (
+            f"; a row in positions would correct the assumed place of {', '.join(assumed)}"
+            * bool(assumed)
+        )
+    return text

@@ -1,11 +1,13 @@
 """A plan in the file that its name asks for, and the report."""
 
+import re
+from datetime import timedelta
 from pathlib import Path
 
 from railmend.dispatch.revision import BASELINE_NAMES, Revision
 from railmend.formats import displib, own, sbb
 from railmend.formats.files import StrPath, write_bytes, write_text
-from railmend.formats.tables import with_header, write_table
+from railmend.formats.tables import Cell, with_header, write_table
 from railmend.model.checker import check
 from railmend.model.clock import shown_span
 from railmend.model.errors import InputError
@@ -14,6 +16,8 @@ from railmend.model.problem import Problem, shown_cost
 from railmend.railway.layout import Layout
 from railmend.report.account import Account, Delay, Instruction
 from railmend.report.railway_account import account_for
+
+_TIME_COLUMNS = ("planned_arrival", "planned_departure", "arrival", "departure", "time")
 
 
 def plan_form(path: StrPath, problem: Problem) -> str:
@@ -37,7 +41,7 @@ def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
     form, origin = plan_form(path, problem), problem.origin
     objective = _checked(path, problem, plan)
     if form == "pb" and isinstance(origin, Layout):
-        from railmend.formats.gtfs.realtime import encode_feed
+        from railmend.formats.gtfs.forecast import encode_feed
 
         write_bytes(path, encode_feed(origin.revise(plan), origin.railway.settings, origin.now))
     elif form != "json":
@@ -119,7 +123,18 @@ def _write_tables(path: StrPath, form: str, account: Account) -> None:
         "instructions": with_header(account.instructions, list(Instruction.__annotations__)),
         "delays": with_header(account.delays, list(Delay.__annotations__)),
     }
+    for header, *rows in sheets.values():
+        for column in (at for at, name in enumerate(header) if name in _TIME_COLUMNS):
+            for row in rows:
+                row[column] = _as_time(row[column])
     write_bytes(path, write_workbook(sheets))
+
+
+def _as_time(cell: Cell) -> Cell:
+    """So that a spreadsheet can reckon with it."""
+    if match := re.fullmatch(r"(\d+):(\d\d):(\d\d)", str(cell)):
+        return timedelta(hours=int(match[1]), minutes=int(match[2]), seconds=int(match[3]))
+    return cell
 
 
 def _figures(revision: Revision) -> list[tuple[str, str]]:

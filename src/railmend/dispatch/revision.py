@@ -102,7 +102,7 @@ def reschedule(
     notes = list(layout.notes if isinstance(layout, Layout) else ())
     if result.plan is None and not (stop and stop.is_set()):
         if reason := explain(problem, left(), is_proven=result.status is Status.INFEASIBLE):
-            notes.append(reason)
+            notes.append(f"there is no plan: {reason}")
             result = replace(result, status=Status.INFEASIBLE, lower_bound=None)
     elif is_baseline and start is None:
         baselines["fcfs"] = result.plan

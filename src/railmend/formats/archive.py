@@ -1,6 +1,7 @@
 """Zip archives, which GTFS feeds and workbooks both are."""
 
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -25,5 +26,15 @@ def open_zip(data: bytes, max_bytes: int) -> Iterator[zipfile.ZipFile]:
             if any(member.flag_bits & 1 for member in members):
                 raise InputError("it is locked with a password")
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError):
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        EOFError,
+        NotImplementedError,
+        OSError,
+        ValueError,
+    ):
         raise InputError("the zip data is cut off or damaged") from None

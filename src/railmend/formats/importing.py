@@ -23,7 +23,7 @@ def import_timetable(
             return draft_scenario(import_feed(path, date))
         if b"<" not in data[:1000].lstrip(b" \t\r\n\x00\xef\xbb\xbf\xff\xfe")[:1]:
             raise InputError("it is neither a GTFS feed nor a railML file")
-        from railmend.formats.railml import import_railml
+        from railmend.formats.railml.timetable import import_railml
 
         found = import_railml(data, date)
         found.settings["name"] = path.name.split(".")[0]

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,19 +42,23 @@ def write_scenario(path: StrPath, scenario: Scenario, *, assumptions: Sequence[s
     for name, columns in COLUMNS.items():
         rows = [Row.of(row, name) for row in getattr(scenario, name)]
         if rows or name in _TO_EDIT:
-            used = dict.fromkeys(column for row in rows for column, cell in row.items() if cell)
+            from_file = all(isinstance(row, Row) for row in getattr(scenario, name))
+            used = dict.fromkeys(
+                column for row in rows for column, cell in row.items() if cell or from_file
+            )
             shown = [c for c in columns if c in used or c in REQUIRED_COLUMNS[name] or not rows]
             tables[name] = with_header(rows, [*shown, *(c for c in used if c not in columns)])
     settings = {"format_version": str(FORMAT_VERSION), **Row.of(scenario.settings, "settings")}
     if Path(path).suffix.lower() == ".xlsx":
         from railmend.formats.workbook import write_workbook
 
-        if Path(path).exists():
+        if os.path.lexists(path):
             raise InputError(f"{path}: it exists already; choose another name")
         tables["settings"] = [["setting", "value"], *map(list[Cell], settings.items())]
         if assumptions:
             tables["assumptions"] = [[text] for text in ("assumption", *assumptions)]
-        write_bytes(path, write_workbook(tables))
+        typed = {name: [list(map(_typed, row)) for row in rows] for name, rows in tables.items()}
+        write_bytes(path, write_workbook(typed))
         return
     files = {f"{name}.csv": write_table(rows) for name, rows in tables.items()}
     files[SETTINGS_FILE] = "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
@@ -62,10 +67,36 @@ def write_scenario(path: StrPath, scenario: Scenario, *, assumptions: Sequence[s
     write_folder(path, files)
 
 
-def table_in(file_name: str) -> str | None:
-    """The table that a file of this name in a scenario's folder holds."""
+def would_disturb(scenario: Path, output: Path) -> bool:
+    """Whether writing the output would replace a part of the scenario, or be read as one."""
+    real, folder = Path(os.path.realpath(output)), Path(os.path.realpath(scenario))
+    if not scenario.is_dir():
+        return real == Path(os.path.realpath(scenario.with_name(SETTINGS_FILE)))
+    match = _FILE_NAME.fullmatch(output.name)
+    if Path(os.path.realpath(output.parent)) == folder and match and _resembles(match[1]):
+        return True
+    for path in scenario.iterdir():
+        if Path(os.path.realpath(path)) == real and path.is_file():
+            is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
+            if _table_in(path.name) or (is_workbook and any(_in_workbook(path, ""))):
+                return True
+    return False
+
+
+def _table_in(file_name: str) -> str | None:
     match = _FILE_NAME.fullmatch(file_name)
     return name if match and (name := column_name(match[1])) in _HEADERS else None
+
+
+def _resembles(name: str) -> list[str]:
+    return difflib.get_close_matches(column_name(name), _HEADERS, n=1, cutoff=0.85)
+
+
+def _typed(cell: Cell) -> Cell:
+    """A number where the text would come back from one as it is."""
+    if isinstance(cell, str) and re.fullmatch(r"(0|[1-9]\d{0,8})(\.\d{0,5}[1-9])?", cell):
+        return float(cell) if "." in cell else int(cell)
+    return cell
 
 
 def _toml(value: str) -> str:
@@ -105,7 +136,7 @@ def _assemble(found: _Found, path: Path) -> Scenario:
 
 def _require_no_near_miss(name: str, source: str) -> None:
     """Other files and sheets are left alone, but a misspelt table must not be."""
-    if close := difflib.get_close_matches(column_name(name), _HEADERS, n=1, cutoff=0.85):
+    if close := _resembles(name):
         raise InputError(
             f"{source}: if this is the table {close[0]}, name it so; if not, rename it"
         )
@@ -113,7 +144,9 @@ def _require_no_near_miss(name: str, source: str) -> None:
 
 def _in_folder(folder: Path) -> _Found:
     for path in sorted(folder.iterdir()):
-        match, name = _FILE_NAME.fullmatch(path.name), table_in(path.name)
+        match, name = _FILE_NAME.fullmatch(path.name), _table_in(path.name)
+        if (name or column_name(path.name) in _HEADERS) and not (match and path.is_file()):
+            raise InputError(f"{path.name}: it has a table's name, but is no CSV or .xlsx file")
         if not match or path.name.startswith((".", "~$")) or not path.is_file():
             continue
         kind = match[2].lower()

@@ -1,13 +1,15 @@
 """Tables as people and spreadsheets save them, and CSV as they can safely open it."""
 
 import csv
+import datetime
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from railmend.model.errors import InputError, quote
 from railmend.railway.cells import Row, column_name, nearest
 
-Cell = str | float | None
+Cell = str | float | datetime.timedelta | None
 Records = Iterator[tuple[str, list[str]]]
 """The place and the trimmed cells of each row that is not empty."""
 
@@ -15,6 +17,7 @@ MAX_COLUMNS = 1000
 
 _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 20
+_END = "\uffff"  # no character, so it can mark the end
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -64,28 +67,33 @@ def with_header(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) ->
     cells = ([row.get(column) for column in columns] for row in rows)
     return [
         list(columns),
-        *([c if isinstance(c, int | float | None) else str(c) for c in row] for row in cells),
+        *(
+            [c if isinstance(c, int | float | datetime.timedelta | None) else str(c) for c in row]
+            for row in cells
+        ),
     ]
 
 
 def _records(text: str, separator: str, prefix: str) -> Records:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    line = 1
+    lines = chain(io.StringIO(text, newline=""), ["", _END])
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
+            if cells == [_END]:
+                return
+            if reader.line_num > line and any(_holds_rows(c, separator, len(cells)) for c in cells):
+                raise csv.Error("a quotation mark is not closed")
             if any(trimmed := [_unmarked(cell.strip()) for cell in cells]):
-                if reader.line_num - line > _TITLE_ROWS or (
-                    reader.line_num > line
-                    and any(
-                        cell.count(separator) >= len(cells) > 0 and "\n" in cell
-                        for cell in cells[-1:]
-                    )
-                ):
-                    raise csv.Error("a quotation mark is not closed")
                 yield f"{prefix}line {line}", trimmed
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{prefix}line {line}: {error}") from None
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Whether a cell has swallowed the end of the file, or what looks like whole rows."""
+    later = cell.splitlines()[1:]
+    return cell.endswith(_END) or any(line.count(separator) >= max(2, width - 1) for line in later)
 
 
 def _unmarked(cell: str) -> str:

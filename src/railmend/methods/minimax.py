@@ -51,7 +51,9 @@ def run(job: Job, minimise_sum: Callable[[Job, GiveUp], None], give_up: GiveUp) 
     emphasis = min(_EMPHASIS, MAX_COST // max(1, worst_cost(problem, problem.horizon)) - 1)
     length, left = float(_FIRST_MOVES_A_TRAIN), job.iterations
     while left != 0 and not job.over and (best := job.findings.plan()) is not None:
-        target = int(draw.choice(_TARGETS) * _largest_cost(problem, best))
+        # A target above the maximum can trade delay for fixed costs, such as a cancellation.
+        top = draw.choice([_largest_cost(problem, best), job.findings.objective or 0])
+        target = int(draw.choice(_TARGETS) * top)
         native = NativeProblem(problem, partial(_stress, target, emphasis), emphasis + 1)
         moves = int(length * len(problem.trains))
         if left is not None:

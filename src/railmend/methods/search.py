@@ -15,6 +15,7 @@ from railmend.kernel import Annealer, Snapshot
 from railmend.methods import minimax
 from railmend.methods.job import LEAST_ATTEMPTS, Job
 from railmend.model.errors import RailmendError
+from railmend.model.plan import Plan
 
 # Temperatures, as multiples of what the moved trains lose in the best plan.
 _HOT = 3.0
@@ -68,8 +69,13 @@ class _Best:
     def merge(self, plan: Snapshot) -> Snapshot:
         with self._lock:
             self.plan = plan if self.plan is None else plan.fuse(self.plan)
-            self._job.findings.offer(self.plan.cost, partial(self._job.native.plan, self.plan))
+            self._job.findings.offer(self.plan.cost, partial(self._closed_up, self.plan))
             return self.plan
+
+    def _closed_up(self, plan: Snapshot) -> Plan:
+        """After a fusion, a train may still wait for one that is no longer in its way."""
+        annealer = Annealer(self._job.native.network, 0)
+        return self._job.native.plan(annealer.current() if annealer.resume(plan) else plan)
 
 
 class _Worker:

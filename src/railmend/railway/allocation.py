@@ -45,28 +45,34 @@ def usable_tracks(trip: Trip, index: int, throats: Throats) -> list[Track]:
     call = trip.calls[index]
     if call.reported_track or not call.station.tracks:
         return [call.reported_track] if call.reported_track else []
-    tracks, cause = call.allowed_tracks or list(call.station.tracks), ""
-    if call.stops or call.must_stop:
-        tracks = [track for track in tracks if can_stand(trip, call, track)]
-        kind = "platform track" if call.is_served and trip.vehicle.passenger else "track"
-        cause = f"a {kind} for its {trip.vehicle.length:g} m"
+    tracks = call.allowed_tracks or list(call.station.tracks)
+    lacks = {track: lack for track in tracks if (lack := _lack(trip, index, track, throats))}
+    if not lacks:
+        return tracks
+    place = f"{quote(trip.name)} cannot use {quote(call.station.name)}"
+    if len(lacks) == len(tracks):
+        causes = [f"track {quote(track.name)} {lack}" for track, lack in lacks.items()]
+        raise call.row.error("station", f"{place}: {'; '.join(causes[:4])}")
+    if call.planned_track and call.planned_track in lacks and not call.must_stop:
+        cause = f"track {quote(call.planned_track.name)} {lacks[call.planned_track]}"
+        raise call.row.error("track", f"{place} as planned: {cause}")
+    return [track for track in tracks if track not in lacks]
+
+
+def _lack(trip: Trip, index: int, track: Track, throats: Throats) -> str | None:
+    call, length = trip.calls[index], trip.vehicle.length
+    if (call.stops or call.must_stop) and not can_stand(trip, call, track):
+        if length > track.length:
+            return f"has {track.length:g} m for its {length:g} m"
+        room = track.platform_length
+        return f"has {room:g} m of platform for its {length:g} m" if room else "has no platform"
     for other in (index - 1, index + 1) if throats.restricts(call.station) else ():
-        if 0 <= other < len(trip.calls) and tracks:
+        if 0 <= other < len(trip.calls):
             side = Side(call.station, trip.calls[other].station, leaving=other > index)
             numbers = range(1, len(call.station.lines[side.neighbour].directions) + 1)
-            tracks = [t for t in tracks if any(throats.routes(side, t, n) for n in numbers)]
-            if not tracks:
-                cause = f"a way {'to' if side.leaving else 'from'} {quote(side.neighbour.name)}"
-            elif call.planned_track and call.planned_track not in tracks:
-                cause = cause or "a way through"
-    place = f"{quote(trip.name)} cannot use {quote(call.station.name)}"
-    if not tracks:
-        raise call.row.error("station", f"{place}: it needs {cause}")
-    if call.planned_track and call.planned_track not in tracks and not call.must_stop:
-        track = quote(call.planned_track.name)
-        needs = f"{cause}, and a way in and out" if call.stops else "a way in and out"
-        raise call.row.error("track", f"{place} on track {track}: it needs {needs}")
-    return tracks
+            if not any(throats.routes(side, track, number) for number in numbers):
+                return f"has no way {'to' if side.leaving else 'from'} {quote(side.neighbour.name)}"
+    return None
 
 
 def platform_time(call: Call, settings: Settings) -> int:

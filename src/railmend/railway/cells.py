@@ -21,7 +21,9 @@ _TIME = re.compile(
 )
 _TIME_SUFFIX = re.compile(r"(.*?)\s?(?:([ap])\.?\s?m\.?)?\s?(?:\(?\+(\d)d?\)?)?")
 _UNITS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
-_ISO_DURATION = re.compile(r"p(?:(\d+)d)?t?(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?")
+_ISO_DURATION = re.compile(
+    r"p(?:0+y)?(?:0+m(?=\d+d|t))?(?:(\d+)d)?t?(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?"
+)
 
 
 def column_name(heading: str) -> str:

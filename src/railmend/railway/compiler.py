@@ -20,7 +20,8 @@ from railmend.railway.alone import Closed
 from railmend.railway.disturbances import Blockage, Disturbances
 from railmend.railway.graph import build_graph
 from railmend.railway.layout import Future, Layout
-from railmend.railway.present import Past, find_pasts
+from railmend.railway.past import Past
+from railmend.railway.present import Present
 from railmend.railway.railway import Railway
 from railmend.railway.scenario import Scenario
 from railmend.railway.settings import COST_SCALE
@@ -50,7 +51,7 @@ class _Compiler:
     def __init__(self, railway: Railway, disturbances: Disturbances) -> None:
         self._railway, self._disturbances, self._now = railway, disturbances, disturbances.now
         self._closed = Closed(disturbances.blockages)
-        self._notes = [
+        self._notes = disturbances.notes + [
             f"{turnround.after.name} needs other stock, as {trip.name} is cancelled"
             for trip, turnround in railway.turnrounds.items()
             if trip.is_cancelled and not turnround.after.is_cancelled
@@ -63,7 +64,9 @@ class _Compiler:
         graphs = list(self._graphs(workings))
         pasts: Sequence[Past | None] = [None] * len(graphs)
         if now is not None:
-            pasts = find_pasts(graphs, now, self._closed, railway.resources)
+            present = Present(graphs, now, self._closed, railway)
+            pasts = present.pasts
+            self._notes += present.notes
         futures = [self._future(*parts) for parts in zip(workings, graphs, pasts, strict=True)]
         trains = tuple(map(self._train, futures))
         owners = {trip: n for n, working in enumerate(workings) for trip in working.trips}
@@ -100,14 +103,12 @@ class _Compiler:
             yield steps
 
     def _future(self, working: Working, graph: Steps, past: Past | None) -> Future:
-        kept = graph.between(past.route[-1] if past else 0)
+        kept = graph.between(past.route[past.count - 1] if past else 0)
         if not kept:
             raise InputError(
                 f"{quote(past.current.trip.name if past else '')} has no way on from its track"
             )
-        history = (
-            [(t, graph[i]) for t, i in zip(past.times, past.route, strict=True)] if past else []
-        )
+        history = [(past.times[p], past.step(p)) for p in range(past.count)] if past else []
         steps = graph
         if len(kept) < len(graph):
             positions = {index: position for position, index in enumerate(kept)}
@@ -124,13 +125,12 @@ class _Compiler:
     def _begin_now(self, future: Future, now: int) -> None:
         """The step that the working is in starts again now, with the time that it has left."""
         since, step = future.past[-1]
-        ends = max(
-            since + step.duration, now, *(trip.stands_until for trip in future.working.trips)
-        )
+        left = max(0, since + step.duration - now)
+        standstill = max(0, *(trip.stands_until - now for trip in future.working.trips))
         future.steps[0] = replace(
             step,
             uses=tuple(ResourceUse(use.resource, use.release_time) for use in step.uses),
-            duration=ends - now,
+            duration=left + standstill if step.line_track else max(left, standstill),
             earliest=now,
             latest=now,
             fixed_cost=0,
@@ -212,28 +212,24 @@ class _Compiler:
         self, connection: Connection, futures: Sequence[Future], owners: dict[Trip, int]
     ) -> Link | None:
         feeder, receiver = connection.feeder, connection.receiver
-        if feeder.is_cancelled or receiver.is_cancelled:
-            self._notes.append(f"the connection {connection.name} lapses with a cancelled train")
+        if connection.lapses:
+            self._notes.append(f"the connection {connection.name} lapses, as a train does not call")
             return None
         if owners[feeder] == owners[receiver]:
             cause = "one set of stock runs both trains; give their turnround the time instead"
             raise connection.row.error("to_train", cause)
         coming, going = futures[owners[feeder]], futures[owners[receiver]]
-        departures = _find(going, receiver, connection.receiver_call, DEPARTURES)
-        if not departures:
-            return None
-        arrivals, gap = (
-            _find(coming, feeder, connection.feeder_call, ARRIVALS),
-            connection.transfer_time,
+        arrival, departure = (
+            (feeder, connection.feeder_call, ARRIVALS),
+            (receiver, connection.receiver_call, DEPARTURES),
         )
-        if not arrivals:  # it has arrived, and its first operation is now
-            arrived = next(
-                time
-                for time, step in coming.past
-                if step.trip is feeder
-                and step.call == connection.feeder_call
-                and step.kind in ARRIVALS
-            )
+        arrivals, departures = _find(coming, *arrival), _find(going, *departure)
+        arrived, gap = _done(coming, *arrival), connection.transfer_time
+        if not departures:
+            if arrived is None or (_done(going, *departure) or 0) < arrived + gap:
+                self._notes.append(f"the connection {connection.name} has already been missed")
+            return None
+        if arrived is not None:  # its first operation is now
             arrivals, gap = (0,), gap - (coming.steps[0].earliest - arrived)
             if gap <= 0:
                 return None
@@ -253,7 +249,10 @@ class _Compiler:
                 if blockage in self._twins:
                     resource = self._railway.resources.twin(resource, self._twins[blockage])
                 yield Closure(
-                    resource, blockage.start, blockage.end, f"the closure of {blockage.name}"
+                    resource,
+                    blockage.start,
+                    blockage.end,
+                    f"the closure of {blockage.name}" + " without end" * blockage.is_open_ended,
                 )
 
     def _last_releases(self, futures: Sequence[Future]) -> Iterator[Closure]:
@@ -274,3 +273,9 @@ def _find(future: Future, trip: Trip, call: int, kinds: Sequence[Kind]) -> tuple
         for index, step in enumerate(future.steps)
         if step.trip is trip and step.call == call and step.kind in kinds and index
     )
+
+
+def _done(future: Future, trip: Trip, call: int, kinds: Sequence[Kind]) -> int | None:
+    """The time of an event that is past."""
+    times = (t for t, s in future.past if s.trip is trip and s.call == call and s.kind in kinds)
+    return next(times, None)

@@ -61,6 +61,7 @@ class Disturbances:
         self._first = min(trip.calls[0].departure for trip in trips)
         self._last = max(trip.calls[-1].arrival for trip in trips)
         self.now: int | None = None
+        self.notes: list[str] = []
         self.blockages: list[Blockage] = []
         self.restrictions: defaultdict[tuple[Line, int], list[Restriction]] = defaultdict(list)
 
@@ -72,6 +73,7 @@ class Disturbances:
             self.now = max(reports, default=None)
         for trip in self._trips:
             _require_order(trip)
+            _let_run_early(trip)
         for row in rows_of(scenario, "disturbances"):
             row.required("kind")
             kind = row.choice("kind", (*_KINDS,)) or ""
@@ -97,7 +99,11 @@ class Disturbances:
 
     def _call(self, row: Row) -> tuple[Trip, int]:
         trip = self._trips.find(row, "train")
-        return trip, trip.find_call(self._network.stations.find(row, "station"), row)
+        index = trip.find_call(self._network.stations.find(row, "station"), row)
+        has_left = trip.calls[index].departed is not None and not row.text("next_station")
+        if row.text("kind") and (has_left or any(call.report for call in trip.calls[index + 1 :])):
+            self.notes.append(f"{row.where} changes nothing, as {trip.name} is reported further on")
+        return trip, index
 
     def _position(self, row: Row) -> list[int]:
         trip, index = self._call(row)
@@ -127,6 +133,8 @@ class Disturbances:
         minutes, until = row.seconds("minutes"), self._time(row, "until", planned + DAY // 4)
         if (minutes is None) == (until is None):
             raise row.error("minutes", "give either minutes or until")
+        if until is not None and until < planned:
+            raise row.error("until", f"it is before {clock(planned)}, so it delays nothing")
         return planned + minutes if minutes is not None else until or 0
 
     def _late_start(self, row: Row) -> None:
@@ -140,6 +148,8 @@ class Disturbances:
 
     def _late_departure(self, row: Row) -> None:
         trip, index = self._call(row)
+        if index == len(trip.runs):
+            raise row.error("station", f"{quote(trip.name)} ends there, so it has no departure")
         call = trip.calls[index]
         call.earliest_departure = max(call.earliest_departure, self._until(row, call.departure))
 
@@ -182,9 +192,12 @@ class Disturbances:
             trip.runs[index].standstill += row.seconds("minutes") or 0
         elif row.text("station"):
             trip, index = self._call(row)
-            trip.calls[index].must_stop = True
-            self._until(row, 0)
-            (self._late_departure if row.text("until") else self._longer_dwell)(row)
+            call = trip.calls[index]
+            end, call.must_stop = self._until(row, call.arrival), True
+            if row.text("until"):
+                call.earliest_departure = max(call.earliest_departure, end)
+            else:
+                call.extra_dwell += end - call.arrival
         elif self.now is None:
             raise row.error("station", "say where it breaks down, or give the setting now")
         else:
@@ -197,7 +210,12 @@ class Disturbances:
         trip.calls[index].min_dwell = 0
 
     def _cancelled(self, row: Row) -> None:
-        self._trips.find(row, "train").is_cancelled = True
+        trip = self._trips.find(row, "train")
+        trip.is_cancelled = True
+        if self.now is not None and trip.calls[0].departure < self.now:
+            self.notes.append(
+                f"{trip.name} was due to start before now, and is taken never to have run"
+            )
 
     def _period(self, row: Row) -> tuple[int, int | None]:
         start = self._time(row, "start")
@@ -259,3 +277,15 @@ def _require_order(trip: Trip) -> None:
                     cause = f"{quote(trip.name)} is reported further back at {clock(last)}"
                     raise call.report.error(column, cause)
                 last = time
+
+
+def _let_run_early(trip: Trip) -> None:
+    """A train that has left early need not crawl: it runs on to the next station with tracks."""
+    for index, call in enumerate(trip.calls):
+        if call.departed is not None and (early := call.departure - call.departed) > 0:
+            call.earliest_departure = call.departed
+            for after in trip.calls[index + 1 :]:
+                after.earliest_arrival = after.arrival - early
+                if after.stops or after.station.tracks:
+                    break
+                after.earliest_departure = after.earliest_arrival

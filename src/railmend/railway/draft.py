@@ -1,12 +1,13 @@
 """A scenario from a timetable that says nothing of tracks. Every guess is listed."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
 from railmend.model.clock import span
 from railmend.railway.allocation import Passage, Stay, passages, stays
+from railmend.railway.cells import DAY
 from railmend.railway.names import name_key
 from railmend.railway.network import MAX_STATION_TRACKS, Line
 from railmend.railway.railway import Railway
@@ -14,6 +15,8 @@ from railmend.railway.scenario import FORMAT_VERSION, Scenario
 from railmend.railway.workings import join_workings
 
 Cells = dict[str, object]
+
+MENDED = "A time that runs backwards is moved up to the time before"
 
 _HEADWAY = 120
 _SHORTEST_HEADWAY = 60
@@ -31,6 +34,8 @@ class Import:
     turnrounds: list[Cells] = field(default_factory=list)
     kilometres: dict[frozenset[str], float] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
+    listed: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    """Assumptions that hold for some trains, and those trains."""
 
 
 class UniqueNames:
@@ -38,15 +43,32 @@ class UniqueNames:
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
+        self._numbers: Counter[str] = Counter()
 
     def claim(self, *candidates: str) -> str:
         """The first that is free, or else the last with a number."""
         names = [name for candidate in candidates if (name := candidate.strip())] or ["unnamed"]
-        name, number = next((n for n in names if name_key(n) not in self._taken), names[-1]), 1
+        name = next((name for name in names if name_key(name) not in self._taken), names[-1])
         while name_key(name) in self._taken:
-            name = f"{names[-1]} ({(number := number + 1)})"
+            self._numbers[name_key(names[-1])] += 1
+            name = f"{names[-1]} ({self._numbers[name_key(names[-1])] + 1})"
         self._taken.add(name_key(name))
         return name
+
+
+class Forward:
+    """One train's times. They go on past midnight, and any other step back becomes a standstill."""
+
+    def __init__(self) -> None:
+        self._last = 0
+        self.has_mended = False
+
+    def __call__(self, time: int) -> int:
+        """The next time."""
+        time += DAY * ((self._last - time + DAY // 2) // DAY) * (time < self._last)
+        self.has_mended |= time < self._last
+        self._last = max(self._last, time)
+        return self._last
 
 
 def some(names: Sequence[str]) -> str:
@@ -109,7 +131,11 @@ def draft_scenario(found: Import) -> tuple[Scenario, list[str]]:
         ],
     )
     single = [line.name for line, listed in traffic.items() if not _has_meet(listed)]
-    return scenario, [*found.assumptions, *_assumptions(lines, tracks, single)]
+    return scenario, [
+        *found.assumptions,
+        *(f"{text}: {some(names)}." for text, names in found.listed.items()),
+        *_assumptions(lines, tracks, single),
+    ]
 
 
 def _capacity(line: Line, traffic: Sequence[Passage]) -> tuple[int, int]:

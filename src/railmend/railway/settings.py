@@ -6,7 +6,7 @@ from typing import TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from railmend.model.errors import quote
-from railmend.railway.cells import Row
+from railmend.railway.cells import DAY, Row
 from railmend.railway.scenario import FORMAT_VERSION, Scenario, require_known
 
 T = TypeVar("T")
@@ -46,6 +46,14 @@ class Settings:
     platform_change_cost: int
     wrong_line_cost: int
     unplanned_stop_cost: int
+
+    @property
+    def midnight(self) -> int | None:
+        """As a POSIX time. GTFS counts from noon less 12 hours, even when clocks change."""
+        if self.date is None or self.timezone is None:
+            return None
+        noon = datetime.datetime.combine(self.date, datetime.time(12), self.timezone)
+        return int(noon.timestamp()) - DAY // 2
 
 
 def given(value: T | None, default: T) -> T:

@@ -8,7 +8,7 @@ from railmend.railway.names import Names
 from railmend.railway.network import Network
 from railmend.railway.scenario import Scenario, rows_of
 from railmend.railway.settings import given, read_cost
-from railmend.railway.trips import Trip
+from railmend.railway.trips import Call, Trip
 
 _TRANSFER_TIME = 120
 
@@ -44,10 +44,25 @@ class Connection:
     row: Row
 
     @property
+    def arrival(self) -> Call:
+        """The feeder's call."""
+        return self.feeder.calls[self.feeder_call]
+
+    @property
+    def departure(self) -> Call:
+        """The receiver's call."""
+        return self.receiver.calls[self.receiver_call]
+
+    @property
+    def lapses(self) -> bool:
+        """Whether either train is known not to call."""
+        is_skipped = self.arrival.is_skipped or self.departure.is_skipped
+        return is_skipped or self.feeder.is_cancelled or self.receiver.is_cancelled
+
+    @property
     def name(self) -> str:
         """As people would call it."""
-        station = self.feeder.calls[self.feeder_call].station
-        return f"{self.feeder.name} to {self.receiver.name} at {station.name}"
+        return f"{self.feeder.name} to {self.receiver.name} at {self.arrival.station.name}"
 
 
 def read_turnrounds(scenario: Scenario, trips: Names[Trip]) -> dict[Trip, Turnround]:

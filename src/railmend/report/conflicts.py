@@ -143,10 +143,7 @@ def _shortages(layout: Layout) -> Iterator[tuple[int, Conflict]]:
         )
     for connection in railway.connections:
         trips = [connection.feeder, connection.receiver]
-        arrives, leaves = (
-            trips[0].calls[connection.feeder_call],
-            trips[1].calls[connection.receiver_call],
-        )
+        arrives, leaves = connection.arrival, connection.departure
         what = f"the connection {connection.name}"
         needs.append(
             (

@@ -1,12 +1,13 @@
 """A scenario's plan as instructions in the planner's words."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from railmend.model.clock import clock, span
+from railmend.model.plan import Plan
 from railmend.railway.layout import Layout
-from railmend.railway.steps import Kind, Step
-from railmend.railway.trips import RevisedCall, Trip
+from railmend.railway.steps import DEPARTURES, Kind, Step
+from railmend.railway.trips import Call, RevisedCall, Trip
 from railmend.report.account import Instruction, in_order
 from railmend.report.waits import Wait
 
@@ -25,18 +26,25 @@ def cause_of(layout: Layout, wait: Wait) -> str:
 
 def write_instructions(
     layout: Layout,
+    plan: Plan,
     revised: Mapping[Trip, Sequence[RevisedCall]],
     waits: Sequence[Wait],
     dropped: Sequence[int],
 ) -> list[Instruction]:
     """All that is still to be done differently from the timetable, in time order."""
-    found = list(_holds(layout, waits))
+    found = [*_holds(layout, waits), *_holds_for_speed(layout, plan)]
     held = {(told["train"], told["place"]) for _, told in found if told["kind"] == "hold"}
     for trip, calls in revised.items():
         if not calls and not trip.is_cancelled:
             start = trip.calls[0]
             found.append(
-                _told(start.departure, trip, start.station.name, "cancel", f"cancel {trip.name}")
+                _told(
+                    max(start.departure, layout.now or 0),
+                    trip,
+                    start.station.name,
+                    "cancel",
+                    f"cancel {trip.name}",
+                )
             )
         changes = _changes(trip, calls, held)
         found += (change for change in changes if layout.now is None or change[0] > layout.now)
@@ -57,6 +65,8 @@ def _told(time: int, trip: Trip, place: str, kind: str, text: str) -> Timed:
 def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
     """All the waits of one run on a line make one instruction."""
 
+    places = layout.railway.resources.places
+
     def step_of(wait: Wait) -> Step:
         return layout.futures[wait.event.train].steps[wait.before or 0]
 
@@ -71,20 +81,42 @@ def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
         lost, until = sum(wait.length for wait in own), clock(longest.event.time)
         cause = cause_of(layout, longest)
         cause = f" for {'the connection from ' * longest.is_linked}{cause}" if cause else ""
-        trip, here = onward.trip, onward.trip.calls[onward.call].station.name
+        trip, call = onward.trip, onward.trip.calls[onward.call]
         if step.line_track and lost < _LEAST_SLOWING:
             continue
         if step.line_track and onward.kind is Kind.RUN:
-            there = trip.calls[step.call + 1].station.name
-            text = f"slow {trip.name} from {here} to {there} by {span(lost)}{cause}"
-            yield _told(own[0].since, trip, trip.runs[step.call].line.name, "slow", text)
-        elif step.kind in (Kind.STOP, Kind.HOLD):
-            track = f", track {step.track.name}," if step.track else ""
-            text = f"hold {trip.name} at {here}{track} until {until}{cause}"
-            yield _told(longest.since, trip, here, "hold", text)
-        else:
-            text = f"hold {trip.name} outside {here} until {until}{cause}"
-            yield _told(longest.since, trip, here, "hold_outside", text)
+            there = trip.calls[step.call + 1]
+            if not any(places[use.resource].station is there.station for use in onward.uses):
+                way = f"from {call.station.name} to {there.station.name}"
+                text = f"slow {trip.name} {way} by {span(lost)}{cause}"
+                yield _told(own[0].since, trip, trip.runs[step.call].line.name, "slow", text)
+                continue
+            call = there
+        yield _hold(longest.since, trip, call, step, f"{until}{cause}")
+
+
+def _holds_for_speed(layout: Layout, plan: Plan) -> Iterator[Timed]:
+    """A train can gain by waiting until a speed restriction ends."""
+    for journey in layout.journeys(plan):
+        for (since, step), (time, onward) in pairwise(journey):
+            if onward.kind in DEPARTURES and time == onward.earliest:
+                trip, call = onward.trip, onward.trip.calls[onward.call]
+                ready = max(call.earliest_departure, since + step.duration, layout.now or 0)
+                if ready < time:
+                    cause = (
+                        f"the end of the speed restriction on {trip.runs[onward.call].line.name}"
+                    )
+                    yield _hold(ready, trip, call, step, f"{clock(time)} for {cause}")
+
+
+def _hold(since: int, trip: Trip, call: Call, step: Step, until: str) -> Timed:
+    """The train is in `step`, at the call's station or before it."""
+    here = call.station.name
+    if step.kind in (Kind.STOP, Kind.HOLD):
+        track = f", track {step.track.name}," if step.track else ""
+        return _told(since, trip, here, "hold", f"hold {trip.name} at {here}{track} until {until}")
+    where = f"hold {trip.name} outside" if step.line_track else f"do not bring {trip.name} into"
+    return _told(since, trip, here, "hold_outside", f"{where} {here} until {until}")
 
 
 def _changes(

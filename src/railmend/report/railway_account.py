@@ -28,7 +28,7 @@ def account_for(problem: Problem, plan: Plan) -> Account:
         timetable=[
             row for trip, calls in revised.items() for row in _rows(trip, calls, layout.now)
         ],
-        instructions=write_instructions(layout, revised, waits, dropped),
+        instructions=write_instructions(layout, plan, revised, waits, dropped),
         delays=sorted(_delays(layout, revised, waits), key=lambda delay: -delay["delay"]),
     )
 

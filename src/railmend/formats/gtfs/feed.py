@@ -2,7 +2,7 @@
 
 import datetime
 import posixpath
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -26,7 +26,7 @@ _FILES = (
     "transfers",
 )
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_LONGEST_CALENDAR = 800  # days looked at for the busiest one
+_MOST_CHANGES = 1000  # the latest dates on which service changes, searched for the busiest day
 
 
 class Feed:
@@ -81,6 +81,7 @@ class Calendar:
                 )
                 self._changes[_date(row, "date")][service] = is_added
         self.dates = [*self._changes, *(date for period in self._periods for date in period[1:3])]
+        self.known = {period[0] for period in self._periods}.union(*self._changes.values())
         if not self.dates:
             raise InputError("neither calendar.txt nor calendar_dates.txt gives its trains a day")
 
@@ -97,12 +98,10 @@ class Calendar:
 
     def busiest(self) -> datetime.date:
         """The first day with the most trips."""
-        first = min(self.dates)
-        length = min(_LONGEST_CALENDAR, (max(self.dates) - first).days + 1)
-        days = (first + datetime.timedelta(offset) for offset in range(length))
-        return Counter(
-            {d: sum(self._counts[s] for s in self.services(d)) for d in days}
-        ).most_common(1)[0][0]
+        week = [datetime.timedelta(days) for days in range(8)]
+        changes = sorted(date for date in set(self.dates) if date.year < datetime.MAXYEAR)
+        days = sorted({date + days for date in changes[-_MOST_CHANGES:] for days in week})
+        return max(days or self.dates, key=lambda d: sum(self._counts[s] for s in self.services(d)))
 
 
 def _date(row: Row, column: str) -> datetime.date:

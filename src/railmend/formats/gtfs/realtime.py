@@ -1,10 +1,9 @@
-"""GTFS-Realtime trip updates: into a scenario, and out of a plan."""
+"""GTFS-Realtime trip updates, into a scenario."""
 
-import datetime
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
@@ -12,17 +11,27 @@ from google.transit import gtfs_realtime_pb2 as pb
 
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import DAY, MAX_SECONDS, Row
+from railmend.railway.cells import DAY, Row
 from railmend.railway.draft import Cells, some
 from railmend.railway.network import Network, Station
 from railmend.railway.scenario import Scenario
-from railmend.railway.settings import Settings, read_settings
+from railmend.railway.settings import read_settings
 from railmend.railway.timetable import read_trips
-from railmend.railway.trips import RevisedCall, Trip
+from railmend.railway.trips import Trip
 
 _RELATIONSHIP_FIELD = 4
 _DELETED = 7  # newer than the bindings
 _STOP = pb.TripUpdate.StopTimeUpdate
+
+
+class _Event(NamedTuple):
+    """`is_news` marks the first time to come after each given one; later ones can gain."""
+
+    call: int
+    is_arrival: bool
+    time: int
+    delay: int
+    is_news: bool
 
 
 def parse_feed(data: bytes) -> Any:
@@ -49,8 +58,9 @@ class Updates:
             for call in trip.calls:
                 if call.is_listed:
                     self._stations[call.row.text("stop_id") or call.station.name] = call.station
-        self._midnight = _midnight(self._settings)
+        self._midnight = self._settings.midnight
         self._now: int | None = None
+        self._updated: set[Trip] = set()
         self._positions: list[Row] = []
         self._disturbances: list[Row] = []
         self._ignored: defaultdict[str, list[str]] = defaultdict(list)
@@ -58,12 +68,19 @@ class Updates:
     def apply(self, feed: Any, source: str) -> tuple[Scenario, list[str]]:
         """The scenario at the feed's time, and notes on all that could not be applied."""
         if feed.header.timestamp and self._midnight is not None:
-            self._now = self._clock_time(feed.header.timestamp, "its timestamp")
+            self._now = feed.header.timestamp - self._midnight
+            if not -DAY // 2 <= self._now <= 3 * DAY:
+                raise InputError(
+                    f"its timestamp is not within the scenario's day, {self._settings.date}"
+                )
+            self._now = max(0, self._now)
         for entity in feed.entity:
-            if entity.HasField("trip_update") and not entity.is_deleted:
-                self._take(entity.trip_update, f"{source}: entity {quote(entity.id)}")
-            elif not entity.is_deleted:
+            if entity.is_deleted:
+                continue
+            if not entity.HasField("trip_update"):
                 self._ignored["entities that are no trip updates"].append(str(entity.id))
+            elif why := self._take(entity.trip_update, f"{source}: entity {quote(entity.id)}"):
+                self._ignored[why].append(str(entity.trip_update.trip.trip_id or entity.id))
         scenario = replace(
             self._scenario,
             positions=[*self._scenario.positions, *self._positions],
@@ -76,15 +93,6 @@ class Updates:
         return scenario, [
             f"{source}: left out {why}: {some(ids)}" for why, ids in self._ignored.items()
         ]
-
-    def _clock_time(self, timestamp: int, what: str) -> int:
-        if self._midnight is None:
-            raise InputError(
-                f"{what} is a point in time, so the scenario needs the settings date and timezone"
-            )
-        if not 0 <= timestamp - self._midnight <= min(3 * DAY, MAX_SECONDS):
-            raise InputError(f"{what} is not within the scenario's day, {self._settings.date}")
-        return timestamp - self._midnight
 
     def _find(self, descriptor: Any) -> Trip | None:
         date, trips = self._settings.date, self._trips.get(descriptor.trip_id, [])
@@ -99,70 +107,84 @@ class Updates:
             trips = [trip for trip in trips if trip.calls[0].departure == start]
         return trips[0] if trips else None
 
-    def _take(self, update: Any, where: str) -> None:
+    def _take(self, update: Any, where: str) -> str | None:
+        """Apply an update, or say what kind of update it is that cannot be applied."""
         descriptor = update.trip
         unknown: Any = UnknownFieldSet(descriptor)
         newer = [f.data for f in unknown if f.field_number == _RELATIONSHIP_FIELD]
         relationship = newer[-1] if newer else descriptor.schedule_relationship
+        if not descriptor.trip_id:
+            return "updates without a trip_id"
         if (trip := self._find(descriptor)) is None:
-            self._ignored["trips that are not in this day's timetable"].append(
-                str(descriptor.trip_id)
-            )
-        elif relationship in (descriptor.CANCELED, _DELETED):
+            return "trips that are not in this day's timetable"
+        if trip in self._updated:
+            return "second updates of one trip"
+        if relationship in (descriptor.CANCELED, _DELETED):
             self._disturbances.append(Row.of({"kind": "cancelled", "train": trip.name}, where))
         elif relationship not in (descriptor.SCHEDULED, descriptor.UNSCHEDULED):
-            self._ignored["added and replaced trips"].append(str(descriptor.trip_id))
+            return "added and replaced trips"
         else:
-            self._take_times(trip, update, where)
+            stops = dict(self._match(trip, update.stop_time_update))
+            if (events := self._events(trip, stops, update)) is None:
+                return "trips with times over 12 hours from their plan"
+            self._record(trip, stops, events, where)
+        self._updated.add(trip)
+        return None
 
-    def _take_times(self, trip: Trip, update: Any, where: str) -> None:
-        stops = list(self._match(trip, update.stop_time_update))
-        if not stops and update.delay > 0:
-            due = [
-                i
-                for i, c in enumerate(trip.calls[:-1])
-                if c.stops and c.departure + update.delay > (self._now or 0)
-            ]
-            stops = [(index, _STOP(departure={"delay": update.delay})) for index in due[:1]]
-        last = 0
-        for index, stop in stops:
-            call = trip.calls[index]
-            visit = sum(other.station is call.station for other in trip.calls[: index + 1])
-            place: Cells = {"train": trip.name, "station": call.station.name, "visit": visit}
-            if stop.schedule_relationship == _STOP.SKIPPED:
-                self._disturbances.append(Row.of({"kind": "skipped_stop", **place}, where))
-            if stop.schedule_relationship in (_STOP.SKIPPED, _STOP.NO_DATA):
+    def _events(self, trip: Trip, stops: Mapping[int, Any], update: Any) -> list[_Event] | None:
+        """The times at the stops. A delay holds for all that follow, up to the next one given."""
+        delay, is_news = update.delay if update.HasField("delay") else None, True
+        events: list[_Event] = []
+        for index, call in enumerate(trip.calls):
+            stop = stops.get(index, _STOP())
+            if (
+                index not in stops and not call.stops
+            ) or stop.schedule_relationship == _STOP.SKIPPED:
                 continue
-            report: Cells = {}
-            for event, planned, kind, column in (
-                (stop.arrival, call.arrival, "late_arrival", "arrived"),
-                (
-                    stop.departure,
-                    call.departure,
-                    "late_departure" if index else "late_start",
-                    "departed",
-                ),
+            for is_arrival, given, planned in (
+                (True, stop.arrival, call.arrival),
+                (False, stop.departure, call.departure),
             ):
-                if not event.time and not event.HasField("delay"):
-                    continue
-                time = (
-                    self._clock_time(event.time, f"a time of {quote(trip.name)}")
-                    if event.time
-                    else planned + event.delay
-                )
-                last = time = max(last, time)
-                if self._now is not None and time <= self._now:
-                    report[column] = clock(time)
-                elif time > planned and (index, column) not in (
-                    (0, "arrived"),
-                    (len(trip.runs), "departed"),
-                ):
-                    late = {"kind": kind, **place, "minutes": f"{time - planned} s"}
-                    self._disturbances.append(
-                        Row.of(late | ({} if index else {"visit": None}), where)
+                if given.time and self._midnight is None:
+                    raise InputError("its times need the scenario's settings date and timezone")
+                if given.time or given.HasField("delay"):
+                    delay = (
+                        given.time - (self._midnight or 0) - planned if given.time else given.delay
                     )
-            if report:
-                self._positions.append(Row.of(place | report, where))
+                    is_news = True
+                elif delay is not None and not is_arrival:
+                    delay = max(0, delay)
+                if delay is None or (is_arrival and not index):
+                    continue
+                if abs(delay) > DAY // 2:
+                    return None
+                time = max(planned + delay, events[-1].time if events else 0)
+                events.append(_Event(index, is_arrival, time, time - planned, is_news))
+                is_news = is_news and self._now is not None and time <= self._now
+        return events
+
+    def _record(
+        self, trip: Trip, stops: Mapping[int, Any], events: Sequence[_Event], where: str
+    ) -> None:
+        def place(index: int) -> Cells:
+            station = trip.calls[index].station
+            visit = sum(other.station is station for other in trip.calls[: index + 1])
+            return {"train": trip.name, "station": station.name, "visit": visit}
+
+        for index, stop in stops.items():
+            if stop.schedule_relationship == _STOP.SKIPPED:
+                self._disturbances.append(Row.of({"kind": "skipped_stop", **place(index)}, where))
+        reports: defaultdict[int, Cells] = defaultdict(dict)
+        for index, is_arrival, time, delay, is_news in events:
+            if self._now is not None and time <= self._now:
+                reports[index]["arrived" if is_arrival else "departed"] = clock(time)
+            elif is_news and delay > 0 and (is_arrival or index < len(trip.runs)):
+                kind = "late_arrival" if is_arrival else "late_departure" if index else "late_start"
+                cells = place(index) if index else {"train": trip.name}
+                self._disturbances.append(
+                    Row.of({"kind": kind, **cells, "minutes": f"{delay} s"}, where)
+                )
+        self._positions += (Row.of(place(index) | times, where) for index, times in reports.items())
 
     def _match(self, trip: Trip, stops: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """By the stop's number where both have it, and otherwise by its station, in order."""
@@ -185,57 +207,3 @@ class Updates:
             else:
                 start = index + 1
                 yield index, stop
-
-
-def encode_feed(
-    revised: Mapping[Trip, Sequence[RevisedCall]], settings: Settings, now: int | None
-) -> bytes:
-    """A full feed of the trips that have not ended. It has times only if the day is known."""
-    feed, midnight = pb.FeedMessage(), _midnight(settings)
-    feed.header.gtfs_realtime_version = "2.0"
-    feed.header.incrementality = pb.FeedHeader.FULL_DATASET
-    known = midnight is not None and now is not None
-    feed.header.timestamp = (
-        (midnight or 0) + (now or 0)
-        if known
-        else int(datetime.datetime.now(datetime.UTC).timestamp())
-    )
-    for trip, calls in revised.items():
-        if now is not None and (calls[-1].time if calls else trip.calls[-1].arrival) < now:
-            continue
-        update = feed.entity.add(id=trip.name).trip_update
-        update.trip.trip_id = trip.trip_id
-        update.trip.start_time = clock(trip.calls[0].departure, always_seconds=True)
-        if settings.date:
-            update.trip.start_date = f"{settings.date:%Y%m%d}"
-        update.trip.schedule_relationship = update.trip.SCHEDULED if calls else update.trip.CANCELED
-        for each in calls:
-            call = each.call
-            is_in_feed = call.activity == "stop" or (call.is_listed and call.row.text("stop_id"))
-            if not is_in_feed or (now is not None and (each.departure or each.time) < now):
-                continue
-            stop = update.stop_time_update.add(
-                stop_id=call.row.text("stop_id") or call.station.name
-            )
-            if (number := call.row.integer("stop_sequence", 0, 2**32 - 1)) is not None:
-                stop.stop_sequence = number
-            if call.is_skipped:
-                stop.schedule_relationship = _STOP.SKIPPED
-                continue
-            for event, time, planned in (
-                (stop.arrival, each.arrival, call.arrival),
-                (stop.departure, each.departure, call.departure),
-            ):
-                if time is not None:
-                    event.delay = time - planned
-                    if midnight is not None:
-                        event.time = midnight + time
-    return bytes(feed.SerializeToString())
-
-
-def _midnight(settings: Settings) -> int | None:
-    """GTFS counts times from noon less twelve hours, which differs on the days clocks change."""
-    if settings.date is None or settings.timezone is None:
-        return None
-    noon = datetime.datetime.combine(settings.date, datetime.time(12), settings.timezone)
-    return int(noon.timestamp()) - DAY // 2

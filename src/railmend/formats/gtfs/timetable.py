@@ -12,7 +12,7 @@ from railmend.formats.gtfs.stations import Stations, Stop, kilometres, skipped_s
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
 from railmend.railway.cells import Row
-from railmend.railway.draft import Cells, Import, UniqueNames, some
+from railmend.railway.draft import MENDED, Cells, Forward, Import, UniqueNames
 
 MAX_CALLS = 1_000_000
 
@@ -56,6 +56,10 @@ def import_feed(path: Path, date: datetime.date | None) -> Import:
     listed = list(feed.rows("trips", "route_id service_id trip_id"))
     rows = [row for row in listed if row.text("route_id") in routes]
     calendar = Calendar(feed, Counter(row.text("service_id") for row in rows))
+    known = _known_trips(feed, listed)
+    for row in rows:
+        if row.text("service_id") not in calendar.known:
+            found.listed["Left out, as no calendar has their service"].append(row["trip_id"])
     if date is None:
         date = calendar.busiest()
         found.assumptions.append(f"The day is {date}, the feed's busiest; --date chooses another.")
@@ -65,7 +69,7 @@ def import_feed(path: Path, date: datetime.date | None) -> Import:
         for r in rows
         if r.text("service_id") in services
     }
-    _read_calls(feed, trips, {row.text("trip_id") for row in listed})
+    _read_calls(feed, trips, known)
     runs = sorted(
         _expand(feed, _mend(list(trips.values()), found), found), key=lambda trip: trip.start
     )
@@ -114,6 +118,17 @@ def _rail_routes(feed: Feed, found: Import) -> dict[str, str]:
     raise InputError("routes.txt: it has no rail routes")
 
 
+def _known_trips(feed: Feed, trips: Sequence[Row]) -> set[str]:
+    routes, known = {row.text("route_id") for row in feed.rows("routes", "route_id")}, set()
+    for row in trips:
+        if row.text("route_id") not in routes:
+            raise row.error("route_id", f"routes.txt has no route {quote(row.text('route_id'))}")
+        if row.required("trip_id") in known:
+            raise row.error("trip_id", f"{quote(row['trip_id'])} is listed twice")
+        known.add(row["trip_id"])
+    return known
+
+
 def _read_calls(feed: Feed, trips: dict[str, _Trip], known: set[str]) -> None:
     stations = Stations(feed)
     for row in feed.rows("stop_times", "trip_id stop_id stop_sequence"):
@@ -133,35 +148,24 @@ def _read_calls(feed: Feed, trips: dict[str, _Trip], known: set[str]) -> None:
 
 def _mend(trips: Sequence[_Trip], found: Import) -> list[_Trip]:
     """Join calls at one station, keep time from running back, and leave out what is no run."""
-    kept, backwards, unusable = [], set(), []
+    kept = []
     for trip in trips:
         calls: list[_Call] = []
-        last = 0
+        forward = Forward()
         for call in trip.calls:
             if call.arrival is not None and call.departure is not None:
-                if not last <= call.arrival <= call.departure:
-                    backwards.add(trip.row["trip_id"])
-                call.arrival = max(last, call.arrival)
-                call.departure = last = max(call.arrival, call.departure)
+                call.arrival, call.departure = forward(call.arrival), forward(call.departure)
             if calls and calls[-1].stop is call.stop:
                 calls[-1].arrival = call.arrival if calls[-1].arrival is None else calls[-1].arrival
                 calls[-1].departure = call.departure or calls[-1].departure
             else:
                 calls.append(call)
         if len(calls) < 2 or calls[0].departure is None or calls[-1].arrival is None:
-            unusable.append(trip.row["trip_id"])
-        else:
-            kept.append(replace(trip, calls=calls))
-    if backwards:
-        found.assumptions.append(
-            "Times that run backwards are moved up to the time before, in these trips: "
-            f"{some(sorted(backwards))}."
-        )
-    if unusable:
-        found.assumptions.append(
-            "These trips are left out, as they have no two timed stations at their ends: "
-            f"{some(unusable)}."
-        )
+            found.listed["Left out, for want of two ends with times"].append(trip.row["trip_id"])
+            continue
+        kept.append(replace(trip, calls=calls))
+        if forward.has_mended:
+            found.listed[MENDED].append(trip.row["trip_id"])
     return kept
 
 
@@ -176,11 +180,10 @@ def _expand(feed: Feed, trips: Sequence[_Trip], found: Import) -> Iterator[_Trip
         for row in periods.get(trip.row["trip_id"], ()):
             for column in ("start_time", "end_time", "headway_secs"):
                 row.required(column)
-            starts += range(
-                row.time("start_time") or 0,
-                row.time("end_time") or 0,
-                row.integer("headway_secs", 1, 86400) or 1,
-            )
+            first, last = map(Forward(), (row.time("start_time") or 0, row.time("end_time") or 0))
+            if first == last:
+                raise row.error("end_time", "it must be after the start_time")
+            starts += range(first, last, row.integer("headway_secs", 1, 86400) or 1)
             if len(starts) > MAX_CALLS:
                 break
         if (size := size + len(trip.calls) * max(1, len(starts))) > MAX_CALLS:

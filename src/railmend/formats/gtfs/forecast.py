@@ -1,0 +1,55 @@
+"""A plan as GTFS-Realtime trip updates."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+
+from google.transit import gtfs_realtime_pb2 as pb
+
+from railmend.model.clock import clock
+from railmend.railway.settings import Settings
+from railmend.railway.trips import RevisedCall, Trip
+
+
+def encode_feed(
+    revised: Mapping[Trip, Sequence[RevisedCall]], settings: Settings, now: int | None
+) -> bytes:
+    """A full feed of the trips that have not ended. It has times only if the day is known."""
+    feed, midnight = pb.FeedMessage(), settings.midnight
+    feed.header.gtfs_realtime_version = "2.0"
+    feed.header.incrementality = pb.FeedHeader.FULL_DATASET
+    feed.header.timestamp = (
+        int(datetime.datetime.now().timestamp())
+        if midnight is None
+        else max(0, midnight + (now or 0))
+    )
+    for trip, calls in revised.items():
+        if now is not None and (calls[-1].time if calls else trip.calls[-1].arrival) < now:
+            continue
+        update = feed.entity.add(id=trip.name).trip_update
+        update.trip.trip_id = trip.trip_id
+        update.trip.start_time = clock(trip.calls[0].departure, always_seconds=True)
+        if settings.date:
+            update.trip.start_date = f"{settings.date:%Y%m%d}"
+        update.trip.schedule_relationship = update.trip.SCHEDULED if calls else update.trip.CANCELED
+        for each in calls:
+            call = each.call
+            is_in_feed = call.activity == "stop" or (call.is_listed and call.row.text("stop_id"))
+            if not is_in_feed or (now is not None and (each.departure or each.time) < now):
+                continue
+            stop = update.stop_time_update.add(
+                stop_id=call.row.text("stop_id") or call.station.name
+            )
+            if (number := call.row.integer("stop_sequence", 0, 2**32 - 1)) is not None:
+                stop.stop_sequence = number
+            if call.is_skipped:
+                stop.schedule_relationship = stop.SKIPPED
+                continue
+            for event, time, planned in (
+                (stop.arrival, each.arrival, call.arrival),
+                (stop.departure, each.departure, call.departure),
+            ):
+                if time is not None:
+                    event.delay = time - planned
+                    if midnight is not None:
+                        event.time = midnight + time
+    return bytes(feed.SerializeToString())
