@@ -37,6 +37,14 @@ def test_a_closure_over_a_train_that_is_already_inside():
     assert instruction.endswith("until 09:00:24 for the closure of A - B")
 
 
+def test_a_train_that_is_stuck_behind_one_inside_may_run_out_too():
+    disturbances = """kind,train,station,next_station,minutes,start,until
+        / breakdown,X,A,B,30,, / closure,,A,B,,8:25,9:00"""
+    revision = revise(scenario({"now": "8:09"}, timetable=FOLLOWING, disturbances=disturbances))
+    assert [note[0] for note in revision.notes] == ["X", "Y"]
+    assert "08:40:00" < times(revision, "Y")[1][0] < "09:00:00"
+
+
 def test_a_closure_that_is_known_in_time_keeps_the_train_out():
     closure = "kind,station,next_station,start,until / closure,A,B,8:04,9:00"
     revision = revise(scenario({"now": "7:50"}, timetable=FOLLOWING, disturbances=closure))

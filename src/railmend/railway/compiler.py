@@ -1,13 +1,11 @@
 """From a scenario to a problem."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 from msgspec.structs import replace
 
 from railmend.model.errors import InputError, quote
 from railmend.model.problem import (
-    Closure,
     DelayCost,
     Link,
     Operation,
@@ -17,7 +15,8 @@ from railmend.model.problem import (
     with_origin,
 )
 from railmend.railway.alone import Closed
-from railmend.railway.disturbances import Blockage, Disturbances
+from railmend.railway.closing import Closing, last_releases
+from railmend.railway.disturbances import Disturbances
 from railmend.railway.graph import build_graph
 from railmend.railway.layout import Future, Layout
 from railmend.railway.past import Past
@@ -56,7 +55,6 @@ class _Compiler:
             for trip, turnround in railway.turnrounds.items()
             if trip.is_cancelled and not turnround.after.is_cancelled
         ]
-        self._twins: dict[Blockage, int] = {}
 
     def problem(self) -> Problem:
         railway, now = self._railway, self._now
@@ -68,13 +66,15 @@ class _Compiler:
             pasts = present.pasts
             self._notes += present.notes
         futures = [self._future(*parts) for parts in zip(workings, graphs, pasts, strict=True)]
-        trains = tuple(map(self._train, futures))
+        closing = Closing(self._disturbances.blockages, self._closed, futures, railway.resources)
+        self._notes += closing.notes
+        trains = tuple(self._train(future, closing) for future in futures)
         owners = {trip: n for n, working in enumerate(workings) for trip in working.trips}
         links = {c: link for c in railway.connections if (link := self._link(c, futures, owners))}
         problem = Problem(
             trains,
             links=tuple(links.values()),
-            closures=(*self._closures(), *self._last_releases(futures)),
+            closures=(*closing.closures(now or 0), *last_releases(futures)),
             objective="max" if railway.settings.objective == "max_consecutive_delay" else "sum",
             cost_scale=COST_SCALE,
             units_per_second=1,
@@ -118,8 +118,6 @@ class _Compiler:
         future = Future(working, steps, self._closed, history)
         if self._now is not None:
             self._begin_now(future, self._now)
-        if self._closed:
-            self._apply_blockages(future)
         return future
 
     def _begin_now(self, future: Future, now: int) -> None:
@@ -136,41 +134,12 @@ class _Compiler:
             fixed_cost=0,
         )
 
-    def _apply_blockages(self, future: Future) -> None:
-        steps = future.steps
-        if future.past and steps[0].uses:
-            leg = steps.leg()
-            for blockage in self._closing_over(steps, leg):
-                self._twins.setdefault(blockage, len(self._twins))
-                for index in leg:
-                    future.exempt.setdefault(index, []).append(blockage)
-                self._notes.append(
-                    f"{steps[0].trip.name} is already in {blockage.name} when it closes, and "
-                    "may run out"
-                )
-        for index, step in enumerate(steps):
-            for blockage in self._closed.of(step):
-                if blockage.is_open_ended and blockage not in future.exempt.get(index, ()):
-                    last = max(0, blockage.start - 1)
-                    step.latest = last if step.latest is None else min(last, step.latest)
-
-    def _closing_over(self, steps: Steps, leg: Sequence[int]) -> list[Blockage]:
-        """Those that begin before the train can have left the track or line where it is."""
-        now, step = steps[0].earliest, steps[0]
-        here, left, index = self._closed.of(step), now, 0
-        while index in leg:
-            index = min(step.successors, key=lambda successor: steps[successor].earliest)
-            left = max(left + step.duration, steps[index].earliest)
-            cleared = left + max((use.release_time for use in step.uses), default=0)
-            step = steps[index]
-        return [b for b in dict.fromkeys(here) if b.start < cleared and now < b.end]
-
-    def _train(self, future: Future) -> Train:
+    def _train(self, future: Future, closing: Closing) -> Train:
         operations = []
         for index, step in enumerate(future.steps):
             trip, uses = step.trip, step.uses
-            if self._twins:
-                uses += tuple(self._twin_uses(step, future.exempt.get(index, ())))
+            if closing.has_twins:
+                uses += tuple(closing.twin_uses(step, future.exempt.get(index, ())))
             on_line = step.kind is Kind.RUN
             operations.append(
                 Operation(
@@ -188,14 +157,6 @@ class _Compiler:
                 )
             )
         return Train(tuple(operations), " + ".join(trip.name for trip in future.working.trips))
-
-    def _twin_uses(self, step: Step, exempt: Sequence[Blockage]) -> Iterator[ResourceUse]:
-        for blockage in dict.fromkeys(self._closed.of(step)):
-            if blockage in self._twins and blockage not in exempt:
-                for use in step.uses:
-                    if use.resource in blockage.resources:
-                        twin = self._railway.resources.twin(use.resource, self._twins[blockage])
-                        yield replace(use, resource=twin)
 
     def _costs(self, future: Future, step: Step) -> tuple[DelayCost, ...]:
         trip, objective = step.trip, self._railway.settings.objective
@@ -242,28 +203,6 @@ class _Compiler:
             drop_cost=connection.drop_cost,
             name=connection.name,
         )
-
-    def _closures(self) -> Iterator[Closure]:
-        for blockage in self._disturbances.blockages:
-            for resource in blockage.resources if blockage.end > (self._now or 0) else ():
-                if blockage in self._twins:
-                    resource = self._railway.resources.twin(resource, self._twins[blockage])
-                yield Closure(
-                    resource,
-                    blockage.start,
-                    blockage.end,
-                    f"the closure of {blockage.name}" + " without end" * blockage.is_open_ended,
-                )
-
-    def _last_releases(self, futures: Sequence[Future]) -> Iterator[Closure]:
-        """What a train has left but not yet released is closed, under its name, until it has."""
-        held = {use.resource for future in futures if future.past for use in future.steps[0].uses}
-        for future in futures:
-            for (_, step), (end, _) in pairwise(future.past):
-                for use in step.uses:
-                    now, until = future.steps[0].earliest, end + use.release_time
-                    if until > now and use.resource not in held:
-                        yield Closure(use.resource, now, until, step.trip.name)
 
 
 def _find(future: Future, trip: Trip, call: int, kinds: Sequence[Kind]) -> tuple[int, ...]:
