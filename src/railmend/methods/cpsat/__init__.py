@@ -23,6 +23,7 @@ _EASY_PAIRS = 3_000  # a model up to this size needs no cap
 _MAX_PAIRS = 2_000_000
 _FIRST_CAP = 8  # in typical operations
 _WIDENING = 3
+_FEW_THREADS = 4  # with more, CP-SAT's own portfolio has a search without the LP
 
 
 def run(job: Job, *, first_plan_only: bool = False) -> None:
@@ -85,6 +86,11 @@ def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> 
     solver.parameters.stop_after_first_solution = first_plan_only
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0  # it compares floats, which large costs outgrow
+    # The LP of conditional precedences says next to nothing, and long presolving eats the limit.
+    if job.threads <= _FEW_THREADS:
+        solver.parameters.subsolvers.append("no_lp")
+    solver.parameters.symmetry_level = solver.parameters.cp_model_probing_level = 0
+    solver.parameters.max_presolve_iterations = 1
     if is_whole:
         solver.best_bound_callback = lambda bound: findings.raise_bound(_surely_below(bound))
     with ThreadPoolExecutor(1) as pool:
