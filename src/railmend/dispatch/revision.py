@@ -25,7 +25,9 @@ BASELINE_NAMES = {"planned_order": "keeping the planned order", "fcfs": "first c
 _BASELINE_SECONDS = 0.2
 _BASELINE_SECONDS_AN_OPERATION = 2e-5
 _BASELINE_SHARE = 0.25
-_ACCOUNT_SECONDS_AN_OPERATION = 3e-6
+_ACCOUNT_SECONDS_AN_OPERATION = 4e-6
+# A solve cannot be stopped while it sets up, so none is begun with less time than this.
+_SET_UP_SECONDS_AN_OPERATION = 5e-6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -106,7 +108,7 @@ def reschedule(
             result = replace(result, status=Status.INFEASIBLE, lower_bound=None)
     elif is_baseline and start is None:
         baselines["fcfs"] = result.plan
-    elif left() and not (stop and stop.is_set()):
+    elif left() > _SET_UP_SECONDS_AN_OPERATION * size and not (stop and stop.is_set()):
         baselines["fcfs"] = solve(
             problem, method="fcfs", time_limit=left(), seed=seed, stop=stop
         ).plan
