@@ -1,8 +1,8 @@
 """`cpsat`: the exact model, solved by CP-SAT.
 
 The whole model of a large problem has millions of orders. So waiting is capped at first, which
-leaves few, and the cap widens each time the model is solved. Only a model that no cap cuts
-gives a bound or a proof.
+leaves few. Once there is a plan, a model gets a short turn and is built again around the best one,
+with a wider cap if it was solved or brought nothing. Only a model that no cap cuts gives a bound.
 """
 
 import math
@@ -18,17 +18,24 @@ from railmend.methods.cpsat.windows import Windows, start_windows
 from railmend.methods.job import Job
 from railmend.model.checker import check
 from railmend.model.errors import InputError
+from railmend.model.problem import operation_count
 
 _EASY_PAIRS = 3_000  # a model up to this size needs no cap
 _MAX_PAIRS = 2_000_000
 _FIRST_CAP = 8  # in typical operations
 _WIDENING = 3
+# The first turn, and its growth each time it runs out.
+_FIRST_SECONDS = 1.0
+_SECONDS_AN_OPERATION = 5e-4
+_LONGER = 1.5
 _FEW_THREADS = 4  # with more, CP-SAT's own portfolio has a search without the LP
 
 
 def run(job: Job, *, first_plan_only: bool = False) -> None:
     """Solve ever wider models until one is the whole problem, or until any plan if that is all."""
     cap = math.ceil(_FIRST_CAP * job.native.network.time_scale)
+    pace = _SECONDS_AN_OPERATION * operation_count(job.problem)
+    seconds = max(_FIRST_SECONDS, pace)
     while not job.over:
         whole = start_windows(job.problem, budgets=_budgets(job))
         windows = whole
@@ -40,10 +47,15 @@ def run(job: Job, *, first_plan_only: bool = False) -> None:
             model = Model(job.problem, windows, lambda: job.over)
         except AbandonedError:
             return
-        _solve(job, model, is_whole=windows == whole, first_plan_only=first_plan_only)
-        if windows == whole or (first_plan_only and job.findings.objective is not None):
+        is_whole, before = windows == whole, job.findings.objective
+        is_solved = _solve(job, model, seconds, is_whole=is_whole, first_plan_only=first_plan_only)
+        if (is_whole and is_solved) or (first_plan_only and job.findings.objective is not None):
             return
-        cap *= _WIDENING
+        is_stuck = before == job.findings.objective
+        if is_solved or is_stuck:
+            cap *= _WIDENING
+        if not is_solved:
+            seconds = math.inf if is_whole and is_stuck else seconds * _LONGER
 
 
 def _budgets(job: Job) -> list[int] | None:
@@ -76,7 +88,10 @@ class _Reporter(cp_model.CpSolverSolutionCallback):
             job.offer(plan)
 
 
-def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> None:
+def _solve(
+    job: Job, model: Model, seconds: float, *, is_whole: bool, first_plan_only: bool
+) -> bool:
+    """Work until `seconds` after there is a plan, and return whether the model is solved."""
     findings = job.findings
     if (known := findings.plan()) is not None:
         model.hint(known)
@@ -86,8 +101,8 @@ def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> 
     solver.parameters.stop_after_first_solution = first_plan_only
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0  # it compares floats, which large costs outgrow
-    # The LP of conditional precedences says next to nothing, and long presolving eats the limit.
-    if job.threads <= _FEW_THREADS:
+    # A capped model gives no bound, so it has no use for the LP. Long presolving eats the limit.
+    if job.threads <= _FEW_THREADS and not is_whole:
         solver.parameters.subsolvers.append("no_lp")
     solver.parameters.symmetry_level = solver.parameters.cp_model_probing_level = 0
     solver.parameters.max_presolve_iterations = 1
@@ -95,8 +110,11 @@ def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> 
         solver.best_bound_callback = lambda bound: findings.raise_bound(_surely_below(bound))
     with ThreadPoolExecutor(1) as pool:
         work = pool.submit(solver.solve, model.cp, _Reporter(job, model))
+        turn = job.within(seconds)
         while not wait([work], 0.02).done:
-            if job.over:
+            if findings.objective is None:
+                turn = job.within(seconds)
+            if turn.over:
                 solver.stop_search()
     status = work.result()
     if status == cp_model.MODEL_INVALID:
@@ -105,6 +123,7 @@ def _solve(job: Job, model: Model, *, is_whole: bool, first_plan_only: bool) -> 
         findings.prove_infeasible()
     elif is_whole and status == cp_model.OPTIMAL:
         findings.raise_bound(check(job.problem, model.plan(solver.value)).objective)
+    return status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
 
 
 def _surely_below(bound: float) -> int:
