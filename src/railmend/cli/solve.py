@@ -23,7 +23,7 @@ from railmend.cli.terminal import (
     require_output,
     say,
 )
-from railmend.dispatch.outputs import plan_form
+from railmend.dispatch.outputs import plan_form, scenario_name
 from railmend.formats import read_input
 from railmend.methods.solve import check_limits, verify_start
 from railmend.methods.table import find_method
@@ -87,8 +87,7 @@ def run(arguments: Namespace) -> Exit:
     if result.plan is not None and output is not None:
         railmend.write_plan(output, problem, result.plan)
     if result.plan is not None and report is not None and revision is not None:
-        named = isinstance(problem.origin, Layout) and problem.origin.railway.settings.name
-        railmend.write_report(report, revision, title=named or path.resolve().name)
+        railmend.write_report(report, revision, title=scenario_name(problem) or path.resolve().name)
 
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     result = replace(result, first_plan_seconds=first, seconds=time.monotonic() - arguments.started)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from railmend import Problem, Result, Revision, Status
 from railmend.cli.terminal import count, number, say, say_table
-from railmend.dispatch.outputs import cost_text, cost_unit, delay_text
+from railmend.dispatch.outputs import cost_text, cost_unit, delay_text, train_count
 from railmend.dispatch.revision import BASELINE_NAMES
 from railmend.model.problem import shown_cost
 from railmend.railway.layout import Layout
@@ -19,12 +19,6 @@ _MEANING = {
     Status.INFEASIBLE: "proven: the problem has no valid plan",
     Status.UNKNOWN: "no plan found, and no proof that there is none",
 }
-
-
-def train_count(problem: Problem) -> int:
-    """A scenario's trains are those of its timetable, however its stock joins them."""
-    layout = problem.origin
-    return len(layout.railway.trips if isinstance(layout, Layout) else problem.trains)
 
 
 def facts(problem: Problem, result: Result, revision: Revision | None) -> dict[str, object]:

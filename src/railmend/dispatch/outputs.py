@@ -64,14 +64,25 @@ def write_report(path: StrPath, revision: Revision, *, title: str | None = None)
     if plan is None:
         raise InputError(f"{path}: not written, as there is no plan")
     _checked(path, problem, plan)
-    named = problem.origin.railway.settings.name if isinstance(problem.origin, Layout) else ""
     rows = {
         "instructions": revision.instructions,
         "delays": revision.delays,
         "notes": revision.notes,
     }
-    page = render(title or named or "Revised plan", _figures(revision), rows, draw(problem, plan))
+    title = title or scenario_name(problem) or "Revised plan"
+    page = render(title, _figures(revision), rows, draw(problem, plan))
     write_text(path, page)
+
+
+def train_count(problem: Problem) -> int:
+    """A scenario's trains are those of its timetable, however its stock joins them."""
+    layout = problem.origin
+    return len(layout.railway.trips if isinstance(layout, Layout) else problem.trains)
+
+
+def scenario_name(problem: Problem) -> str:
+    """The name in a scenario's settings; empty for any other problem."""
+    return problem.origin.railway.settings.name if isinstance(problem.origin, Layout) else ""
 
 
 def cost_text(problem: Problem, cost: int | None) -> str:
@@ -139,8 +150,6 @@ def _as_time(cell: Cell) -> Cell:
 
 def _figures(revision: Revision) -> list[tuple[str, str]]:
     problem, result, unit = revision.problem, revision.result, cost_unit(revision.problem)
-    layout = problem.origin
-    trains = len(layout.railway.trips if isinstance(layout, Layout) else problem.trains)
     figures = [(f"Cost in {unit}" if unit else "Cost", cost_text(problem, result.objective))]
     figures += [
         (BASELINE_NAMES[name].capitalize(), cost_text(problem, cost))
@@ -148,7 +157,7 @@ def _figures(revision: Revision) -> list[tuple[str, str]]:
     ]
     figures += [
         ("No plan costs less than", cost_text(problem, result.lower_bound)),
-        ("Late trains", f"{len(revision.delays):,} of {trains:,}"),
+        ("Late trains", f"{len(revision.delays):,} of {train_count(problem):,}"),
         (
             "Largest delay",
             delay_text(problem, revision.delays[0]["delay"] if revision.delays else 0),

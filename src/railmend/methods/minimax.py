@@ -32,7 +32,7 @@ def run(job: Job, minimise_sum: Callable[[Job, GiveUp], None], give_up: GiveUp) 
         found = Findings(0)
         if (start := job.findings.plan()) is not None:
             found.offer(2**63, lambda: start)
-        found.raise_bound(sum(cost or 0 for cost in native.network.alone))
+        found.raise_bound(sum(native.costs_alone))
         seed = draw.getrandbits(32)
         minimise_sum(
             replace(job, native=native, findings=found, iterations=moves, seed=seed), give_up

@@ -34,6 +34,11 @@ class NativeProblem:
             tables.add_link(link, self._first)
         self.network = tables.network()
 
+    @property
+    def costs_alone(self) -> list[int]:
+        """A lower bound on each train's part of the kernel's sum."""
+        return [cost or 0 for cost in self.network.alone]
+
     def plan(self, snapshot: Snapshot) -> Plan:
         """The snapshot as a plan. Where the kernel's cost is the problem's, the plan claims it."""
         first, train_of, count = self._first, self._train_of, len(self._train_of)

@@ -70,13 +70,12 @@ def solve(
         findings.offer(verified.objective or 0, lambda: verified)
 
     native = NativeProblem(problem)
-    alone = native.network.alone
-    if None in alone:
+    if None in native.network.alone:
         findings.prove_infeasible()
     elif problem.objective == "max":
         findings.raise_bound(bound_alone(problem))
     else:
-        findings.raise_bound(sum(cost or 0 for cost in alone))
+        findings.raise_bound(sum(native.costs_alone))
     finishing = _FINISHING_SECONDS_AN_OPERATION * operation_count(problem)
     job = Job(
         problem=problem,

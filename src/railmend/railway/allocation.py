@@ -174,7 +174,7 @@ def _shortfall(ahead: Passage | None, passage: Passage, settings: Settings) -> f
     if ahead is None:
         return 0
     line = passage.run.line
-    margin = settings.setup_time + settings.sight_time + settings.release_time
+    margin = settings.meeting_time
     if ahead.start is not passage.start:
         return max(0, ahead.arrival + margin - passage.departure)
     headway = line.headway or margin + max(line.blocks) * (ahead.arrival - ahead.departure)

@@ -103,8 +103,7 @@ class Resources:
         """How long a block of a line with a headway stays blocked: longer if trains can meet."""
         if not line.wrong_line and 0 not in line.directions:
             return 1
-        settings = self._settings
-        return min(settings.setup_time + settings.sight_time + settings.release_time, headway // 2)
+        return min(self._settings.meeting_time, headway // 2)
 
     def _blocks_for_headway(self, line: Line, headway: int) -> int:
         """So many that most trains clear one within the headway, and all in time for the next.

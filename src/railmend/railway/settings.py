@@ -48,6 +48,11 @@ class Settings:
     unplanned_stop_cost: int
 
     @property
+    def meeting_time(self) -> int:
+        """From one train leaving a track until another can start onto it from a stop."""
+        return self.release_time + self.setup_time + self.sight_time
+
+    @property
     def midnight(self) -> int | None:
         """As a POSIX time. GTFS counts from noon less 12 hours, even when clocks change."""
         if self.date is None or self.timezone is None:

@@ -64,7 +64,7 @@ def _budgets(job: Job) -> list[int] | None:
         return None
     if job.problem.objective == "max":
         return [job.findings.objective] * len(job.problem.trains)
-    alone = [cost or 0 for cost in job.native.network.alone]
+    alone = job.native.costs_alone
     spare = job.findings.objective - sum(alone)
     return [cost + spare for cost in alone]
 
