@@ -6,7 +6,7 @@ option(RAILMEND_SANITIZE "Build the kernel with the address and undefined-behavi
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS src/railmend/kernel/cpp/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/railmend/kernel/cpp/*.cpp)
 if(RAILMEND_SANITIZE)
   nanobind_add_module(_native NOMINSIZE NOSTRIP ${sources})
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)

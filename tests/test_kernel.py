@@ -132,8 +132,8 @@ def test_the_largest_times_and_costs_do_not_overflow():
 
 def test_damaged_tables_are_refused_or_solved():
     """Two tied trains: entry, a choice of two resources, exit."""
-    rows = [[0, 99, 0, 99, 2, 0, 0], [5, 6, 0, 99, 1, 1, 0], [7, 99, 0, 99, 1, 1, 0]]
-    operations = [*itertools.chain(*rows), 0, 99, 0, 99, 0, 0, 1]
+    rows = [[0, 99, 0, 99, 0, 2, 0, 0], [5, 6, 0, 99, 3, 1, 1, 0], [7, 99, 0, 99, 0, 1, 1, 0]]
+    operations = [*itertools.chain(*rows), 0, 99, 0, 99, 0, 0, 0, 1]
     uses, ties = [0, 1, 2, 1, 0, 0] * 2, [3, 2, 2, 1, 2, -9, 1, 7]
     clean = [[4, 4], operations * 2, [1, 2, 3, 3] * 2, uses, [0, 1, 0] * 2, ties]
     draw = random.Random(0)

@@ -1,39 +1,65 @@
-"""`auto`: the search, with the exact model where that can do better."""
+"""`auto`: the search, with the proof beside it for as long as that gets anywhere."""
 
-import contextlib
-import importlib
+import time
+from collections.abc import Callable
 
-from railmend.methods import search
+from railmend.methods import minimax, proof, search
 from railmend.methods.job import Job
-from railmend.model.errors import InputError
 from railmend.model.problem import operation_count
 
-# The exact model is asked for a first plan after so many failures, or this share of the time.
-_PATIENCE = 300
-_FIRST_PLAN_SHARE = 0.2
-# It gets this share of what is then left, as the search may still succeed where it does not.
-_EXACT_SHARE = 0.75
-# A problem up to this size is often proven optimal in the time it takes to load the solver.
-_SMALL_OPERATIONS = 200
-_SMALL_HEAD_START_SECONDS = 0.05
-_SMALL_PROOF_SECONDS = 5.0
+_FIRST_SHARE = 0.1  # of the time limit, for the proof to show what it can do
+_MOST_FIRST_SECONDS = 3.0
+# Each time the bound closes this share of the gap, the proof may take so many times as long again.
+_HEADWAY = 0.2
+_PATIENCE = 3
+_LEAST_SHARE = 0.1  # of its thread, once it has stalled
+_SHARED_THREAD_SHARE = 0.5
+_EFFORT_A_MOVE = 1000  # the two take about as long
+_SET_UP_SECONDS_AN_OPERATION = 5e-6  # which cannot be interrupted
 
 
 def run(job: Job) -> None:
-    """Search; hand over for a first plan, a proof of infeasibility, or a small problem's proof."""
-    timed = job.iterations is None  # with a count of moves, the clock must decide nothing
-    if timed and operation_count(job.problem) <= _SMALL_OPERATIONS:
-        search.run(job.within(_SMALL_HEAD_START_SECONDS), give_up=lambda n: n >= _PATIENCE)
-        _run_exact(job.within(min(_SMALL_PROOF_SECONDS, job.remaining / 2)))
-    early = job.within(_FIRST_PLAN_SHARE * job.remaining)
-    search.run(job, give_up=lambda failures: failures >= _PATIENCE or (timed and early.over))
-    if job.findings.objective is None:
-        _run_exact(job.within(_EXACT_SHARE * job.remaining), first_plan_only=True)
-        search.run(job)
+    """Search and prove until the gap is closed or the job is over."""
+    search.run(job, _Turns(job))
+    if job.findings.objective is None and not job.over:  # the search has run out of attempts
+        proof.run(job, first_plan_only=True)
+        search.run(job, _Turns(job))
+    if job.problem.objective == "max" and job.findings.proven:
+        minimax.calm_down(job, search.minimise_sum)
 
 
-def _run_exact(job: Job, *, first_plan_only: bool = False) -> None:
-    if not job.over:
-        cpsat = importlib.import_module("railmend.methods.cpsat")
-        with contextlib.suppress(InputError):  # the search takes larger numbers than CP-SAT
-            cpsat.run(job, first_plan_only=first_plan_only)
+class _Turns:
+    """The proof's turns on the search's last thread."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._begun = job, time.monotonic()
+        self._proof: proof.Proof | None = None
+        self._set_up = _SET_UP_SECONDS_AN_OPERATION * operation_count(job.problem)
+        self._credit = 0
+        self._spent = 0.0
+        self._allowed = min(_FIRST_SHARE * job.remaining, _MOST_FIRST_SECONDS)
+        self._bound = job.findings.lower_bound
+
+    def __call__(self, moves: int, has_ended: Callable[[], bool]) -> None:
+        self._credit += _EFFORT_A_MOVE * moves
+        while not (self._job.over or has_ended()) and self._is_due():
+            begun = time.monotonic()
+            self._proof = self._proof or proof.Proof(self._job)
+            self._credit -= self._proof.step()
+            self._spent += time.monotonic() - begun
+
+    def _is_due(self) -> bool:
+        job, findings = self._job, self._job.findings
+        if job.iterations is not None:  # with a count of moves, the clock must decide nothing
+            return self._credit > 0
+        if self._proof is None and job.remaining < 2 * self._set_up:
+            return False
+        elapsed = time.monotonic() - self._begun
+        if findings.objective is None:
+            return self._spent + self._set_up < _SHARED_THREAD_SHARE * elapsed
+        if findings.lower_bound - self._bound >= _HEADWAY * (findings.objective - self._bound):
+            self._bound = findings.lower_bound
+            self._allowed = max(self._allowed, (1 + _PATIENCE) * self._spent)
+        if job.threads == 1 and self._spent >= _SHARED_THREAD_SHARE * elapsed:
+            return False
+        return self._spent < max(self._allowed, _LEAST_SHARE * elapsed)

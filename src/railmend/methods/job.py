@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from railmend.kernel import Annealer
 from railmend.methods.native import NativeProblem
 from railmend.model.checker import check
 from railmend.model.plan import Plan
@@ -14,6 +15,10 @@ from railmend.model.result import Progress
 
 # A failed attempt at a first plan counts as a move, but a small count still allows this many.
 LEAST_ATTEMPTS = 300
+
+Aside = Callable[[int, Callable[[], bool]], None]
+"""Other work for the search's last thread, between its slices. It is told how many moves those
+made, and gets a test for whether the search has ended."""
 
 
 class Findings:
@@ -39,10 +44,10 @@ class Findings:
     def offer(self, objective: int, make_plan: Callable[[], Plan]) -> None:
         """Report a plan. It is made only when asked for, as most are soon bettered.
 
-        It replaces one of the same cost, unless that is proven optimal.
+        It replaces one of the same cost.
         """
         with self._lock:
-            if objective == self.objective and not self.proven:
+            if objective == self.objective:
                 self._make_plan = make_plan
             if self.objective is None or objective < self.objective:
                 self.objective, self._make_plan = objective, make_plan
@@ -108,6 +113,13 @@ class Job:
         """Report a plan whose cost the method does not know."""
         priced = replace(plan, objective=check(self.problem, plan).objective)
         self.findings.offer(priced.objective or 0, lambda: priced)
+
+    def offer_closed_up(self, plan: Plan) -> None:
+        """Likewise for a solver's plan, in which trains may wait where that costs nothing."""
+        self.offer(plan)
+        annealer = Annealer(self.native.network, 0)
+        if annealer.load(self.native.events(plan)):
+            self.offer(self.native.plan(annealer.current()))
 
     def within(self, seconds: float) -> Self:
         """The same job, for a method that gets only a part of the time."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from railmend.methods.job import LEAST_ATTEMPTS, Findings, Job
+from railmend.methods.job import Aside, Findings, Job
 from railmend.methods.native import NativeProblem
 from railmend.model.plan import Plan
 from railmend.model.problem import DelayCost, Problem
@@ -20,47 +20,62 @@ _TARGETS = (0, 0.5, 0.8, 0.95, 1)  # as shares of the present maximum
 _FIRST_MOVES_A_TRAIN = 10
 _MOST_MOVES_A_TRAIN = 2000
 _GROWTH = 1.4
+_CALMING_EMPHASIS = 10_000
+_CALMING_MOVES_A_TRAIN = 50
 
-GiveUp = Callable[[int], bool]
+MinimiseSum = Callable[[Job, Aside | None], None]
 
 
-def run(job: Job, minimise_sum: Callable[[Job, GiveUp], None], give_up: GiveUp) -> None:
+def run(job: Job, minimise_sum: MinimiseSum, aside: Aside | None) -> None:
     """Run rounds of `minimise_sum` until the job is over."""
     problem, draw = job.problem, random.Random(job.seed)
 
-    def one_round(native: NativeProblem, moves: int, give_up: GiveUp) -> None:
-        found = Findings(0)
-        if (start := job.findings.plan()) is not None:
-            found.offer(2**63, lambda: start)
-        found.raise_bound(sum(native.costs_alone))
-        seed = draw.getrandbits(32)
-        minimise_sum(
-            replace(job, native=native, findings=found, iterations=moves, seed=seed), give_up
-        )
-        if (plan := found.plan()) is not None:
+    def one_round(native: NativeProblem, moves: int) -> None:
+        one = _round(replace(job, seed=draw.getrandbits(32)), native, moves)
+        minimise_sum(one, aside)
+        if (plan := one.findings.plan()) is not None:
             job.offer(plan)
 
-    failures = 0
-    while job.findings.objective is None:
-        if job.over or give_up(failures):
-            return
-        one_round(job.native, 0, give_up)
-        failures += LEAST_ATTEMPTS
-        if job.iterations is not None and job.findings.objective is None:
-            return
-    emphasis = min(_EMPHASIS, MAX_COST // max(1, worst_cost(problem, problem.horizon)) - 1)
+    while job.findings.objective is None and not job.over:
+        one_round(job.native, 0)
+        if job.iterations is not None:
+            break
+        if aside:
+            aside(0, lambda: False)
     length, left = float(_FIRST_MOVES_A_TRAIN), job.iterations
     while left != 0 and not job.over and (best := job.findings.plan()) is not None:
         # A target above the maximum can trade delay for fixed costs, such as a cancellation.
         top = draw.choice([_largest_cost(problem, best), job.findings.objective or 0])
-        target = int(draw.choice(_TARGETS) * top)
-        native = NativeProblem(problem, partial(_stress, target, emphasis), emphasis + 1)
         moves = int(length * len(problem.trains))
         if left is not None:
             moves = min(moves, left)
             left -= moves
-        one_round(native, moves, give_up)
+        one_round(_stressed(problem, int(draw.choice(_TARGETS) * top)), moves)
         length = min(length * _GROWTH, _MOST_MOVES_A_TRAIN)
+
+
+def calm_down(job: Job, minimise_sum: MinimiseSum) -> None:
+    """Look for less delay in all, under a maximum that is already the least."""
+    if (best := job.findings.plan()) is None:
+        return
+    native = _stressed(job.problem, _largest_cost(job.problem, best), _CALMING_EMPHASIS)
+    last = _round(job, native, _CALMING_MOVES_A_TRAIN * len(job.problem.trains))
+    minimise_sum(last, None)
+    if (plan := last.findings.plan()) is not None:
+        job.offer(plan)
+
+
+def _round(job: Job, native: NativeProblem, moves: int) -> Job:
+    found = Findings(0)
+    if (start := job.findings.plan()) is not None:
+        found.offer(2**63, lambda: start)
+    found.raise_bound(sum(native.costs_alone))
+    return replace(job, native=native, findings=found, iterations=moves)
+
+
+def _stressed(problem: Problem, target: int, emphasis: int = _EMPHASIS) -> NativeProblem:
+    emphasis = min(emphasis, MAX_COST // max(1, worst_cost(problem, problem.horizon)) - 1)
+    return NativeProblem(problem, partial(_stress, target, emphasis), emphasis + 1)
 
 
 def bound_alone(problem: Problem) -> int:

@@ -41,13 +41,17 @@ class NativeProblem:
 
     def plan(self, snapshot: Snapshot) -> Plan:
         """The snapshot as a plan. Where the kernel's cost is the problem's, the plan claims it."""
+        return self.plan_of(snapshot.events(), snapshot.cost if self._is_exact else None)
+
+    def plan_of(self, events: Iterable[tuple[int, int]], objective: int | None = None) -> Plan:
+        """The plan of the kernel's events."""
         first, train_of, count = self._first, self._train_of, len(self._train_of)
-        events = [
+        own = [
             Event(time, train := train_of[operation], operation - first[train])
-            for time, operation in snapshot.events()
+            for time, operation in events
             if operation < count
         ]
-        return Plan(tuple(events), objective=snapshot.cost if self._is_exact else None)
+        return Plan(tuple(own), objective=objective)
 
     def events(self, plan: Plan) -> list[tuple[int, int]]:
         """The plan for `Annealer.load`. Within an instant, closures end first and begin last."""
@@ -92,9 +96,10 @@ class _Tables:
                 horizon if longest is None else min(longest, horizon),
                 operation.earliest_start,
                 horizon if latest is None else min(latest, horizon),
+                self._weight * operation.fixed_cost,
                 len(operation.successors),
                 len(rows) // 3,
-                self._add_terms(operation) if operation.costs or operation.fixed_cost else 0,
+                self._add_terms(operation) if operation.costs else 0,
             )
 
     def add_link(self, link: Link, first: Sequence[int]) -> None:
@@ -120,8 +125,6 @@ class _Tables:
 
     def _add_terms(self, operation: Operation) -> int:
         costs = [c for c in self._reprice(operation.costs) if c.threshold <= self._horizon]
-        if operation.fixed_cost:
-            costs.append(DelayCost(step=self._weight * operation.fixed_cost))
         for cost in costs:
             self._terms += (cost.threshold, cost.rate, cost.step)
         return len(costs)

@@ -7,13 +7,12 @@ The first rounds are over in milliseconds, so a good plan is there whenever the 
 import math
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from railmend.kernel import Annealer, Snapshot
 from railmend.methods import minimax
-from railmend.methods.job import LEAST_ATTEMPTS, Job
+from railmend.methods.job import LEAST_ATTEMPTS, Aside, Job
 from railmend.model.errors import RailmendError
 from railmend.model.plan import Plan
 
@@ -27,35 +26,48 @@ _LONGEST_ROUND_MOVES_A_TRAIN = 20_000
 _SLICE_MOVES = 300
 _SLICE_SECONDS = 0.05
 _SLICES_A_ROUND = 10
+_ATTEMPTS_ALONE = 20  # at a first plan, before anything else gets time
 
-_Events = list[tuple[int, int]]
 
-
-def run(job: Job, *, give_up: Callable[[int], bool] = lambda _: False) -> None:
-    """Search until the job is over, or `give_up(failed attempts)` holds before a first plan."""
+def run(job: Job, aside: Aside | None = None) -> None:
+    """Search until the job is over."""
     if job.problem.objective == "max":
-        minimax.run(job, _minimise_sum, give_up)
+        minimax.run(job, minimise_sum, aside)
     else:
-        _minimise_sum(job, give_up)
+        minimise_sum(job, aside)
 
 
-def _minimise_sum(job: Job, give_up: Callable[[int], bool]) -> None:
+def minimise_sum(job: Job, aside: Aside | None = None) -> None:
+    """Search for the least sum of the kernel's costs."""
     if job.over:
         return
     best = _Best(job)
-    known = job.findings.plan()
-    start = job.native.events(known) if known else None
-    failed = threading.Event()
+    quota = _Quota(math.inf if job.iterations is None else job.iterations)
 
     def work(thread: int) -> None:
         try:
-            _Worker(job, thread, best, failed).run(start, give_up)
+            _Worker(job, thread, best, quota, aside if thread == job.threads - 1 else None).run()
         except BaseException:
-            failed.set()
+            quota.has_failed = True
             raise
 
     with ThreadPoolExecutor(job.threads, thread_name_prefix="railmend") as pool:
         list(pool.map(work, range(job.threads)))
+
+
+class _Quota:
+    """The moves that all threads have left."""
+
+    def __init__(self, moves: float) -> None:
+        self._lock = threading.Lock()
+        self.moves = moves
+        self.has_failed = False
+
+    def take(self, wanted: float) -> int:
+        with self._lock:
+            count = math.ceil(min(wanted, self.moves))
+            self.moves -= count
+            return count
 
 
 class _Best:
@@ -64,6 +76,7 @@ class _Best:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._lock = threading.Lock()
+        self._refused: int | None = None  # the cost of a plan that could not be loaded
         self.plan: Snapshot | None = None
 
     def merge(self, plan: Snapshot) -> Snapshot:
@@ -72,6 +85,18 @@ class _Best:
             self._job.findings.offer(self.plan.cost, partial(self._closed_up, self.plan))
             return self.plan
 
+    def adopt(self, annealer: Annealer) -> Snapshot | None:
+        """The best plan, which may be one that the job was given or found in another way."""
+        findings = self._job.findings
+        with self._lock:
+            if (cost := findings.objective) in (self.plan and self.plan.cost, self._refused):
+                return self.plan
+        plan = findings.plan()
+        if plan is not None and annealer.load(self._job.native.events(plan)):
+            return self.merge(annealer.current())
+        self._refused = cost
+        return self.plan
+
     def _closed_up(self, plan: Snapshot) -> Plan:
         """After a fusion, a train may still wait for one that is no longer in its way."""
         annealer = Annealer(self._job.native.network, 0)
@@ -79,42 +104,50 @@ class _Best:
 
 
 class _Worker:
-    def __init__(self, job: Job, thread: int, best: _Best, failed: threading.Event) -> None:
-        self._job, self._best, self._failed = job, best, failed
+    def __init__(
+        self, job: Job, thread: int, best: _Best, quota: _Quota, aside: Aside | None
+    ) -> None:
+        self._job, self._best, self._quota, self._aside = job, best, quota, aside
         self._annealer = Annealer(job.native.network, (job.seed * 1009 + thread) % 2**64)
         self._trains = len(job.problem.trains)
-        self._moves_left = math.inf
-        if job.iterations is not None:
-            self._moves_left = (job.iterations + thread) // job.threads
         self._moves = 0
         self._started = time.monotonic()
 
     @property
     def _over(self) -> bool:
-        return self._job.over or self._failed.is_set()
+        return self._job.over or self._quota.has_failed
 
-    def run(self, start: _Events | None, give_up: Callable[[int], bool]) -> None:
-        if not self._find_first_plan(start, give_up):
+    def _has_ended(self) -> bool:
+        return self._over or not self._quota.moves
+
+    def run(self) -> None:
+        if (best := self._first_plan()) is None:
             return
-        best = self._best.merge(self._annealer.current())
         length = _FIRST_ROUND_MOVES_A_TRAIN * self._trains
         heat = 0.0  # the first round only descends
-        while self._moves_left and not self._over:
+        while not self._has_ended():
             best = self._best.merge(self._round(best, length, heat))
+            best = self._best.adopt(self._annealer) or best
             heat = self._job.options["heat"]
             length = min(length * _GROWTH, _LONGEST_ROUND_MOVES_A_TRAIN * self._trains)
 
-    def _find_first_plan(self, start: _Events | None, give_up: Callable[[int], bool]) -> bool:
+    def _first_plan(self) -> Snapshot | None:
         annealer, iterations = self._annealer, self._job.iterations
-        if start is not None and annealer.load(start):
-            return True
         attempts = math.inf if iterations is None else max(iterations, LEAST_ATTEMPTS)
-        while not annealer.build(_SLICE_SECONDS):
-            if (shared := self._best.plan) is not None and annealer.resume(shared):
-                return True
-            if self._over or annealer.failures >= attempts or give_up(annealer.failures):
-                return False
-        return True
+        while (best := self._best.adopt(annealer)) is None:
+            if annealer.build(_SLICE_SECONDS):
+                return self._best.merge(annealer.current())
+            if self._over or annealer.failures >= attempts:
+                return None
+            if iterations is None and annealer.failures >= _ATTEMPTS_ALONE:
+                self._step_aside(0)
+        return best
+
+    def _step_aside(self, moves: int) -> None:
+        if self._aside:
+            begun = time.monotonic()
+            self._aside(moves, self._has_ended)
+            self._started += time.monotonic() - begun
 
     def _round(self, best: Snapshot, length: float, heat: float) -> Snapshot:
         """Cool once from `best`, and return the fusion of all the plans on the way."""
@@ -124,30 +157,30 @@ class _Worker:
         begun, seconds = time.monotonic(), math.inf
         # A round that would leave too little for a longer one takes all that is left.
         if job.iterations is not None:
-            if self._moves_left < (1 + _GROWTH) * length and heat:
-                length = self._moves_left
+            if (left := self._quota.moves / job.threads) < (1 + _GROWTH) * length and heat:
+                length = max(1, left)
         elif heat:
             pace = (begun - self._started) / max(1, self._moves)
             seconds = job.remaining
             if seconds < (1 + _GROWTH) * length * pace:
                 length = math.inf
         moves = 0
-        while self._moves_left and not self._over:
+        while not self._has_ended():
             progress = max(moves / length, (time.monotonic() - begun) / max(seconds, 1e-9))
             if progress >= 1:
                 break
             temperature = heat * _HOT * (_COLD / _HOT) ** progress
-            count = math.ceil(min(_SLICE_MOVES, length / _SLICES_A_ROUND, self._moves_left))
+            count = self._quota.take(min(_SLICE_MOVES, length / _SLICES_A_ROUND))
             made = annealer.anneal(
                 temperature, count, _SLICE_SECONDS if job.iterations is None else math.inf
             )
             moves += made
             self._moves += made
-            self._moves_left -= made
             cost = best.cost
             best = annealer.current().fuse(best)
             if (seen := annealer.best()).cost < best.cost:
                 best = seen.fuse(best)
             if best.cost < cost:
                 self._best.merge(best)
+            self._step_aside(made)
         return best

@@ -137,7 +137,9 @@ def _supervise(
         pool = ThreadPoolExecutor(1, thread_name_prefix="railmend")
         work = pool.submit(method.run, job)
         try:
-            while not (wait([work], _POLL_SECONDS).done or job.over or (stop and stop.is_set())):
+            while not wait([work], min(_POLL_SECONDS, job.remaining)).done:
+                if job.remaining == 0 or (stop and stop.is_set()):
+                    break
                 pass_on_news()
         finally:
             job.cancelled.set()

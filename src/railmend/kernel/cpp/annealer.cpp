@@ -1,23 +1,10 @@
 #include "annealer.hpp"
 
-#include <chrono>
 #include <stdexcept>
 
+#include "timer.hpp"
+
 namespace railmend {
-namespace {
-
-class Timer {
-  public:
-    bool has_passed(double seconds) const {
-        return std::chrono::duration<double>(Clock::now() - start_).count() >= seconds;
-    }
-
-  private:
-    using Clock = std::chrono::steady_clock;
-    Clock::time_point start_ = Clock::now();
-};
-
-} // namespace
 
 Annealer::Annealer(std::shared_ptr<const Network> network, uint64_t seed)
     : current_{network, std::vector<Stamp>(network->operations.size(), UNPLACED)}, random_(seed),

@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "annealer.hpp"
+#include "tree/tree.hpp"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -80,4 +81,33 @@ NB_MODULE(_native, module) {
         .def("current", &Annealer::current, nb::rv_policy::copy)
         .def("best", &Annealer::best, nb::rv_policy::copy)
         .def_prop_ro("failures", &Annealer::failures);
+
+    nb::enum_<Tree::Outcome>(module, "Outcome")
+        .value("FOUND", Tree::Outcome::found)
+        .value("REFUTED", Tree::Outcome::refuted)
+        .value("EXHAUSTED", Tree::Outcome::exhausted)
+        .value("PAUSED", Tree::Outcome::paused);
+
+    nb::class_<Tree>(module, "Tree")
+        .def(
+            "__init__",
+            [](Tree *self, const SharedNetwork &shared, bool is_maximum) {
+                new (self) Tree(shared.network, is_maximum);
+            },
+            "network"_a, "is_maximum"_a, WithoutGil())
+        .def("cost_of", &Tree::cost_of, "train"_a)
+        .def_prop_ro("largest", &Tree::largest)
+        .def("add_sum", &Tree::add_sum, "parts"_a)
+        .def("least", &Tree::least, "cost"_a)
+        .def("most", &Tree::most, "cost"_a)
+        .def("restrict", &Tree::restrict, "limits"_a)
+        .def("prefer", &Tree::prefer, "events"_a, WithoutGil())
+        .def("ask", &Tree::ask, "trains"_a, "limits"_a, WithoutGil())
+        .def("work", &Tree::work, "effort"_a, "seconds"_a, WithoutGil())
+        .def("value", &Tree::value, "cost"_a)
+        .def("events", &Tree::events, WithoutGil())
+        .def_prop_ro("core", &Tree::core)
+        .def_prop_ro("stats", &Tree::stats)
+        .def_prop_ro("suspects", &Tree::suspects)
+        .def_prop_ro("effort", &Tree::effort);
 }

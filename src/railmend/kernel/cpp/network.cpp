@@ -87,6 +87,7 @@ void Network::read(const Tables &tables) {
             }
             op.earliest = operation_rows.take(0, horizon);
             op.latest = operation_rows.take(0, horizon);
+            op.fixed = operation_rows.take(0, NEVER);
             op.successors = next_rows(successors, operation_rows.take_index(0, MAX_ROWS));
             op.uses = next_rows(uses, operation_rows.take_index(0, MAX_ROWS));
             op.terms = next_rows(terms, operation_rows.take_index(0, MAX_ROWS));
@@ -111,6 +112,11 @@ void Network::read(const Tables &tables) {
                     static_cast<double>(term.step);
                 terms.push_back(term);
             }
+            if (op.fixed > 0) {
+                terms.push_back({0, 0, op.fixed});
+                ++op.terms.stop;
+                worst_cost += static_cast<double>(op.fixed);
+            }
             operations.push_back(op);
         }
     }
@@ -119,7 +125,7 @@ void Network::read(const Tables &tables) {
     operation_count = static_cast<int>(operations.size());
     require(worst_cost + read_ties(tables.ties) < 0x1.8p61, "the costs can overflow");
     for (int train = 0; train < train_count(); ++train)
-        operations.push_back({0, NEVER, 0, horizon, train, {}, {}, {}, {}});
+        operations.push_back({0, NEVER, 0, horizon, train, {}, {}, {}, {}, 0});
 }
 
 // Returns the sum of the prices.
@@ -155,6 +161,42 @@ double Network::read_ties(const std::vector<int64_t> &table) {
         ends.push_back(end);
     }
     return prices;
+}
+
+Time Network::last_within(int operation, Cost budget, bool is_maximum) const {
+    const Range own = operations[operation].delay_terms();
+    Time last = budget < 0 ? -1 : horizon;
+    for (int index : own) {
+        const Term &term = terms[index];
+        if (term.step > budget)
+            last = std::min(last, term.threshold - 1);
+        else if (term.rate > 0)
+            last = std::min(last, term.threshold + (budget - term.step) / term.rate);
+    }
+    if (is_maximum || own.size() == 1)
+        return last;
+    Time fits = -1; // several terms together may run out sooner than each alone
+    while (fits < last) {
+        const Time middle = last - (last - fits) / 2;
+        if (delay_cost(operation, middle, false) <= budget)
+            fits = middle;
+        else
+            last = middle - 1;
+    }
+    return last;
+}
+
+Time Network::headway(int first, int second) const {
+    const Range others = operations[second].uses;
+    Time gap = 0;
+    int other = others.first;
+    for (int use : operations[first].uses) {
+        while (other < others.stop && uses[other].resource < uses[use].resource)
+            ++other;
+        if (other < others.stop && uses[other].resource == uses[use].resource)
+            gap = std::max(gap, uses[use].release + uses[other].lead);
+    }
+    return gap;
 }
 
 void Network::mark_mixed_uses(Range train) {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 namespace railmend {
@@ -13,6 +14,8 @@ using Cost = int64_t;
 // stamp gives a valid event order and a swap of two trains is a cycle of positive length.
 using Stamp = int64_t;
 
+using Event = std::pair<Time, int>; // the start of an operation
+
 constexpr int NONE = -1;
 constexpr Stamp UNPLACED = -1;
 constexpr int64_t NEVER = int64_t{1} << 62;
@@ -22,7 +25,7 @@ constexpr Time MAX_HORIZON = int64_t{1} << 53;
 // Operations are numbered through all trains; the rows of one operation lie together.
 struct Tables {
     std::vector<int64_t> trains;     // operations
-    std::vector<int64_t> operations; // duration, longest, earliest, latest, successors, uses, terms
+    std::vector<int64_t> operations; // duration, longest, earliest, latest, fixed cost, and counts
     std::vector<int64_t> successors; // operation, counted within the train
     std::vector<int64_t> uses;       // resource, release time, lead time
     std::vector<int64_t> terms;      // threshold, rate, step
@@ -56,6 +59,9 @@ struct Operation {
     Time earliest = 0, latest = NEVER; // of its start, tightened along the train's routes
     int train = NONE;
     Range successors, uses, terms, ends;
+    Cost fixed = 0; // if there is any, it is also the last term
+
+    Range delay_terms() const { return {terms.first, terms.stop - (fixed > 0)}; }
 };
 
 struct Use {
@@ -67,6 +73,8 @@ struct Use {
 struct Term {
     Time threshold;
     Cost rate, step;
+
+    Cost at(Time start) const { return start >= threshold ? rate * (start - threshold) + step : 0; }
 };
 
 // A link between two trains' events. Its ends are numbered 2 * tie and 2 * tie + 1, and an end is
@@ -130,13 +138,23 @@ class Network {
 
     Cost cost(int operation, Time start) const {
         Cost sum = 0;
-        for (int index : operations[operation].terms) {
-            const Term &term = terms[index];
-            if (start >= term.threshold)
-                sum += term.rate * (start - term.threshold) + term.step;
-        }
+        for (int index : operations[operation].terms)
+            sum += terms[index].at(start);
         return sum;
     }
+    // Without the fixed cost: the sum of the other terms, or the largest.
+    Cost delay_cost(int operation, Time start, bool is_maximum) const {
+        Cost total = 0;
+        for (int index : operations[operation].delay_terms()) {
+            const Cost own = terms[index].at(std::min(start, horizon));
+            total = is_maximum ? std::max(total, own) : total + own;
+        }
+        return total;
+    }
+    // The last start, up to the horizon, whose delay cost is within the budget; -1 if there is none.
+    Time last_within(int operation, Cost budget, bool is_maximum) const;
+    // How long after the end of one operation another that shares a resource with it may start.
+    Time headway(int first, int second) const;
     // At most the cost of this operation and all later ones.
     double cost_from(int operation, Time start) const {
         return static_cast<double>(cost(operation, start)) + outlook[operation].cost.at(start);

@@ -15,8 +15,6 @@ struct Route {
     std::vector<int> operations, gaps;
 };
 
-using Event = std::pair<Time, int>; // the start of an operation
-
 // Between changes every stamp satisfies all arcs, so stamps are a topological order of all but
 // the back arcs. They are the earliest possible only after close_up().
 class Schedule {

@@ -11,7 +11,6 @@ from itertools import islice
 
 from ortools.sat.python import cp_model
 
-from railmend.kernel import Annealer
 from railmend.methods.cpsat.conflicts import overlapping_claims
 from railmend.methods.cpsat.model import AbandonedError, Model
 from railmend.methods.cpsat.windows import Windows, start_windows
@@ -31,8 +30,8 @@ _LONGER = 1.5
 _FEW_THREADS = 4  # with more, CP-SAT's own portfolio has a search without the LP
 
 
-def run(job: Job, *, first_plan_only: bool = False) -> None:
-    """Solve ever wider models until one is the whole problem, or until any plan if that is all."""
+def run(job: Job) -> None:
+    """Solve ever wider models until one is the whole problem."""
     cap = math.ceil(_FIRST_CAP * job.native.network.time_scale)
     pace = _SECONDS_AN_OPERATION * operation_count(job.problem)
     seconds = max(_FIRST_SECONDS, pace)
@@ -48,8 +47,8 @@ def run(job: Job, *, first_plan_only: bool = False) -> None:
         except AbandonedError:
             return
         is_whole, before = windows == whole, job.findings.objective
-        is_solved = _solve(job, model, seconds, is_whole=is_whole, first_plan_only=first_plan_only)
-        if (is_whole and is_solved) or (first_plan_only and job.findings.objective is not None):
+        is_solved = _solve(job, model, seconds, is_whole=is_whole)
+        if is_whole and is_solved:
             return
         is_stuck = before == job.findings.objective
         if is_solved or is_stuck:
@@ -77,19 +76,13 @@ class _Reporter(cp_model.CpSolverSolutionCallback):
     def __init__(self, job: Job, model: Model) -> None:
         super().__init__()
         self._job, self._model = job, model
-        self._annealer = Annealer(job.native.network, 0)
 
     def on_solution_callback(self) -> None:
-        """A solution may overstate its delays, and let trains wait where that costs nothing."""
-        job, plan = self._job, self._model.plan(self.value)
-        if self._annealer.load(job.native.events(plan)):
-            job.offer(job.native.plan(self._annealer.current()))
-        else:
-            job.offer(plan)
+        self._job.offer_closed_up(self._model.plan(self.value))
 
 
 def _solve(
-    job: Job, model: Model, seconds: float, *, is_whole: bool, first_plan_only: bool
+    job: Job, model: Model, seconds: float, *, is_whole: bool
 ) -> bool:
     """Work until `seconds` after there is a plan, and return whether the model is solved."""
     findings = job.findings
@@ -98,7 +91,6 @@ def _solve(
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = job.threads
     solver.parameters.random_seed = job.seed % 2**31
-    solver.parameters.stop_after_first_solution = first_plan_only
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0  # it compares floats, which large costs outgrow
     # A capped model gives no bound, so it has no use for the LP. Long presolving eats the limit.

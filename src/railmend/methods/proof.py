@@ -1,0 +1,195 @@
+"""Bounds that scale: groups of trains are solved exactly, and merged while they collide.
+
+Dropping the conflicts between groups is a relaxation, so the sum of their least costs is a bound.
+Each round asks the tree for a plan in which every group costs its least. Such a plan is optimal.
+Without one, the tree names groups that cannot all have their way, and these become one group.
+"""
+
+import math
+from collections.abc import Generator, Iterable, Sequence
+from dataclasses import dataclass
+
+from railmend.kernel import Outcome, Tree
+from railmend.methods.job import Job
+from railmend.model.checker import check
+from railmend.model.problem import operation_count
+
+# Effort is the tree's own clock: the bounds that it has set.
+_STEP_EFFORT = 200_000
+_STEP_SECONDS = 0.02
+_SHRINKING_EFFORT = 200_000  # for each try at leaving a group out of a collision
+_EFFORT_AN_OPERATION_BETWEEN_PLANS = 50  # taking in a plan costs about this much
+_FIRST_RISE = 8  # a group's bound first rises by its gap divided by this
+
+
+@dataclass(frozen=True)
+class Group:
+    """`cost` is the tree's variable for what the trains cost together."""
+
+    cost: int
+    trains: frozenset[int]
+    company: frozenset[int] = frozenset()
+    """Trains that must get through beside them, but whose costs count elsewhere."""
+
+
+class _FinishedError(Exception):
+    """Nothing is left to prove."""
+
+
+class Proof:
+    """Reports its bounds and plans to the job, and takes the job's plans as they come."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._size = job, operation_count(job.problem)
+        self._everyone = frozenset(range(len(job.problem.trains)))
+        self._is_maximum = job.problem.objective == "max"
+        self._tree = tree = Tree(job.native.network, self._is_maximum)
+        self.groups = [Group(tree.cost_of(train), frozenset([train])) for train in self._everyone]
+        if self._is_maximum:
+            self.groups.append(Group(tree.largest, frozenset(), self._everyone))
+        self._to_beat: int | None = None  # all that the tree knows holds for cheaper plans only
+        self._guide: int | None = None  # the cost of the plan that it was last shown
+        self._guide_costs: Sequence[int] = ()
+        self._guided_at = -math.inf
+        self._paused_at = 0
+        self._steps = self._prove()
+
+    def step(self) -> int:
+        """Work for a few milliseconds, and return the effort."""
+        before = self._tree.effort
+        try:
+            next(self._steps, None)
+        except _FinishedError:
+            if self._to_beat is None:
+                self._job.findings.prove_infeasible()
+            else:
+                self._job.findings.raise_bound(self._to_beat)
+        return max(1, self._tree.effort - before)
+
+    def _prove(self) -> Generator[None, None, None]:
+        findings = self._job.findings
+        self._tree.ask(list(self._everyone), [])
+        while findings.objective is None:
+            self._work(self._everyone)
+            yield
+        while True:
+            self._narrow()
+            self._take_plan()
+            merged = []
+            rest = sorted(self.groups, key=lambda group: len(group.trains))
+            while rest and (colliding := (yield from self._collision(rest))):
+                colliding = yield from self._shrink(colliding)
+                merged.append(self._merge(colliding))
+                costs = {group.cost for group in colliding}
+                rest = [group for group in rest if group.cost not in costs]
+            for group in merged:
+                yield from self._solve(group)
+            yield
+
+    def _collision(
+        self, groups: Sequence[Group], effort: float = math.inf
+    ) -> Generator[None, None, list[Group]]:
+        """Some of these groups that cannot all cost their least. Empty if none are found."""
+        limits = [(group.cost, self._tree.least(group.cost)) for group in groups]
+        if (yield from self._ask(groups, limits, effort)) is not Outcome.REFUTED:
+            return []
+        core = set(self._tree.core)
+        colliding = [group for group in groups if group.cost in core]
+        if len(colliding) == 1:  # it is held up by trains whose costs have no part in it
+            (group,) = colliding
+            company = group.company | self._everyone.intersection(self._tree.suspects)
+            return [Group(group.cost, group.trains, company)]
+        return colliding
+
+    def _shrink(self, colliding: list[Group]) -> Generator[None, None, list[Group]]:
+        for group in sorted(colliding, key=lambda group: -len(group.trains)):
+            if len(colliding) > 2 and group in colliding:
+                others = [other for other in colliding if other is not group]
+                colliding = (yield from self._collision(others, _SHRINKING_EFFORT)) or colliding
+        return colliding
+
+    def _merge(self, groups: Sequence[Group]) -> Group:
+        costs = [group.cost for group in groups]
+        merged = Group(
+            self._tree.add_sum(costs) if costs[1:] else costs[0],
+            frozenset().union(*(group.trains for group in groups)),
+            frozenset().union(*(group.company for group in groups)),
+        )
+        self.groups = [group for group in self.groups if group.cost not in costs] + [merged]
+        return merged
+
+    def _solve(self, group: Group) -> Generator[None, None, None]:
+        """Raise its bound in growing steps until there is a plan, then better that plan."""
+        tree = self._tree
+        self._take_plan()
+        least, reached = tree.least(group.cost), tree.most(group.cost) + 1
+        if not self._is_maximum:
+            planned = sum(self._guide_costs[train] for train in group.trains)
+            reached = min(reached, planned) if planned >= least else reached
+        rise = max(1, (reached - least) // _FIRST_RISE)
+        while (least := tree.least(group.cost)) < reached:
+            limit = min(reached, least + rise) - 1
+            if (yield from self._ask([group], [(group.cost, limit)])) is Outcome.FOUND:
+                rise = reached = tree.value(group.cost)
+            else:
+                rise *= 2
+                self._report()
+        self._narrow()
+
+    def _ask(
+        self, groups: Iterable[Group], limits: Sequence[tuple[int, int]], effort: float = math.inf
+    ) -> Generator[None, None, Outcome]:
+        tree = self._tree
+        trains = frozenset().union(*(part for g in groups for part in (g.trains, g.company)))
+        tree.ask(list(trains), limits)
+        end = tree.effort + effort
+        while True:
+            if tree.effort >= self._paused_at + _STEP_EFFORT:
+                self._paused_at = tree.effort
+                yield
+                if self._job.findings.objective != self._to_beat:
+                    self._narrow()
+            outcome = self._work(trains)
+            if outcome is not Outcome.PAUSED or tree.effort >= end:
+                return outcome
+            self._paused_at = -_STEP_EFFORT
+
+    def _work(self, trains: frozenset[int]) -> Outcome:
+        job = self._job
+        seconds = _STEP_SECONDS if job.iterations is None else math.inf
+        outcome = self._tree.work(_STEP_EFFORT, seconds)
+        if outcome is Outcome.EXHAUSTED:
+            raise _FinishedError
+        if outcome is Outcome.FOUND and len(trains) == len(self._everyone):
+            job.offer_closed_up(job.native.plan_of(self._tree.events()))
+        return outcome
+
+    def _report(self) -> int:
+        bound = sum(self._tree.least(group.cost) for group in self.groups)
+        if self._to_beat is not None and bound >= self._to_beat:
+            raise _FinishedError
+        self._job.findings.raise_bound(bound)
+        return bound
+
+    def _narrow(self) -> None:
+        """In a better plan, no group costs more than the others leave room for."""
+        tree = self._tree
+        self._to_beat = self._job.findings.objective
+        spare = (self._to_beat or 0) - 1 - self._report()
+        tree.restrict([(group.cost, tree.least(group.cost) + spare) for group in self.groups])
+
+    def _take_plan(self) -> None:
+        job, tree = self._job, self._tree
+        is_due = tree.effort >= self._guided_at + _EFFORT_AN_OPERATION_BETWEEN_PLANS * self._size
+        if is_due and self._guide != job.findings.objective and (plan := job.findings.plan()):
+            verdict = check(job.problem, plan)
+            self._guide, self._guide_costs = verdict.objective, verdict.train_costs
+            self._guided_at = tree.effort
+            tree.prefer(job.native.events(plan))
+
+
+def run(job: Job, *, first_plan_only: bool = False) -> None:
+    """The proof by itself, with no search beside it."""
+    proof = Proof(job)
+    while not (job.over or (first_plan_only and job.findings.objective is not None)):
+        proof.step()
