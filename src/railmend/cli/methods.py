@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> Exit:
     for method in METHODS:
         rows.append((method.name, method.summary))
         rows += [
-            ("", f"  --option {option.name}={option.default:g}  {option.summary}")
+            ("", f"  --option {option.name}={option.default}  {option.summary}")
             for option in method.options
         ]
     say_table(rows, text_columns=2)

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from enum import Enum
 
 class Network:
     """A problem in flat tables; read-only, so threads can share it.
@@ -9,7 +10,7 @@ class Network:
     Args:
         trains: For each train, its number of operations.
         operations: For each operation: minimum and maximum duration, earliest and latest start,
-            and its numbers of successors, uses and terms.
+            fixed cost, and its numbers of successors, uses and terms.
         successors: Later operations, counted within the train.
         uses: Resource, release time and lead time. Resources are numbered by first use, and
             ascend within an operation.
@@ -33,6 +34,9 @@ class Network:
     @property
     def alone(self) -> list[int | None]:
         """A lower bound on each train's cost; None if even alone it has no route in time."""
+    @property
+    def has_enough_ticks(self) -> bool:
+        """If not, times are so large that a crowded instant can make a plan needlessly late."""
     @property
     def time_scale(self) -> float:
         """How long an operation typically blocks a resource."""
@@ -70,3 +74,80 @@ class Annealer:
     @property
     def failures(self) -> int:
         """Attempts at a first plan that trapped a train."""
+
+class BranchAndBound:
+    """Orders trains on given routes, depth first on the alternative graph.
+
+    `routes` are the operations of all trains, one route after the other. With `is_maximum`, the
+    cost is the largest term plus all that is fixed.
+    """
+
+    def __init__(self, network: Network, routes: Sequence[int], is_maximum: bool) -> None: ...
+    def beat(self, cost: int) -> None:
+        """Only a plan that costs less counts."""
+    def follow(self, operations: Sequence[int]) -> None:
+        """Trains whose operations stand in this list are first tried in its order."""
+    def work(self, nodes: int, seconds: float) -> bool:
+        """Go on until a better plan, the end of the tree or a limit; true for the first."""
+    def events(self) -> list[tuple[int, int]]:
+        """The best plan: time and operation, in a valid event order."""
+    def critical(self) -> list[tuple[int, int]]:
+        """Its operations in those orders that lie on a longest path to a cost that counts.
+
+        Each comes with a number that grows with its distance from the conflict.
+        """
+    @property
+    def is_done(self) -> bool:
+        """Whether no better plan is left on these routes."""
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def cost(self) -> int: ...
+    @property
+    def total_delay_cost(self) -> int: ...
+
+class Outcome(Enum):
+    FOUND = 0
+    REFUTED = 1
+    """No plan keeps the question's limits."""
+    EXHAUSTED = 2
+    """No plan is left at all."""
+    PAUSED = 3
+
+class Tree:
+    """An exact search over routes and orders, which keeps what it learns between questions.
+
+    Costs are variables, known by number, and a limit is a variable with the most that it may be.
+    With `is_maximum`, the largest term is `largest` and a train's cost is only what is fixed.
+    """
+
+    def __init__(self, network: Network, is_maximum: bool) -> None: ...
+    def cost_of(self, train: int) -> int: ...
+    @property
+    def largest(self) -> int: ...
+    def add_sum(self, parts: Sequence[int]) -> int:
+        """A new variable for the sum of these."""
+    def least(self, cost: int) -> int:
+        """What is proven of a variable, for the plans that still count."""
+    def most(self, cost: int) -> int: ...
+    def restrict(self, limits: Sequence[tuple[int, int]]) -> None:
+        """From now on, only plans within these limits count. The question stays as it is."""
+    def prefer(self, events: Sequence[tuple[int, int]]) -> None:
+        """Where there is a choice, try first what this plan does."""
+    def ask(self, trains: Sequence[int], limits: Sequence[tuple[int, int]]) -> None:
+        """Pose the question: a plan within the limits, with no conflict among these trains."""
+    def work(self, effort: int, seconds: float) -> Outcome:
+        """Work on the question, until it is answered or either limit is reached."""
+    def value(self, cost: int) -> int:
+        """After `FOUND`: within the limits, and at least what the plan costs."""
+    def events(self) -> list[tuple[int, int]]:
+        """After `FOUND`: time and operation for the trains asked about, in a valid order."""
+    @property
+    def core(self) -> list[int]:
+        """After `REFUTED`: variables whose limits cannot all be kept."""
+    @property
+    def suspects(self) -> list[int]:
+        """The trains whose orders have had a part in a failure since the question was asked."""
+    @property
+    def effort(self) -> int:
+        """The bounds set so far: a clock that repeats."""

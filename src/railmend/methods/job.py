@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from railmend.kernel import Annealer
 from railmend.methods.native import NativeProblem
@@ -19,6 +19,10 @@ LEAST_ATTEMPTS = 300
 Aside = Callable[[int, Callable[[], bool]], None]
 """Other work for the search's last thread, between its slices. It is told how many moves those
 made, and gets a test for whether the search has ended."""
+
+
+class AbandonedError(Exception):
+    """The time ran out while a model was being built."""
 
 
 class Findings:
@@ -96,7 +100,7 @@ class Job:
     iterations: int | None
     threads: int
     seed: int
-    options: Mapping[str, float]
+    options: Mapping[str, Any]
     cancelled: threading.Event = field(default_factory=threading.Event)
 
     @property

@@ -7,7 +7,7 @@ from itertools import accumulate
 from railmend.kernel import Network, Snapshot
 from railmend.methods.lanes import Lanes
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse
+from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
 
 Repricing = Callable[[Sequence[DelayCost]], Iterable[DelayCost]]
 
@@ -52,6 +52,22 @@ class NativeProblem:
             if operation < count
         ]
         return Plan(tuple(own), objective=objective)
+
+    def numbers(self, routes: Sequence[Sequence[int]]) -> list[int]:
+        """The trains' routes for `BranchAndBound`, with those of the closures."""
+        count = len(self._train_of)
+        own = [self._first[train] + index for train, route in enumerate(routes) for index in route]
+        return [*own, *range(count, count + 2 * len(self._closures))]
+
+    def operations_of(self, train: int) -> range:
+        """The kernel's numbers for them."""
+        return range(self._first[train], self._first[train + 1])
+
+    def key(self, operation: int) -> tuple[int, int] | None:
+        """The train and its own number for an operation of the kernel; None for a closure's."""
+        if operation >= len(self._train_of):
+            return None
+        return (train := self._train_of[operation]), operation - self._first[train]
 
     def events(self, plan: Plan) -> list[tuple[int, int]]:
         """The plan for `Annealer.load`. Within an instant, closures end first and begin last."""
@@ -128,6 +144,11 @@ class _Tables:
         for cost in costs:
             self._terms += (cost.threshold, cost.rate, cost.step)
         return len(costs)
+
+
+def closure_trains(problem: Problem) -> list[Train]:
+    """The closures as trains that cannot move, in the kernel's order."""
+    return [Train(_as_train(closure)) for closure in _disjoint(problem.closures)]
 
 
 def _disjoint(closures: Iterable[Closure]) -> list[Closure]:

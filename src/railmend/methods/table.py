@@ -35,20 +35,45 @@ class Option:
 
 
 @dataclass(frozen=True)
+class Choice:
+    """A word that `--option NAME=VALUE` sets. The first is the default."""
+
+    name: str
+    words: tuple[str, ...]
+    purpose: str
+
+    @property
+    def default(self) -> str:
+        """The first word."""
+        return self.words[0]
+
+    @property
+    def summary(self) -> str:
+        """Its purpose, and the words."""
+        return f"{self.purpose}: {', '.join(self.words)}"
+
+    def parse(self, value: object) -> str:
+        """The word, in any letter case."""
+        if (word := str(value).strip().lower()) not in self.words:
+            raise InputError(f"option {self.name} cannot be {quote(value)}{_hint(word, self.words)}")
+        return word
+
+
+@dataclass(frozen=True)
 class Method:
     """`module` has a function `run(job)`. It is imported only when used, as it may be heavy."""
 
     name: str
     module: str
     summary: str
-    options: tuple[Option, ...] = ()
+    options: tuple[Option | Choice, ...] = ()
     counts_iterations: bool = False
 
     def run(self, job: Job) -> None:
         """Work on the job until it is over."""
         importlib.import_module(f"railmend.methods.{self.module}").run(job)
 
-    def settle(self, given: Mapping[str, object]) -> dict[str, float]:
+    def settle(self, given: Mapping[str, object]) -> dict[str, float | str]:
         """A value for every option: the given one, checked, or the default."""
         known = {option.name: option for option in self.options}
         for name in given:
@@ -65,7 +90,7 @@ METHODS = (
     Method(
         "auto",
         "auto",
-        "The search, with the exact model for small problems and where no first plan comes.",
+        "The search, with a proof beside it that bounds the cost and stops it at the optimum.",
         (_HEAT,),
         counts_iterations=True,
     ),
@@ -77,6 +102,24 @@ METHODS = (
         counts_iterations=True,
     ),
     Method("fcfs", "fcfs", "First come, first served, without deadlock: the baseline."),
+    Method("amcc", "alternative.amcc", "Greedy orders on fixed routes: avoid the most critical arc."),
+    Method("bnb", "alternative.bnb", "The best orders on fixed routes, by branch and bound."),
+    Method(
+        "tabu",
+        "alternative.tabu",
+        "Tabu search over routes around bnb, as in AGLIBRARY.",
+        (
+            Option("neighbours", 10, 1, 1000, "reroutings that are tried for each move"),
+            Option("tenure", 8, 0, 1000, "moves before a train may return to where it left"),
+        ),
+        counts_iterations=True,
+    ),
+    Method(
+        "milp",
+        "milp",
+        "An exact continuous-time model with routing, whose conflict rows are added lazily.",
+        (Choice("solver", ("highs", "scip"), "the MILP solver"),),
+    ),
     Method("cpsat", "cpsat", "An exact model with routing, solved by OR-Tools CP-SAT."),
 )
 

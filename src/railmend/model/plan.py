@@ -32,3 +32,8 @@ def by_train(problem: Problem, plan: Plan) -> list[list[Event]]:
     for event in plan.events:
         routes[event.train].append(event)
     return routes
+
+
+def routes_of(problem: Problem, plan: Plan) -> list[list[int]]:
+    """Each train's operations."""
+    return [[event.operation for event in own] for own in by_train(problem, plan)]

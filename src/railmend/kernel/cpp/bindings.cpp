@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "annealer.hpp"
+#include "graph/branch_and_bound.hpp"
 #include "tree/tree.hpp"
 
 namespace nb = nanobind;
@@ -50,6 +51,8 @@ NB_MODULE(_native, module) {
                              costs.push_back(cost == NEVER ? std::nullopt : std::optional(cost));
                          return costs;
                      })
+        .def_prop_ro("has_enough_ticks",
+                     [](const SharedNetwork &self) { return self.network->has_enough_ticks; })
         .def_prop_ro("time_scale",
                      [](const SharedNetwork &self) { return self.network->time_scale; });
 
@@ -81,6 +84,24 @@ NB_MODULE(_native, module) {
         .def("current", &Annealer::current, nb::rv_policy::copy)
         .def("best", &Annealer::best, nb::rv_policy::copy)
         .def_prop_ro("failures", &Annealer::failures);
+
+    nb::class_<BranchAndBound>(module, "BranchAndBound")
+        .def(
+            "__init__",
+            [](BranchAndBound *self, const SharedNetwork &shared, std::vector<int> routes,
+               bool is_maximum) {
+                new (self) BranchAndBound(shared.network, std::move(routes), is_maximum);
+            },
+            "network"_a, "routes"_a, "is_maximum"_a, WithoutGil())
+        .def("beat", &BranchAndBound::beat, "cost"_a)
+        .def("follow", &BranchAndBound::follow, "operations"_a)
+        .def("work", &BranchAndBound::work, "nodes"_a, "seconds"_a, WithoutGil())
+        .def("events", &BranchAndBound::events)
+        .def("critical", &BranchAndBound::critical)
+        .def_prop_ro("is_done", &BranchAndBound::is_done)
+        .def_prop_ro("nodes", &BranchAndBound::nodes)
+        .def_prop_ro("cost", &BranchAndBound::cost)
+        .def_prop_ro("total_delay_cost", &BranchAndBound::total_delay_cost);
 
     nb::enum_<Tree::Outcome>(module, "Outcome")
         .value("FOUND", Tree::Outcome::found)

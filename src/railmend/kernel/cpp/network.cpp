@@ -54,6 +54,7 @@ Network::Network(const Tables &tables, Time horizon) : horizon(horizon) {
     // Enough ticks for every event to fall in one instant, unless the times need the bits. Ticks
     // that run out spill into the next instant, which makes a plan late but never invalid.
     tick_bits_ = std::min(bit_length(operation_count) + 1, 60 - bit_length(horizon));
+    has_enough_ticks = tick_bits_ > bit_length(operation_count);
     outlook.resize(operations.size());
     for (Range train : trains) {
         mark_mixed_uses(train);
@@ -188,7 +189,7 @@ Time Network::last_within(int operation, Cost budget, bool is_maximum) const {
 
 Time Network::headway(int first, int second) const {
     const Range others = operations[second].uses;
-    Time gap = 0;
+    Time gap = NONE;
     int other = others.first;
     for (int use : operations[first].uses) {
         while (other < others.stop && uses[other].resource < uses[use].resource)

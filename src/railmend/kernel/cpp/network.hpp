@@ -115,6 +115,7 @@ class Network {
     Time horizon;
     // Maximum durations, and ties with gaps up to 0, give arcs that need not lead forward in time.
     bool has_back_arcs = false;
+    bool has_enough_ticks = true; // for every event to fall in one instant
 
     // The scales of the problem. Every setting of the search is a multiple of one of them.
     double time_scale = 1; // how long an operation typically blocks a resource
@@ -153,7 +154,7 @@ class Network {
     }
     // The last start, up to the horizon, whose delay cost is within the budget; -1 if there is none.
     Time last_within(int operation, Cost budget, bool is_maximum) const;
-    // How long after the end of one operation another that shares a resource with it may start.
+    // How long after the end of one operation another may start; NONE if they share no resource.
     Time headway(int first, int second) const;
     // At most the cost of this operation and all later ones.
     double cost_from(int operation, Time start) const {

@@ -11,10 +11,10 @@ from itertools import islice
 
 from ortools.sat.python import cp_model
 
-from railmend.methods.cpsat.conflicts import overlapping_claims
-from railmend.methods.cpsat.model import AbandonedError, Model
-from railmend.methods.cpsat.windows import Windows, start_windows
-from railmend.methods.job import Job
+from railmend.methods.claims import overlapping_claims
+from railmend.methods.cpsat.model import Model
+from railmend.methods.windows import Windows, budgets_under, start_windows
+from railmend.methods.job import AbandonedError, Job
 from railmend.model.checker import check
 from railmend.model.errors import InputError
 from railmend.model.problem import operation_count
@@ -36,10 +36,11 @@ def run(job: Job) -> None:
     pace = _SECONDS_AN_OPERATION * operation_count(job.problem)
     seconds = max(_FIRST_SECONDS, pace)
     while not job.over:
-        whole = start_windows(job.problem, budgets=_budgets(job))
+        budgets = budgets_under(job.problem, job.native.costs_alone, job.findings.objective)
+        whole = start_windows(job.problem, budgets=budgets)
         windows = whole
         if _has_more_pairs(job, whole, _EASY_PAIRS):
-            windows = start_windows(job.problem, budgets=_budgets(job), max_wait=cap)
+            windows = start_windows(job.problem, budgets=budgets, max_wait=cap)
         if _has_more_pairs(job, windows, _MAX_PAIRS):
             return
         try:
@@ -55,17 +56,6 @@ def run(job: Job) -> None:
             cap *= _WIDENING
         if not is_solved:
             seconds = math.inf if is_whole and is_stuck else seconds * _LONGER
-
-
-def _budgets(job: Job) -> list[int] | None:
-    """The most that each train can cost in a plan as good as the best one known."""
-    if job.findings.objective is None:
-        return None
-    if job.problem.objective == "max":
-        return [job.findings.objective] * len(job.problem.trains)
-    alone = job.native.costs_alone
-    spare = job.findings.objective - sum(alone)
-    return [cost + spare for cost in alone]
 
 
 def _has_more_pairs(job: Job, windows: Windows, count: int) -> bool:

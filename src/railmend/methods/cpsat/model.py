@@ -11,14 +11,11 @@ from itertools import pairwise, product
 
 from ortools.sat.python import cp_model
 
-from railmend.methods.cpsat.conflicts import claims_by_resource, overlapping_claims
-from railmend.methods.cpsat.windows import Key, Windows
+from railmend.methods.claims import claims_by_resource, overlapping_claims
+from railmend.methods.job import AbandonedError
+from railmend.methods.windows import Key, Windows
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Operation, Problem
-
-
-class AbandonedError(Exception):
-    """The time ran out while the model was being built."""
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,16 @@ Windows = dict[Key, Window]
 """In train order. An operation that no route reaches in time has no entry."""
 
 
+def budgets_under(problem: Problem, alone: Sequence[int], most: int | None) -> list[int] | None:
+    """The most that each train can cost in a plan that costs `most`, given their costs alone."""
+    if most is None:
+        return None
+    if problem.objective == "max":
+        return [most] * len(problem.trains)
+    spare = most - sum(alone)
+    return [cost + spare for cost in alone]
+
+
 def start_windows(
     problem: Problem, *, budgets: Sequence[int] | None = None, max_wait: int | None = None
 ) -> Windows:

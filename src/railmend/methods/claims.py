@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
-from railmend.methods.cpsat.windows import Key, Windows
+from railmend.methods.windows import Key, Windows
 from railmend.model.problem import Problem, ResourceUse, sharing_trains
 
 

@@ -1,0 +1,117 @@
+"""Linear and mixed-integer programs as plain lists, solved through OR-Tools MathOpt."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+from ortools.math_opt import model_pb2
+from ortools.math_opt.io.python import mps_converter
+from ortools.math_opt.python import mathopt
+
+Terms = Iterable[tuple[int, float]]
+"""Variables and their coefficients."""
+
+_SOLVERS = {"highs": mathopt.SolverType.HIGHS, "scip": mathopt.SolverType.GSCIP}
+_NO_SOLUTION = (
+    mathopt.TerminationReason.INFEASIBLE,
+    mathopt.TerminationReason.INFEASIBLE_OR_UNBOUNDED,  # no program here is unbounded
+)
+_TRUSTED = (
+    mathopt.TerminationReason.OPTIMAL,
+    mathopt.TerminationReason.FEASIBLE,
+    mathopt.TerminationReason.NO_SOLUTION_FOUND,
+)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solver says, within its tolerances."""
+
+    values: Sequence[float] | None
+    bound: float
+    """Infinite if there is no solution."""
+    is_solved: bool
+
+
+class Program:
+    """A minimisation. Variables are numbered as they are made."""
+
+    def __init__(self) -> None:
+        self.objective: defaultdict[int, float] = defaultdict(float)
+        self.largest_number = 0.0
+        self._columns: list[tuple[float, float, bool, str]] = []
+        self._limits: list[tuple[float, float]] = []
+        self._cells: list[tuple[int, int, float]] = []
+
+    def variable(
+        self, least: float = 0, most: float = math.inf, *, is_integer: bool = False, name: str = ""
+    ) -> int:
+        """A new one."""
+        self._columns.append((least, most, is_integer, name))
+        return len(self._columns) - 1
+
+    def binary(self, name: str = "") -> int:
+        """A new variable that is 0 or 1."""
+        return self.variable(0, 1, is_integer=True, name=name)
+
+    def row(self, terms: Terms, least: float = -math.inf, most: float = math.inf) -> None:
+        """A constraint. A variable may come several times."""
+        merged: defaultdict[int, float] = defaultdict(float)
+        for variable, coefficient in terms:
+            merged[variable] += coefficient
+        row = len(self._limits)
+        self._limits.append((least, most))
+        self._cells += [(row, *term) for term in sorted(merged.items()) if term[1]]
+        self.largest_number = max(self.largest_number, *map(abs, merged.values()), 0)
+
+    def solve(
+        self, seconds: float, *, solver: str = "highs", seed: int = 0, gap: float = 0
+    ) -> Solution:
+        """Stop once solution and bound are within `gap`. A solver cannot be interrupted."""
+        model = mathopt.Model.from_model_proto(self._proto())
+        settings = mathopt.SolveParameters(
+            time_limit=timedelta(seconds=seconds),
+            random_seed=seed % 2**31,
+            absolute_gap_tolerance=gap,
+            relative_gap_tolerance=0,
+        )
+        try:
+            result = mathopt.solve(model, _SOLVERS[solver], params=settings, remove_names=True)
+        except (RuntimeError, AttributeError):  # numerical trouble; MathOpt can trip reporting it
+            return Solution(None, -math.inf, is_solved=False)
+        reason = result.termination.reason
+        if reason in _NO_SOLUTION:
+            return Solution(None, math.inf, is_solved=True)
+        values = None
+        if result.has_primal_feasible_solution():
+            values = result.variable_values(list(model.variables()))
+        bound = result.termination.objective_bounds.dual_bound if reason in _TRUSTED else -math.inf
+        return Solution(values, bound, is_solved=reason is mathopt.TerminationReason.OPTIMAL)
+
+    def to_mps(self) -> str:
+        """The program in free MPS form."""
+        proto = self._proto()
+        proto.name = "railmend"
+        proto.variables.names.extend(c[3] or f"v{n}" for n, c in enumerate(self._columns))
+        proto.linear_constraints.names.extend(f"r{n}" for n in range(len(self._limits)))
+        return str(mps_converter.model_proto_to_mps(proto))
+
+    def _proto(self) -> model_pb2.ModelProto:
+        proto = model_pb2.ModelProto()
+        variables, rows, cells = proto.variables, proto.linear_constraints, proto.linear_constraint_matrix
+        variables.ids.extend(range(len(self._columns)))
+        variables.lower_bounds.extend(column[0] for column in self._columns)
+        variables.upper_bounds.extend(column[1] for column in self._columns)
+        variables.integers.extend(column[2] for column in self._columns)
+        rows.ids.extend(range(len(self._limits)))
+        rows.lower_bounds.extend(limit[0] for limit in self._limits)
+        rows.upper_bounds.extend(limit[1] for limit in self._limits)
+        cells.row_ids.extend(cell[0] for cell in self._cells)
+        cells.column_ids.extend(cell[1] for cell in self._cells)
+        cells.coefficients.extend(cell[2] for cell in self._cells)
+        costs = sorted(term for term in self.objective.items() if term[1])
+        proto.objective.linear_coefficients.ids.extend(variable for variable, _ in costs)
+        proto.objective.linear_coefficients.values.extend(cost for _, cost in costs)
+        return proto
