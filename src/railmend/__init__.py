@@ -10,13 +10,14 @@ from railmend.model.checker import Fault, Verdict, check
 from railmend.model.errors import InputError, RailmendError
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
-from railmend.model.result import Progress, Result, Status
+from railmend.model.result import Clash, Progress, Result, Status
 from railmend.railway.compiler import to_problem
 from railmend.railway.scenario import Scenario
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Clash",
     "Closure",
     "DelayCost",
     "Event",

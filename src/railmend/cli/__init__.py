@@ -12,7 +12,7 @@ import time
 from typing import NoReturn
 
 import railmend
-from railmend.cli import bench, check, convert, importing, init, methods, solve
+from railmend.cli import bench, check, compare, convert, generate, importing, init, methods, solve
 from railmend.cli.terminal import Exit, complain
 
 _COMMANDS = {
@@ -23,6 +23,8 @@ _COMMANDS = {
     "convert": convert,
     "methods": methods,
     "bench": bench,
+    "generate": generate,
+    "compare": compare,
 }
 
 

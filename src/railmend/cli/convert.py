@@ -1,6 +1,8 @@
 """`railmend convert`."""
 
+import importlib
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 import railmend
 from railmend.cli.terminal import (
@@ -11,25 +13,28 @@ from railmend.cli.terminal import (
     say,
 )
 from railmend.formats import read_input
+from railmend.formats.files import write_text
+from railmend.model.errors import in_file
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Those of the command."""
     add_input(parser)
     add_output(parser, "OUTPUT", "write it here", required=True)
-    text = "default: displib, or scenario for an .xlsx output"
+    text = "default: displib, or scenario for an .xlsx output and mps for an .mps one"
     parser.add_argument(
-        "--format", type=str.lower, choices=("displib", "railmend", "scenario"), help=text
+        "--format", type=str.lower, choices=("displib", "railmend", "scenario", "mps"), help=text
     )
 
 
 def run(arguments: Namespace) -> Exit:
     """Write a problem as DISPLIB where that is exact, or in Railmend's own form.
 
-    A scenario can also go from a folder to a workbook, and back.
+    A scenario can also go from a folder to a workbook, and back. `mps` is the model of `milp`.
     """
     path, output = arguments.path, arguments.output
-    form = arguments.format or ("scenario" if output.suffix.lower() == ".xlsx" else "displib")
+    suffix = Path(output.name.lower().removesuffix(".gz")).suffix
+    form = arguments.format or {".xlsx": "scenario", ".mps": "mps"}.get(suffix, "displib")
     if form == "scenario":
         if not isinstance(scenario := read_input(path), railmend.Scenario):
             raise railmend.InputError(f"{path}: a problem has no stations, so it makes no scenario")
@@ -39,10 +44,17 @@ def run(arguments: Namespace) -> Exit:
         say(f"Wrote {output}.")
         return Exit.DONE
     if output.suffix.lower() in (".csv", ".xlsx"):
-        raise railmend.InputError(f"{output}: the format {form} is JSON")
+        raise railmend.InputError(
+            f"{output}: the format {form} is {'text' if form == 'mps' else 'JSON'}"
+        )
     require_output(output, path)
     problem = railmend.read(path)
-    railmend.write(output, problem, format="displib" if form == "displib" else "railmend")
+    if form == "mps":
+        with in_file(path):
+            text = importlib.import_module("railmend.methods.milp.export").to_mps(problem)
+        write_text(output, text)
+    else:
+        railmend.write(output, problem, format="displib" if form == "displib" else "railmend")
     units = [f"{problem.cost_scale:,} of its cost units are one of the input's"] * (
         problem.cost_scale > 1
     )

@@ -23,6 +23,7 @@ from railmend.cli.terminal import (
     require_output,
     say,
 )
+from railmend.dispatch.impossible import explain
 from railmend.dispatch.outputs import plan_form, scenario_name
 from railmend.formats import read_input
 from railmend.methods.solve import check_limits, verify_start
@@ -91,14 +92,17 @@ def run(arguments: Namespace) -> Exit:
 
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     result = replace(result, first_plan_seconds=first, seconds=time.monotonic() - arguments.started)
+    notes = (
+        [*revision.notes] if revision else [explain(problem, result.clash)] if result.clash else []
+    )
     if arguments.json:
-        say(json.dumps(summary.facts(problem, result, revision)))
+        say(json.dumps(summary.facts(problem, result, revision, notes)))
     else:
         files = [("Plan", str(output or "not saved; -o FILE writes it"))]
         summary.say_summary(
             problem, result, revision, files + [("Report", str(report))] * bool(report)
         )
-    for note in revision.notes if revision else ():
+    for note in notes:
         say(f"Note: {note}", aside=arguments.json)
     return Exit.NO_PLAN if result.plan is None else Exit.DONE
 

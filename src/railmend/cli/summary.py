@@ -1,6 +1,7 @@
 """What `railmend solve` prints at its end."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 from railmend import Problem, Result, Revision, Status
 from railmend.cli.terminal import count, number, say, say_table
@@ -21,7 +22,9 @@ _MEANING = {
 }
 
 
-def facts(problem: Problem, result: Result, revision: Revision | None) -> dict[str, object]:
+def facts(
+    problem: Problem, result: Result, revision: Revision | None, notes: Sequence[str]
+) -> dict[str, object]:
     """The object for `--json`."""
     first = result.first_plan_seconds
     found: dict[str, object] = {
@@ -40,8 +43,11 @@ def facts(problem: Problem, result: Result, revision: Revision | None) -> dict[s
         found |= {
             "instructions": revision.instructions,
             "delays": revision.delays,
-            "notes": revision.notes,
         }
+    if revision is not None or notes:
+        found["notes"] = notes
+    if result.clash is not None:
+        found["clash"] = asdict(result.clash)
     return found
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from railmend.dispatch.impossible import explain
+from railmend.methods.clash import find_clash
 from railmend.methods.given_order import keep_order
 from railmend.methods.solve import DEFAULT_TIME_LIMIT, check_limits, solve
 from railmend.methods.table import find_method
@@ -102,10 +103,11 @@ def reschedule(
     if baselines.get("planned_order") and not is_baseline:
         first = before
     notes = list(layout.notes if isinstance(layout, Layout) else ())
-    if result.plan is None and not (stop and stop.is_set()):
-        if reason := explain(problem, left(), is_proven=result.status is Status.INFEASIBLE):
-            notes.append(f"there is no plan: {reason}")
-            result = replace(result, status=Status.INFEASIBLE, lower_bound=None)
+    if result.plan is None:
+        deadline = time.monotonic() + left()
+        if clash := result.clash or find_clash(problem, deadline, stop, is_proven=False):
+            notes.append(explain(problem, clash))
+            result = replace(result, status=Status.INFEASIBLE, lower_bound=None, clash=clash)
     elif is_baseline and start is None:
         baselines["fcfs"] = result.plan
     elif left() > _SET_UP_SECONDS_AN_OPERATION * size and not (stop and stop.is_set()):

@@ -100,7 +100,11 @@ class Program:
 
     def _proto(self) -> model_pb2.ModelProto:
         proto = model_pb2.ModelProto()
-        variables, rows, cells = proto.variables, proto.linear_constraints, proto.linear_constraint_matrix
+        variables, rows, cells = (
+            proto.variables,
+            proto.linear_constraints,
+            proto.linear_constraint_matrix,
+        )
         variables.ids.extend(range(len(self._columns)))
         variables.lower_bounds.extend(column[0] for column in self._columns)
         variables.upper_bounds.extend(column[1] for column in self._columns)

@@ -1,6 +1,7 @@
 """A problem in the kernel's terms, and the way from its plans back to the model's."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from heapq import merge
 from itertools import accumulate
 
@@ -146,9 +147,12 @@ class _Tables:
         return len(costs)
 
 
-def closure_trains(problem: Problem) -> list[Train]:
-    """The closures as trains that cannot move, in the kernel's order."""
-    return [Train(_as_train(closure)) for closure in _disjoint(problem.closures)]
+def closures_as_trains(problem: Problem) -> Problem:
+    """The same problem, with more trains that cannot move."""
+    if not problem.closures:
+        return problem
+    fixed = (Train(_as_train(closure)) for closure in _disjoint(problem.closures))
+    return replace(problem, trains=(*problem.trains, *fixed), closures=())
 
 
 def _disjoint(closures: Iterable[Closure]) -> list[Closure]:

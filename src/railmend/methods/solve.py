@@ -1,5 +1,6 @@
 """`solve`: runs a method beside the clock, and lets no plan out unchecked."""
 
+import importlib
 import os
 import threading
 import time
@@ -88,7 +89,13 @@ def solve(
         options=settled,
     )
     _supervise(chosen, job, on_progress, stop)
-    return _conclude(chosen, job, started)
+    result = _conclude(chosen, job, started)
+    if result.status is Status.INFEASIBLE:
+        # It solves parts of the problem, and so imports this module.
+        find_clash = importlib.import_module("railmend.methods.clash").find_clash
+        clash = find_clash(problem, job.deadline, stop, is_proven=True)
+        result = replace(result, clash=clash, seconds=time.monotonic() - started)
+    return result
 
 
 def available_cores() -> int:

@@ -55,7 +55,9 @@ class Choice:
     def parse(self, value: object) -> str:
         """The word, in any letter case."""
         if (word := str(value).strip().lower()) not in self.words:
-            raise InputError(f"option {self.name} cannot be {quote(value)}{_hint(word, self.words)}")
+            raise InputError(
+                f"option {self.name} cannot be {quote(value)}{_hint(word, self.words)}"
+            )
         return word
 
 
@@ -102,7 +104,9 @@ METHODS = (
         counts_iterations=True,
     ),
     Method("fcfs", "fcfs", "First come, first served, without deadlock: the baseline."),
-    Method("amcc", "alternative.amcc", "Greedy orders on fixed routes: avoid the most critical arc."),
+    Method(
+        "amcc", "alternative.amcc", "Greedy orders on fixed routes: avoid the most critical arc."
+    ),
     Method("bnb", "alternative.bnb", "The best orders on fixed routes, by branch and bound."),
     Method(
         "tabu",

@@ -25,6 +25,26 @@ class Progress:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Clash:
+    """Trains that have no plan even by themselves, and with no other constraints than these.
+
+    Routes, earliest starts and minimum durations always apply. Given the time, nothing listed can
+    be left out.
+    """
+
+    trains: tuple[int, ...]
+    resources: tuple[str, ...]
+    latest_starts: tuple[tuple[int, int], ...]
+    """Each a train and an operation, as are `max_durations`."""
+    max_durations: tuple[tuple[int, int], ...]
+    links: tuple[int, ...]
+    """Positions in the problem's, as are `closures`."""
+    closures: tuple[int, ...]
+    is_deadlock: bool
+    """The trains are already on the line, and no waiting would get them past each other."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Result:
     """The outcome of a solve. Its plan, if it has one, has passed the checker."""
 
@@ -36,6 +56,8 @@ class Result:
     method: str
     first_plan_seconds: float | None
     seconds: float
+    clash: Clash | None = None
+    """Why an infeasible problem is."""
 
     @property
     def gap(self) -> float | None:

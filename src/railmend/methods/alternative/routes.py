@@ -37,7 +37,10 @@ def default_routes(job: Job) -> tuple[Routes, Plan | None]:
 
 
 def way_round(
-    operations: Sequence[Operation], route: Sequence[int], barred: Container[int], draw: random.Random
+    operations: Sequence[Operation],
+    route: Sequence[int],
+    barred: Container[int],
+    draw: random.Random,
 ) -> list[int] | None:
     """A route without the barred operations that keeps close to this one, and cancels last."""
     own = set(route)

@@ -111,7 +111,9 @@ class _Search:
     def _critical(self, state: _State) -> list[Key]:
         """Operations on a critical path or with a price; by chance, but near a conflict first."""
         job = self._job
-        places = {key: at for number, at in state.tree.critical() if (key := job.native.key(number))}
+        places = {
+            key: at for number, at in state.tree.critical() if (key := job.native.key(number))
+        }
         for train, route in enumerate(state.routes):
             operations = job.problem.trains[train].operations
             places |= {(train, index): _NEAR for index in route if operations[index].fixed_cost}
@@ -121,7 +123,7 @@ class _Search:
         train, index = key
         operations = self._job.problem.trains[train].operations
         route = way_round(operations, routes[train], {index}, self._draw)
-        return route and [*routes[:train], route, *routes[train + 1 :]]
+        return [*routes[:train], route, *routes[train + 1 :]] if route else None
 
     def _estimate(
         self, state: _State, routes: Routes, train: int, rival: _State | None = None

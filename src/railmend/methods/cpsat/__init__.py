@@ -13,8 +13,8 @@ from ortools.sat.python import cp_model
 
 from railmend.methods.claims import overlapping_claims
 from railmend.methods.cpsat.model import Model
-from railmend.methods.windows import Windows, budgets_under, start_windows
 from railmend.methods.job import AbandonedError, Job
+from railmend.methods.windows import Windows, budgets_under, start_windows
 from railmend.model.checker import check
 from railmend.model.errors import InputError
 from railmend.model.problem import operation_count
@@ -71,9 +71,7 @@ class _Reporter(cp_model.CpSolverSolutionCallback):
         self._job.offer_closed_up(self._model.plan(self.value))
 
 
-def _solve(
-    job: Job, model: Model, seconds: float, *, is_whole: bool
-) -> bool:
+def _solve(job: Job, model: Model, seconds: float, *, is_whole: bool) -> bool:
     """Work until `seconds` after there is a plan, and return whether the model is solved."""
     findings = job.findings
     if (known := findings.plan()) is not None:

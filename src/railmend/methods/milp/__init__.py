@@ -5,25 +5,18 @@ orders, and the conflicts that it still has are settled greedily, which gives th
 """
 
 import math
-import os
-from dataclasses import replace
 
 from railmend.methods.alternative.ordering import improve, ordering
-from railmend.methods.claims import overlapping_claims
 from railmend.methods.job import AbandonedError, Job
 from railmend.methods.milp.conflicts import Conflicts
 from railmend.methods.milp.model import Model, Order
 from railmend.methods.milp.selection import Selection
-from railmend.methods.native import closure_trains
+from railmend.methods.native import closures_as_trains
 from railmend.methods.windows import budgets_under, start_windows
 from railmend.model.checker import check
-from railmend.model.errors import InputError
 from railmend.model.plan import routes_of
-from railmend.model.problem import Problem, operation_count
+from railmend.model.problem import operation_count
 
-MAX_EXPORTED_PAIRS = 1_000_000
-
-_REACH = float(os.environ.get("K_reach", 3))  # in typical operations
 _FIRST_SECONDS = 2.0  # for one program; they double each time that they run out
 _REPAIR_NODES = 1000
 # Kept back for each operation, as the solver's time limit does not cover handing the program over.
@@ -41,36 +34,10 @@ def run(job: Job) -> None:
         return
 
 
-def to_mps(problem: Problem, costs_alone: list[int], known_cost: int | None) -> str:
-    """The whole model, for all plans that cost no more than a known one."""
-    problem = _without_closures(problem)
-    windows = start_windows(problem, budgets=budgets_under(problem, costs_alone, known_cost))
-    conflicts = Conflicts(problem, windows, 0)
-    for count, (one, other) in enumerate(overlapping_claims(problem, windows)):
-        if count >= MAX_EXPORTED_PAIRS:
-            raise InputError(
-                f"its MILP would order more than the limit of {MAX_EXPORTED_PAIRS:,} pairs of "
-                "resource uses; `solve --method milp` adds only those that it needs"
-            )
-        conflicts.add(one.key, other.key)
-    model = Model(problem, windows, lambda: False)
-    for pair, gaps in conflicts.known.items():
-        model.add_conflict(*pair, gaps)
-    model.order_instants()
-    return model.program.to_mps()
-
-
-def _without_closures(problem: Problem) -> Problem:
-    if not problem.closures:
-        return problem
-    return replace(problem, trains=(*problem.trains, *closure_trains(problem)), closures=())
-
-
 class _Rounds:
     def __init__(self, job: Job) -> None:
-        self._job, self._problem = job, _without_closures(job.problem)
-        reach = _REACH * job.native.network.time_scale
-        self._conflicts = Conflicts(self._problem, start_windows(self._problem), reach)
+        self._job, self._problem = job, closures_as_trains(job.problem)
+        self._conflicts = Conflicts(self._problem, start_windows(self._problem))
         self._rings: list[list[Order]] = []
         self._handing = _HANDING_SECONDS * operation_count(job.problem)
 
@@ -85,7 +52,6 @@ class _Rounds:
                 seed=job.seed,
                 gap=_GAP,
             )
-            if os.environ.get("V"): print(round(job.remaining,2), len(model.orders), solution.bound, solution.is_solved, to_beat)
             self._report(model, solution.bound, to_beat)
             if solution.bound == math.inf:
                 return
@@ -101,7 +67,9 @@ class _Rounds:
         """The model of all plans that are cheaper."""
         job, problem = self._job, self._problem
         most = None if to_beat is None else to_beat - 1
-        windows = start_windows(problem, budgets=budgets_under(problem, job.native.costs_alone, most))
+        windows = start_windows(
+            problem, budgets=budgets_under(problem, job.native.costs_alone, most)
+        )
         model = Model(problem, windows, lambda: job.over)
         for pair, gaps in self._conflicts.known.items():
             model.add_conflict(*pair, gaps)
@@ -133,7 +101,9 @@ class _Rounds:
             self._rings.append(selection.ring)
             model.forbid(model.orders[order] for order in selection.ring)
             return
-        found = [pair for c in list(selection.conflicts()) for pair in self._conflicts.add_around(*c)]
+        found = [
+            pair for c in list(selection.conflicts()) for pair in self._conflicts.add_around(*c)
+        ]
         for pair in found:
             model.add_conflict(*pair, self._conflicts.known[pair])
         if not found:

@@ -1,5 +1,6 @@
 """The conflicts that have earned their rows."""
 
+from bisect import bisect_left
 from collections import defaultdict
 
 from railmend.methods.windows import Key, Windows
@@ -7,19 +8,18 @@ from railmend.model.problem import Problem, sharing_trains
 
 Pair = tuple[Key, Key]
 
+_NEIGHBOURS = 6  # on either side
+
 
 class Conflicts:
     """A conflict that is settled tends to come back nearby, so its neighbours are added too."""
 
-    def __init__(self, problem: Problem, windows: Windows, reach: float) -> None:
-        self._problem, self._windows, self._reach = problem, windows, reach
+    def __init__(self, problem: Problem, windows: Windows) -> None:
+        self._problem, self._windows = problem, windows
         self._sharing = sharing_trains(problem)
-        self._users: defaultdict[tuple[int, str], list[Key]] = defaultdict(list)
-        self._own: defaultdict[int, list[Key]] = defaultdict(list)
-        for key in windows:
-            self._own[key[0]].append(key)
-            for use in problem.trains[key[0]].operations[key[1]].resources:
-                self._users[key[0], use.resource].append(key)
+        self._own: defaultdict[int, list[tuple[int, Key]]] = defaultdict(list)
+        for first, key in sorted((window.first, key) for key, window in windows.items()):
+            self._own[key[0]].append((first, key))
         self.known: dict[Pair, tuple[int, int]] = {}
         """With the headways behind the first and behind the second."""
 
@@ -27,19 +27,16 @@ class Conflicts:
         """Return the pairs that are new."""
         if (one, other) in self.known:
             return []
-        found = []
-        for key in self._own[one[0]]:
-            if self._is_near(key, one):
-                for use in self._problem.trains[key[0]].operations[key[1]].resources:
-                    rivals = self._users.get((other[0], use.resource), ())
-                    found += [(key, rival) for rival in rivals if self._is_near(rival, other)]
-        return [pair for pair in found if self.add(*pair)]
+        rivals = self._near(other)
+        return [(key, rival) for key in self._near(one) for rival in rivals if self.add(key, rival)]
 
     def add(self, one: Key, other: Key) -> bool:
         """Whether the two exclude each other, and that is new."""
         if (one, other) in self.known:
             return False
         first, second = (self._problem.trains[t].operations[o].resources for t, o in (one, other))
+        taken = {use.resource for use in first}
+        second = tuple(use for use in second if use.resource in taken)
         gaps = [
             (a.release_time + b.lead_time, b.release_time + a.lead_time)
             for a in first
@@ -51,5 +48,8 @@ class Conflicts:
             self.known[one, other] = max(gap[0] for gap in gaps), max(gap[1] for gap in gaps)
         return bool(gaps)
 
-    def _is_near(self, key: Key, centre: Key) -> bool:
-        return abs(self._windows[key].first - self._windows[centre].first) <= self._reach
+    def _near(self, centre: Key) -> list[Key]:
+        """The operation, and those of its train whose earliest starts are closest to its own."""
+        own, time = self._own[centre[0]], self._windows[centre].first
+        at = bisect_left(own, (time, centre))
+        return [key for _, key in own[max(0, at - _NEIGHBOURS) : at + _NEIGHBOURS + 1]]

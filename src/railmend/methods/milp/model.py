@@ -56,7 +56,9 @@ class Model:
         self.choices: list[Choice] = []
         self._spans: dict[Point, Window] = {}
         self._times: dict[Point, int] = {}
-        self._largest = self.program.variable(name="largest") if problem.objective == "max" else None
+        self._largest = (
+            self.program.variable(name="largest") if problem.objective == "max" else None
+        )
         if self._largest is not None:
             self.program.objective[self._largest] = 1
         for train in range(len(problem.trains)):
@@ -88,7 +90,9 @@ class Model:
 
     def order_instants(self) -> None:
         """Rank the events, so that no ring of trains moves at once. For a model that is whole."""
-        steps = [(o.before, o.after, v) for o, v in self.orders.items() if o.is_strict and not o.gap]
+        steps = [
+            (o.before, o.after, v) for o, v in self.orders.items() if o.is_strict and not o.gap
+        ]
         if steps:
             steps += [
                 (arc.tail, arc.head, arc.taken)
@@ -119,7 +123,9 @@ class Model:
         arriving: defaultdict[Point, list[tuple[int, int]]] = defaultdict(list)
         for point in sorted(leaving):
             parts = [self._add_arc(key, point, head, arriving) for key, head in leaving[point]]
-            flow = [(taken, 1) for taken, _ in parts] + [(taken, -1) for taken, _ in arriving[point]]
+            flow = [(taken, 1) for taken, _ in parts] + [
+                (taken, -1) for taken, _ in arriving[point]
+            ]
             self.program.row(flow, point == entry, point == entry)  # (A.1b) to (A.1d)
             for sides in (parts, arriving[point])[: 2 - (point == entry)]:  # (A.1g)
                 self.program.row([(self._times[point], -1), *((t, 1) for _, t in sides)], 0, 0)
@@ -129,7 +135,11 @@ class Model:
         return (key[0], tuple(sorted(set(successors)))) if successors else None
 
     def _add_arc(
-        self, key: Key, tail: Point, head: Point | None, arriving: dict[Point, list[tuple[int, int]]]
+        self,
+        key: Key,
+        tail: Point,
+        head: Point | None,
+        arriving: dict[Point, list[tuple[int, int]]],
     ) -> tuple[int, int]:
         """Return its variables x and a."""
         program, operation, window = self.program, self.operation(key), self._windows[key]
@@ -157,7 +167,9 @@ class Model:
                 program.row([*late, (delay, -1)], most=0)
             if cost.step and window.last >= cost.threshold:
                 charges.append((is_late := program.binary(), cost.step))
-                program.row([*late, (taken, 1), (is_late, cost.threshold - window.last - 1)], most=0)
+                program.row(
+                    [*late, (taken, 1), (is_late, cost.threshold - window.last - 1)], most=0
+                )
             if self._largest is None:
                 program.objective.update(charges)
             elif charges:

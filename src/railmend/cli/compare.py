@@ -1,0 +1,58 @@
+"""`railmend compare`."""
+
+from argparse import ArgumentParser, Namespace
+
+from railmend import InputError, Result
+from railmend.cli.terminal import Exit, add_limits, add_output, number, say, say_table
+from railmend.formats.files import require_writable, write_text
+from railmend.formats.tables import write_table
+from railmend.lab.comparison import COMPARISONS, compare
+from railmend.methods.solve import check_limits
+from railmend.methods.table import find_method
+
+_MAX_SCENARIOS = 1000
+_HEADINGS = (
+    *("scenarios", "method", "trains", "runs", "failures"),
+    *("optima", "proven", "gap %", "s to best"),
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Those of the command."""
+    text = "; ".join(f"{name}: {each.summary}" for name, each in COMPARISONS.items())
+    parser.add_argument("name", type=str.lower, choices=COMPARISONS, metavar="NAME", help=text)
+    text = "how many of each size, from --seed on (default: %(default)s)"
+    parser.add_argument("--scenarios", type=int, default=10, metavar="N", help=text)
+    add_limits(parser)
+    add_output(parser, "CSV", "also write the table here")
+
+
+def run(arguments: Namespace) -> Exit:
+    """Repeat a paper's comparison of methods on generated scenarios.
+
+    The time limit is for each run.
+    """
+    limits = {"time_limit": arguments.time_limit, "threads": arguments.threads}
+    check_limits(find_method("auto"), iterations=None, **limits)
+    if not 1 <= arguments.scenarios <= _MAX_SCENARIOS:
+        raise InputError(f"--scenarios must be from 1 to {_MAX_SCENARIOS}")
+    if arguments.output:
+        require_writable(arguments.output)
+    seeds = range(arguments.seed, arguments.seed + arguments.scenarios)
+    rows = [
+        (
+            *(line.group, line.entrant, f"{line.trains:.0f}"),
+            *map(str, (line.runs, line.failures, line.optima, line.proofs)),
+            *(number(line.gap_percent, ".1f"), number(line.seconds_to_best, ".2f")),
+        )
+        for line in compare(COMPARISONS[arguments.name], seeds, on_run=_say_run, **limits)
+    ]
+    say_table([_HEADINGS, *rows], text_columns=2)
+    if arguments.output:
+        write_text(arguments.output, write_table([_HEADINGS, *rows]))
+    return Exit.DONE
+
+
+def _say_run(name: str, result: Result) -> None:
+    costs = f"cost {number(result.objective)}, bound {number(result.lower_bound)}"
+    say(f"{name}: {result.status}, {costs}, {result.seconds:.1f} s", aside=True)

@@ -1,0 +1,143 @@
+"""A disrupted main line of the size that D'Ariano et al. (2014) test on.
+
+Theirs runs about 95 km north from a terminus in London. This one is invented, with a like length,
+four tracks, and a stretch of two that fast and slow trains must share.
+"""
+
+import random
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from railmend.lab.timetabling import Call, Service, Timetabler, Way, timetable_rows
+from railmend.model.clock import clock
+from railmend.railway.scenario import FORMAT_VERSION, Scenario
+
+Row = dict[str, object]
+
+_NOW = 8 * 3600
+_KILOMETRES = {
+    "Central": 0,
+    "Parkside": 4,
+    "Heath": 12,
+    "Barrow": 21,
+    "Garden": 32,
+    "Viaduct": 36,
+    "Newtown": 45,
+    "Fenside": 55,
+    "Sandhill": 68,
+    "Priory": 81,
+    "Northend": 93,
+}
+_STATIONS = list(_KILOMETRES)
+_NARROW = ("Garden", "Viaduct")
+_TERMINUS_TRACKS = 8
+_PERIOD = 1800
+# Class, km/h, last station, stops, and the minutes of each period at which it would like to leave.
+_SERVICES = (
+    ("Intercity", 160, "Northend", "Newtown", (0, 3, 15, 18)),
+    ("Regional", 110, "Northend", "Parkside Newtown Fenside Sandhill Priory", (6, 21)),
+    ("Outer", 95, "Northend", "Parkside Barrow Garden Newtown Fenside Sandhill Priory", (9, 24)),
+    ("Suburban", 85, "Garden", "Parkside Heath Barrow", (1, 16)),
+)
+_LATE_SHARE = 0.25
+_MEAN_LATE_MINUTES = 4
+
+
+def main_line(horizon_minutes: int, seed: int) -> Scenario:
+    """The trains that run in the horizon, with late ones, speed restrictions and blocked tracks."""
+    end = _NOW + 60 * horizon_minutes
+    trains = {
+        name: (kind, within)
+        for name, kind, calls in _trains(end)
+        if len(within := _within(calls, end)) > 1
+    }
+    return Scenario(
+        settings={
+            "format_version": FORMAT_VERSION,
+            "name": f"Main line, {horizon_minutes} min, seed {seed}",
+            "now": clock(_NOW),
+            "objective": "max_consecutive_delay",
+            **dict.fromkeys(("platform_change_cost", "wrong_line_cost", "unplanned_stop_cost"), 0),
+        },
+        stations=[{"station": station} for station in _STATIONS],
+        tracks=list(_tracks()),
+        lines=list(_lines()),
+        trains=[{"train": name, "class": kind} for name, (kind, _) in trains.items()],
+        timetable=[
+            row for name, (_, calls) in trains.items() for row in timetable_rows(name, calls)
+        ],
+        disturbances=list(_disturbances({n: t[1] for n, t in trains.items()}, random.Random(seed))),
+    )
+
+
+def _lines() -> Iterator[Row]:
+    for a, b in pairwise(_STATIONS):
+        length = _KILOMETRES[b] - _KILOMETRES[a]
+        tracks = 2 if (a, b) == _NARROW else 4
+        blocks = (length + 2) // 3 + 1
+        yield {"from": a, "to": b, "length_km": length, "tracks": tracks, "blocks": blocks}
+
+
+def _station_tracks(station: str, is_northbound: bool) -> list[str]:
+    if station in (_STATIONS[0], _STATIONS[-1]):
+        return [str(track) for track in range(1, _TERMINUS_TRACKS + 1)]
+    return ["1", "2"] if is_northbound else ["4", "3"]
+
+
+def _tracks() -> Iterator[Row]:
+    for south, station, north in zip(
+        [None, *_STATIONS], _STATIONS, [*_STATIONS[1:], None], strict=False
+    ):
+        if south is None or north is None:
+            for track in _station_tracks(station, True):
+                yield {"station": station, "track": track}
+            continue
+        for a, b in ((south, north), (north, south)):
+            for track in sorted(_station_tracks(station, a == south)):
+                yield {"station": station, "track": track, "arrive_from": a, "depart_to": b}
+
+
+def _trains(end: int) -> Iterator[tuple[str, str, list[Call]]]:
+    ways = {}
+    for a, b in pairwise(_STATIONS):
+        length, is_narrow = _KILOMETRES[b] - _KILOMETRES[a], (a, b) == _NARROW
+        north = [1] if is_narrow else [1, 2], _station_tracks(a, True), _station_tracks(b, True)
+        south = [2] if is_narrow else [4, 3], _station_tracks(b, False), _station_tracks(a, False)
+        ways[a, b], ways[b, a] = Way(length, *north), Way(length, *south)
+    timetabler = Timetabler(ways)
+    for kind, speed, last, stops, minutes in _SERVICES:
+        stations, number = _STATIONS[: _STATIONS.index(last) + 1], 0
+        for period in range(_NOW - 3 * _PERIOD, end, _PERIOD):
+            for minute in minutes:
+                for path in (stations, stations[::-1]):
+                    service = Service(
+                        kind=kind,
+                        speed_kmh=speed,
+                        stations=path,
+                        stops=frozenset(stops.split()),
+                        is_fast=speed > 150,
+                    )
+                    number += 1
+                    if calls := timetabler.place(service, period + 60 * minute, _PERIOD):
+                        yield f"{kind[0]}{number}", kind, calls
+
+
+def _within(calls: Sequence[Call], end: int) -> Sequence[Call]:
+    """Up to the first station beyond the horizon, if the train still has somewhere to go in it."""
+    if calls[-1].arrival <= _NOW or calls[0].departure >= end:
+        return ()
+    last = next((at for at, call in enumerate(calls) if call.departure >= end), len(calls))
+    return calls[: last + 1]
+
+
+def _disturbances(trains: dict[str, Sequence[Call]], draw: random.Random) -> Iterator[Row]:
+    for train, calls in trains.items():
+        if draw.random() < _LATE_SHARE:
+            minutes = round(1 + draw.expovariate(1 / _MEAN_LATE_MINUTES))
+            kind = "late_start" if calls[0].arrival > _NOW else "breakdown"
+            yield {"kind": kind, "train": train, "minutes": minutes}
+    wide = [pair for pair in pairwise(_STATIONS) if pair != _NARROW]
+    for at, (a, b) in enumerate(draw.sample(wide, 4)):
+        row: Row = {"station": a, "next_station": b, "track": draw.randint(1, 4), "minutes": 180}
+        slow = {"kind": "speed_restriction", "speed_kmh": draw.choice((40, 60, 80))}
+        yield row | ({"kind": "closure"} if at % 2 else slow)
