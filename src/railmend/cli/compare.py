@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from railmend import InputError, Result
-from railmend.cli.terminal import Exit, add_limits, add_output, number, say, say_table
+from railmend.cli.terminal import Exit, add_limits, add_output, number, say, say_table, without_solver_output
 from railmend.formats.files import require_writable, write_text
 from railmend.formats.tables import write_table
 from railmend.lab.comparison import COMPARISONS, compare
@@ -39,13 +39,15 @@ def run(arguments: Namespace) -> Exit:
     if arguments.output:
         require_writable(arguments.output)
     seeds = range(arguments.seed, arguments.seed + arguments.scenarios)
+    with without_solver_output():
+        lines = list(compare(COMPARISONS[arguments.name], seeds, on_run=_say_run, **limits))
     rows = [
         (
             *(line.group, line.entrant, f"{line.trains:.0f}"),
             *map(str, (line.runs, line.failures, line.optima, line.proofs)),
             *(number(line.gap_percent, ".1f"), number(line.seconds_to_best, ".2f")),
         )
-        for line in compare(COMPARISONS[arguments.name], seeds, on_run=_say_run, **limits)
+        for line in lines
     ]
     say_table([_HEADINGS, *rows], text_columns=2)
     if arguments.output:

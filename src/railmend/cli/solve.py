@@ -22,6 +22,7 @@ from railmend.cli.terminal import (
     add_output,
     require_output,
     say,
+    without_solver_output,
 )
 from railmend.dispatch.impossible import explain
 from railmend.dispatch.outputs import plan_form, scenario_name
@@ -77,7 +78,7 @@ def run(arguments: Namespace) -> Exit:
         _WRITING_SECONDS[form] for form in forms + ["html"] * bool(report)
     )
     revision: Revision | None = None
-    with show_progress(arguments.started, problem) as on_progress, in_file(path):
+    with show_progress(arguments.started, problem) as on_progress, in_file(path), without_solver_output():
         before, limit = time.monotonic() - arguments.started, arguments.time_limit
         settings["time_limit"] = max(0.0, limit - before - min(writing, limit / 4))
         settings |= {"on_progress": on_progress, "stop": _stop_on_signals()}

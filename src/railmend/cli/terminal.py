@@ -1,8 +1,10 @@
 """What the commands share: exit codes, common options, messages and tables."""
 
+import os
 import sys
 from argparse import ArgumentParser
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 
@@ -68,6 +70,20 @@ def say(text: str = "", *, aside: bool = False) -> None:
     encoding = stream.encoding or "utf-8"
     line = printable(text).encode(encoding, "backslashreplace").decode(encoding)
     print(line, file=stream, flush=True)
+
+
+@contextmanager
+def without_solver_output() -> Iterator[None]:
+    """HiGHS now and then prints a line of its own, whatever it is told."""
+    sys.stdout.flush()
+    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(nowhere)
 
 
 def complain(message: str) -> None:

@@ -38,6 +38,9 @@ class Network:
     def has_enough_ticks(self) -> bool:
         """If not, times are so large that a crowded instant can make a plan needlessly late."""
     @property
+    def cost_rate(self) -> float:
+        """What a unit of delay typically costs."""
+    @property
     def time_scale(self) -> float:
         """How long an operation typically blocks a resource."""
 

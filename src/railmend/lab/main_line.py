@@ -1,12 +1,12 @@
 """A disrupted main line of the size that D'Ariano et al. (2014) test on.
 
-Theirs runs about 95 km north from a terminus in London. This one is invented, with a like length,
-four tracks, and a stretch of two that fast and slow trains must share.
+Theirs runs north from a terminus in London. This one is invented. It has four tracks, and a stretch
+of two that fast and slow trains must share.
 """
 
 import random
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import count, pairwise, product
 
 from railmend.lab.timetabling import Call, Service, Timetabler, Way, timetable_rows
 from railmend.model.clock import clock
@@ -32,12 +32,13 @@ _STATIONS = list(_KILOMETRES)
 _NARROW = ("Garden", "Viaduct")
 _TERMINUS_TRACKS = 8
 _PERIOD = 1800
-# Class, km/h, last station, stops, and the minutes of each period at which it would like to leave.
+_FIRST_PERIOD = 6 * 3600 + 32 * 60
+# Class, km/h, stops from end to end, and the minutes of each period at which it would like to leave.
 _SERVICES = (
-    ("Intercity", 160, "Northend", "Newtown", (0, 3, 15, 18)),
-    ("Regional", 110, "Northend", "Parkside Newtown Fenside Sandhill Priory", (6, 21)),
-    ("Outer", 95, "Northend", "Parkside Barrow Garden Newtown Fenside Sandhill Priory", (9, 24)),
-    ("Suburban", 85, "Garden", "Parkside Heath Barrow", (1, 16)),
+    ("Intercity", 160, "Central Newtown Northend", (0, 3, 15, 18)),
+    ("Regional", 110, "Central Parkside Newtown Fenside Sandhill Priory Northend", (6, 21)),
+    ("Suburban", 85, "Central Parkside Heath Barrow Garden", (9, 24)),
+    ("Local", 100, "Newtown Fenside Sandhill Priory Northend", (1, 16)),
 )
 _LATE_SHARE = 0.25
 _MEAN_LATE_MINUTES = 4
@@ -74,7 +75,7 @@ def _lines() -> Iterator[Row]:
     for a, b in pairwise(_STATIONS):
         length = _KILOMETRES[b] - _KILOMETRES[a]
         tracks = 2 if (a, b) == _NARROW else 4
-        blocks = (length + 2) // 3 + 1
+        blocks = (2 * length + 2) // 3
         yield {"from": a, "to": b, "length_km": length, "tracks": tracks, "blocks": blocks}
 
 
@@ -101,25 +102,19 @@ def _trains(end: int) -> Iterator[tuple[str, str, list[Call]]]:
     ways = {}
     for a, b in pairwise(_STATIONS):
         length, is_narrow = _KILOMETRES[b] - _KILOMETRES[a], (a, b) == _NARROW
-        north = [1] if is_narrow else [1, 2], _station_tracks(a, True), _station_tracks(b, True)
-        south = [2] if is_narrow else [4, 3], _station_tracks(b, False), _station_tracks(a, False)
-        ways[a, b], ways[b, a] = Way(length, *north), Way(length, *south)
+        down = [1] if is_narrow else [1, 2], _station_tracks(a, True), _station_tracks(b, True)
+        up = [2] if is_narrow else [4, 3], _station_tracks(b, False), _station_tracks(a, False)
+        ways[a, b], ways[b, a] = Way(length, *down), Way(length, *up)
     timetabler = Timetabler(ways)
-    for kind, speed, last, stops, minutes in _SERVICES:
-        stations, number = _STATIONS[: _STATIONS.index(last) + 1], 0
-        for period in range(_NOW - 3 * _PERIOD, end, _PERIOD):
-            for minute in minutes:
-                for path in (stations, stations[::-1]):
-                    service = Service(
-                        kind=kind,
-                        speed_kmh=speed,
-                        stations=path,
-                        stops=frozenset(stops.split()),
-                        is_fast=speed > 150,
-                    )
-                    number += 1
-                    if calls := timetabler.place(service, period + 60 * minute, _PERIOD):
-                        yield f"{kind[0]}{number}", kind, calls
+    numbers = count(1)
+    for period in range(_FIRST_PERIOD, end + _PERIOD, _PERIOD):
+        for kind, speed, listed, minutes in _SERVICES:
+            stops = listed.split()
+            north = _STATIONS[_STATIONS.index(stops[0]) : _STATIONS.index(stops[-1]) + 1]
+            for minute, stations in product(minutes, (north, north[::-1])):
+                service = Service(stations, frozenset(stops), speed, is_fast=kind == "Intercity")
+                if calls := timetabler.place(service, period + 60 * minute, _PERIOD):
+                    yield f"{kind[0]}{next(numbers)}", kind, calls
 
 
 def _within(calls: Sequence[Call], end: int) -> Sequence[Call]:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from railmend.model.clock import clock
 
 _STEP = 30  # seconds; all times are multiples of it
-_HEADWAY = 150  # enough for blocks of up to 2 km at line speed
+_HEADWAY = 150  # enough for blocks of up to 1.5 km at line speed
 _DWELL = 60
 _TO_STOP = 30  # lost in braking, and again in starting
 _LONGEST_RUN = 1800
@@ -25,14 +25,13 @@ class Way:
     tracks_to: Sequence[str]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Service:
     """What the trains of one line have in common."""
 
-    kind: str
-    speed_kmh: float
     stations: Sequence[str]
     stops: frozenset[str]
+    speed_kmh: float
     is_fast: bool = False
     """It tries the last tracks first, so that fast and slow trains keep apart."""
 

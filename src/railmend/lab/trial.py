@@ -60,7 +60,7 @@ def run_trial(path: Path, settings: Settings) -> Outcome:
     if process.returncode != 0:
         cause = process.stderr.strip().rpartition("\n")[2]
         return Outcome("error", error=cause or f"ended with code {process.returncode}")
-    return Outcome(**json.loads(process.stdout))
+    return Outcome(**json.loads(process.stdout.splitlines()[-1]))  # a solver may print too
 
 
 def _measure(path: str, launched: float, settings: Settings) -> Outcome:
@@ -99,7 +99,7 @@ def _serve() -> None:
         outcome = _measure(request.pop("path"), request.pop("launched"), Settings(**request))
     except RailmendError as error:
         outcome = Outcome("error", error=str(error))
-    print(json.dumps(asdict(outcome)), flush=True)
+    print("\n" + json.dumps(asdict(outcome)), flush=True)
     os._exit(0)  # without waiting for a solver that was left behind at the limit
 
 

@@ -19,6 +19,7 @@ _STEP_EFFORT = 200_000
 _STEP_SECONDS = 0.02
 _SHRINKING_EFFORT = 200_000  # for each try at leaving a group out of a collision
 _EFFORT_AN_OPERATION_BETWEEN_PLANS = 50  # taking in a plan costs about this much
+_DROP = 2  # once there is a plan, the next must gain so many times what the last did
 _FIRST_RISE = 8  # a group's bound first rises by its gap divided by this
 
 
@@ -126,13 +127,15 @@ class Proof:
         if not self._is_maximum:
             planned = sum(self._guide_costs[train] for train in group.trains)
             reached = min(reached, planned) if planned >= least else reached
-        rise = max(1, (reached - least) // _FIRST_RISE)
+        rise, drop = max(1, (reached - least) // _FIRST_RISE), 0
         while (least := tree.least(group.cost)) < reached:
-            limit = min(reached, least + rise) - 1
+            limit = max(reached - drop, (least + reached) // 2) if drop else least + rise - 1
+            limit = min(limit, reached - 1, tree.most(group.cost))
             if (yield from self._ask([group], [(group.cost, limit)])) is Outcome.FOUND:
-                rise = reached = tree.value(group.cost)
+                found = tree.value(group.cost)
+                drop, reached = _DROP * (reached - found) if drop else 1, found
             else:
-                rise *= 2
+                rise, drop = 2 * rise, -(-drop // _DROP**2)
                 self._report()
         self._narrow()
 

@@ -53,6 +53,7 @@ NB_MODULE(_native, module) {
                      })
         .def_prop_ro("has_enough_ticks",
                      [](const SharedNetwork &self) { return self.network->has_enough_ticks; })
+        .def_prop_ro("cost_rate", [](const SharedNetwork &self) { return self.network->cost_rate; })
         .def_prop_ro("time_scale",
                      [](const SharedNetwork &self) { return self.network->time_scale; });
 

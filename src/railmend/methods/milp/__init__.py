@@ -1,7 +1,9 @@
 """`milp`: the continuous-time model, with rows only for the conflicts that its solutions show.
 
-Each program is a relaxation, so its bound holds. Each solution is turned into exact routes and
-orders, and the conflicts that it still has are settled greedily, which gives the plans.
+What a train may lose is capped, which keeps the windows and so the big-M values small. Each program
+relaxes all plans within the cap, and any other plan costs more than the cap: so there is always a
+bound. Each solution is turned into exact routes and orders, and the conflicts that it still has are
+settled greedily, which gives the plans.
 """
 
 import math
@@ -16,7 +18,11 @@ from railmend.methods.windows import budgets_under, start_windows
 from railmend.model.checker import check
 from railmend.model.plan import routes_of
 from railmend.model.problem import operation_count
+from railmend.model.validation import worst_cost
 
+_FIRST_CAP = 3  # on what a train may lose, in typical operations
+_WIDENING = 3
+_MOST_SECONDS = 1e6
 _FIRST_SECONDS = 2.0  # for one program; they double each time that they run out
 _REPAIR_NODES = 1000
 # Kept back for each operation, as the solver's time limit does not cover handing the program over.
@@ -38,39 +44,49 @@ class _Rounds:
     def __init__(self, job: Job) -> None:
         self._job, self._problem = job, closures_as_trains(job.problem)
         self._conflicts = Conflicts(self._problem, start_windows(self._problem))
+        self._conflicts.add_all_with(range(len(job.problem.trains), len(self._problem.trains)))
         self._rings: list[list[Order]] = []
         self._handing = _HANDING_SECONDS * operation_count(job.problem)
+        network = job.native.network
+        self._cap = math.ceil(_FIRST_CAP * network.time_scale * network.cost_rate)
+        self._least = job.findings.lower_bound
+        if job.problem.objective == "sum":
+            self._least = sum(job.native.costs_alone)
 
     def run(self) -> None:
         job, seconds = self._job, _FIRST_SECONDS
-        to_beat = job.findings.objective
-        model = self._build(to_beat)
+        built, model = None, None
         while not job.over and job.remaining > self._handing:
+            if model is None or built != self._limits():
+                model = self._build(*(built := self._limits()))
+            budget, most = built
             solution = model.program.solve(
                 min(seconds, 0.95 * job.remaining - self._handing / 2),
                 solver=job.options["solver"],
                 seed=job.seed,
                 gap=_GAP,
             )
-            self._report(model, solution.bound, to_beat)
-            if solution.bound == math.inf:
-                return
+            self._report(model, solution.bound, budget)
             seconds *= 1 if solution.is_solved else 2
             if solution.values is not None:
                 self._refine(model, Selection(model, solution.values))
-            elif solution.bound == -math.inf and seconds > 2**20:
+            elif solution.is_solved and budget != most:
+                # The best plan within a cap is nearly always the best, and then needs only a proof.
+                self._cap = self._cap * _WIDENING if most is None else most
+            elif solution.is_solved or seconds > _MOST_SECONDS:
                 return
-            if to_beat != job.findings.objective and not job.over:
-                model = self._build(to_beat := job.findings.objective)
 
-    def _build(self, to_beat: int | None) -> Model:
-        """The model of all plans that are cheaper."""
+    def _limits(self) -> tuple[int | None, int | None]:
+        """The cost that the windows leave room for, and the most that a better plan can cost."""
+        objective, capped = self._job.findings.objective, self._least + self._cap
+        if objective is not None:
+            return min(capped, objective - 1), objective - 1
+        return capped if capped < worst_cost(self._problem, self._problem.horizon) else None, None
+
+    def _build(self, budget: int | None, most: int | None) -> Model:
         job, problem = self._job, self._problem
-        most = None if to_beat is None else to_beat - 1
-        windows = start_windows(
-            problem, budgets=budgets_under(problem, job.native.costs_alone, most)
-        )
-        model = Model(problem, windows, lambda: job.over)
+        budgets = budgets_under(problem, job.native.costs_alone, budget)
+        model = Model(problem, start_windows(problem, budgets=budgets), lambda: job.over)
         for pair, gaps in self._conflicts.known.items():
             model.add_conflict(*pair, gaps)
         for ring in self._rings:
@@ -80,17 +96,17 @@ class _Rounds:
             model.program.row(model.program.objective.items(), most=most + 0.5)
         return model
 
-    def _report(self, model: Model, bound: float, to_beat: int | None) -> None:
+    def _report(self, model: Model, bound: float, budget: int | None) -> None:
         """Tolerances widen a program, which keeps its bound valid; a margin covers the rounding."""
         findings, program = self._job.findings, model.program
-        sizes = program.largest_number, *program.objective.values(), to_beat or 0
+        sizes = program.largest_number, *program.objective.values(), budget or 0
         if max(sizes) > _LARGEST_TRUSTED or not bound > 0:
             return
         if bound < math.inf:
-            bound = math.ceil(bound - 0.01 - abs(bound) / _LARGEST_TRUSTED / 100)
-        if findings.objective is not None:
-            findings.raise_bound(int(min(bound, findings.objective)))
-        elif bound == math.inf:
+            bound = math.ceil(bound - 0.01 - bound / _LARGEST_TRUSTED / 100)
+        outside = (None if budget is None else budget + 1), findings.objective
+        bound = min([bound, *(cost for cost in outside if cost is not None)])
+        if bound == math.inf:
             findings.prove_infeasible()
         else:
             findings.raise_bound(int(bound))

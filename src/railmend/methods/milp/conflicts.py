@@ -2,7 +2,9 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Collection
 
+from railmend.methods.claims import claims_by_resource
 from railmend.methods.windows import Key, Windows
 from railmend.model.problem import Problem, sharing_trains
 
@@ -29,6 +31,15 @@ class Conflicts:
             return []
         rivals = self._near(other)
         return [(key, rival) for key in self._near(one) for rival in rivals if self.add(key, rival)]
+
+    def add_all_with(self, trains: Collection[int]) -> None:
+        """For closures, which are few and in the way of many."""
+        claims = claims_by_resource(self._problem, self._windows) if trains else {}
+        for rivals in claims.values():
+            for fixed in (claim for claim in rivals if claim.key[0] in trains):
+                for claim in rivals:
+                    if claim.key[0] not in trains and claim.first <= fixed.last:
+                        self.add(claim.key, fixed.key)
 
     def add(self, one: Key, other: Key) -> bool:
         """Whether the two exclude each other, and that is new."""
