@@ -3,7 +3,15 @@
 from argparse import ArgumentParser, Namespace
 
 from railmend import InputError, Result
-from railmend.cli.terminal import Exit, add_limits, add_output, number, say, say_table, without_solver_output
+from railmend.cli.terminal import (
+    Exit,
+    add_limits,
+    add_output,
+    number,
+    say,
+    say_table,
+    without_solver_output,
+)
 from railmend.formats.files import require_writable, write_text
 from railmend.formats.tables import write_table
 from railmend.lab.comparison import COMPARISONS, compare

@@ -78,7 +78,11 @@ def run(arguments: Namespace) -> Exit:
         _WRITING_SECONDS[form] for form in forms + ["html"] * bool(report)
     )
     revision: Revision | None = None
-    with show_progress(arguments.started, problem) as on_progress, in_file(path), without_solver_output():
+    with (
+        show_progress(arguments.started, problem) as on_progress,
+        in_file(path),
+        without_solver_output(),
+    ):
         before, limit = time.monotonic() - arguments.started, arguments.time_limit
         settings["time_limit"] = max(0.0, limit - before - min(writing, limit / 4))
         settings |= {"on_progress": on_progress, "stop": _stop_on_signals()}

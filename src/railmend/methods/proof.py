@@ -17,6 +17,7 @@ from railmend.model.problem import operation_count
 # Effort is the tree's own clock: the bounds that it has set.
 _STEP_EFFORT = 200_000
 _STEP_SECONDS = 0.02
+_FIRST_EFFORT = 400_000  # for solving a group
 _SHRINKING_EFFORT = 200_000  # for each try at leaving a group out of a collision
 _EFFORT_AN_OPERATION_BETWEEN_PLANS = 50  # taking in a plan costs about this much
 _DROP = 2  # once there is a plan, the next must gain so many times what the last did
@@ -73,18 +74,24 @@ class Proof:
         while findings.objective is None:
             self._work(self._everyone)
             yield
+        unsolved: list[Group] = []
+        effort = float(_FIRST_EFFORT)
         while True:
             self._narrow()
             self._take_plan()
             merged = []
-            rest = sorted(self.groups, key=lambda group: len(group.trains))
+            rest = sorted(set(self.groups) - set(unsolved), key=lambda g: (len(g.trains), g.cost))
             while rest and (colliding := (yield from self._collision(rest))):
                 colliding = yield from self._shrink(colliding)
                 merged.append(self._merge(colliding))
                 costs = {group.cost for group in colliding}
                 rest = [group for group in rest if group.cost not in costs]
+            if not merged:  # a hard group waits until the easy ones have given what they can
+                effort *= 2
+                merged, unsolved = unsolved, []
             for group in merged:
-                yield from self._solve(group)
+                if not (yield from self._solve(group, effort)):
+                    unsolved.append(group)
             yield
 
     def _collision(
@@ -119,9 +126,12 @@ class Proof:
         self.groups = [group for group in self.groups if group.cost not in costs] + [merged]
         return merged
 
-    def _solve(self, group: Group) -> Generator[None, None, None]:
-        """Raise its bound in growing steps until there is a plan, then better that plan."""
-        tree = self._tree
+    def _solve(self, group: Group, effort: float) -> Generator[None, None, bool]:
+        """Raise its bound in growing steps until there is a plan, then better that plan.
+
+        False if the effort runs out first. What has been learnt makes the next try shorter.
+        """
+        tree, end = self._tree, self._tree.effort + effort
         self._take_plan()
         least, reached = tree.least(group.cost), tree.most(group.cost) + 1
         if not self._is_maximum:
@@ -131,13 +141,17 @@ class Proof:
         while (least := tree.least(group.cost)) < reached:
             limit = max(reached - drop, (least + reached) // 2) if drop else least + rise - 1
             limit = min(limit, reached - 1, tree.most(group.cost))
-            if (yield from self._ask([group], [(group.cost, limit)])) is Outcome.FOUND:
+            outcome = yield from self._ask([group], [(group.cost, limit)], end - tree.effort)
+            if outcome is Outcome.PAUSED:
+                return False
+            if outcome is Outcome.FOUND:
                 found = tree.value(group.cost)
                 drop, reached = _DROP * (reached - found) if drop else 1, found
             else:
                 rise, drop = 2 * rise, -(-drop // _DROP**2)
                 self._report()
         self._narrow()
+        return True
 
     def _ask(
         self, groups: Iterable[Group], limits: Sequence[tuple[int, int]], effort: float = math.inf

@@ -129,7 +129,6 @@ NB_MODULE(_native, module) {
         .def("value", &Tree::value, "cost"_a)
         .def("events", &Tree::events, WithoutGil())
         .def_prop_ro("core", &Tree::core)
-        .def_prop_ro("stats", &Tree::stats)
         .def_prop_ro("suspects", &Tree::suspects)
         .def_prop_ro("effort", &Tree::effort);
 }

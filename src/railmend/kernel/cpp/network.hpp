@@ -152,7 +152,8 @@ class Network {
         }
         return total;
     }
-    // The last start, up to the horizon, whose delay cost is within the budget; -1 if there is none.
+    // The last start, up to the horizon, whose delay cost is within the budget; -1 if there is
+    // none.
     Time last_within(int operation, Cost budget, bool is_maximum) const;
     // How long after the end of one operation another may start; NONE if they share no resource.
     Time headway(int first, int second) const;

@@ -11,7 +11,8 @@ namespace railmend {
 
 class BranchAndBound {
   public:
-    BranchAndBound(std::shared_ptr<const Network> network, std::vector<int> routes, bool is_maximum);
+    BranchAndBound(std::shared_ptr<const Network> network, std::vector<int> routes,
+                   bool is_maximum);
 
     // Only a selection that costs less counts.
     void beat(Cost cost) { to_beat_ = std::min(to_beat_, cost); }

@@ -72,11 +72,12 @@ void Pairs::scan(int resource) {
                               : network.time_of(graph_.head(one->node + 1)) + use.release;
         int count = 0;
         for (auto other = one + 1;
-             other != claims.end() && first(*other) <= last && count < MOST_CONFLICTS_A_USE; ++other)
+             other != claims.end() && first(*other) <= last && count < MOST_CONFLICTS_A_USE;
+             ++other)
             if (network.uses[other->use].train != use.train && !is_ahead(*one, *other) &&
                 !is_ahead(*other, *one)) {
-                found_[resource].push_back(pair_of(std::min(one->node, other->node),
-                                                   std::max(one->node, other->node)));
+                found_[resource].push_back(
+                    pair_of(std::min(one->node, other->node), std::max(one->node, other->node)));
                 ++count;
             }
     }

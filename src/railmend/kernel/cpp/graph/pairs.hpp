@@ -19,7 +19,8 @@ class Pairs {
     // orders that imply each other. A tie with a price is a pair too: it is kept, or paid for.
     struct Pair {
         Option options[2];
-        std::vector<std::pair<int, int>> nodes; // that share a resource; option 0 has the first lead
+        std::vector<std::pair<int, int>>
+            nodes; // that share a resource; option 0 has the first lead
         bool is_decided = false;
     };
 

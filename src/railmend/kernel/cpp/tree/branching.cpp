@@ -2,6 +2,11 @@
 #include "tree.hpp"
 
 namespace railmend {
+namespace {
+
+constexpr double AVOIDABLE_WEIGHT = 0.1; // of a dispute that another track might still settle
+
+} // namespace
 
 Tree::Step Tree::branch() {
     if (urgent_arc_ != NONE)
@@ -16,19 +21,18 @@ Tree::Step Tree::branch() {
     if (!find_disputes())
         return Step::complete;
     // The routes were chosen blind to these disputes, which another track may settle for nothing.
-    if (K(rr, 1)) return_to(static_cast<int>(limits_.size()));
+    return_to(static_cast<int>(limits_.size()));
     return Step::taken;
 }
 
 Tree::Step Tree::decide(Fact fact) {
-    ++decisions_;
     trail_.open_level();
     return set(fact, {Rule::choice}) ? Step::taken : Step::failed;
 }
 
 int Tree::pick_dispute() {
     int best = NONE;
-    std::pair<double, Time> top;
+    std::tuple<double, bool, Time> top;
     for (size_t at = 0; at < listed_.size();) {
         const int index = listed_[at];
         Dispute &dispute = disputes_[index];
@@ -40,15 +44,9 @@ int Tree::pick_dispute() {
             continue;
         }
         ++at;
-        double score = dispute.activity;
-        if (K(ov, 0)) {
-            Time least = NEVER;
-            for (int e : dispute.edges) if (e != NONE) least = std::min(least, trail_.low(edges_[e].from) + edges_[e].gap - trail_.low(edges_[e].to));
-            score *= std::pow(1.0 + least, K(ov, 0));
-        }
         const bool is_certain = is_taken(dispute.arcs[0]) && is_taken(dispute.arcs[1]);
-        if (!is_certain) score *= K(unc, 1);
-        const std::pair<double, Time> rank{score, (is_certain ? 0 : -NEVER / 2) - soonest(routes_.arcs[dispute.arcs[0]])};
+        const std::tuple rank{dispute.activity * (is_certain ? 1 : AVOIDABLE_WEIGHT), is_certain,
+                              -soonest(routes_.arcs[dispute.arcs[0]])};
         if (best == NONE || rank > top) {
             best = index;
             top = rank;
@@ -84,7 +82,7 @@ Tree::Step Tree::settle(const Dispute &dispute) {
         if (index != NONE) {
             const Edge &edge = edges_[index];
             const Time wait = trail_.low(time(edge.from)) + edge.gap - trail_.low(time(edge.to));
-            weigh(yes(edge.guard), variables_[edge.guard].was_true && K(phase, 1) ? 1 : 3, K(flip, 0) ? -wait : wait);
+            weigh(yes(edge.guard), variables_[edge.guard].was_true ? 1 : 3, wait);
         }
     if (dispute.payment)
         weigh(*dispute.payment, 4, 0);

@@ -49,7 +49,8 @@ bool Tree::on_cost(int index, bool is_upper) {
         mark_stale(index);
     for (int cut : account.cuts)
         for (int arc : routes_.cuts[cut].arcs)
-            if (is_live(arc) && !(block_if_late(arc) && lower_departure(routes_.arcs[arc].tail)))
+            if (is_live(arc) && !(block_if_late(arc) &&
+                                  (is_branching() || lower_departure(routes_.arcs[arc].tail))))
                 return false;
     return true;
 }
@@ -103,13 +104,8 @@ void Tree::explain_sum(Fact fact, int index, int at, std::vector<Fact> &causes) 
     });
     for (; causes.size() > first && excess(causes.back()) <= spare; causes.pop_back())
         spare -= excess(causes.back());
-    if (causes.size() > first) {
-        if (K(lift, 0) == 0) causes.back().value -= spare;
-        else {
-            auto c = std::max_element(causes.begin() + first, causes.end(), [&](Fact a, Fact b) { return K(lift, 0) == 1 ? trail_.origin(a) < trail_.origin(b) : trail_.origin(a) > trail_.origin(b); });
-            c->value -= spare;
-        }
-    }
+    if (causes.size() > first)
+        causes.back().value -= spare;
 }
 
 } // namespace railmend

@@ -44,7 +44,6 @@ void Tree::list(int index) {
 
 // Looks only at arcs that are taken. True if there are new disputes.
 bool Tree::find_disputes() {
-    ++scans_;
     std::vector<Claim> claims;
     for (int train : trains_)
         for (int point : routes_.trains[train])
@@ -68,8 +67,9 @@ bool Tree::find_disputes() {
         for (auto other = one + 1; other != claims.end() && other->resource == one->resource &&
                                    other->first <= one->last && count < MOST_NEW_DISPUTES_A_USE;
              ++other)
-            count += train_of(one->arc) != train_of(other->arc) &&
-                     dispute_resource(std::min(one->arc, other->arc), std::max(one->arc, other->arc));
+            count +=
+                train_of(one->arc) != train_of(other->arc) &&
+                dispute_resource(std::min(one->arc, other->arc), std::max(one->arc, other->arc));
         found |= count > 0;
     }
     return found;
@@ -149,9 +149,7 @@ void Tree::add_dispute(Dispute dispute) {
         return trail_.is_settled(fact) ? NONE : trail_.origin(fact);
     };
     std::stable_sort(facts.begin(), facts.end(), [&](Fact a, Fact b) { return age(a) > age(b); });
-    dispute.nogood = nogoods_.add({std::move(facts), 0, 0});
-    dispute_of_.resize(std::max<size_t>(dispute_of_.size(), dispute.nogood + 1));
-    dispute_of_[dispute.nogood] = index;
+    dispute.nogood = add_nogood({std::move(facts), 0, 0}, index);
     disputes_.push_back(dispute);
     list(index);
 }

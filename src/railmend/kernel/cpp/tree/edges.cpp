@@ -131,8 +131,8 @@ bool Tree::enable(int index) {
     enabled_.emplace_back(index, trail_.level());
     if (edge.is_strict) {
         // Implied orders: the follower cannot in turn hold up the leader at an earlier point.
-        const auto back = between_.find(
-            pair_of(routes_.points[edge.to].train, routes_.points[edge.from].train));
+        const auto back =
+            between_.find(pair_of(routes_.points[edge.to].train, routes_.points[edge.from].train));
         if (back != between_.end())
             for (int other : back->second)
                 if (edges_[other].from >= edge.to && edges_[other].to <= edge.from &&

@@ -20,7 +20,7 @@ bool Tree::tighten(Fact fact, Reason reason) {
         return false;
     }
     trail_.push(fact, reason);
-    ++pushes_;
+    ++effort_;
     if (is_empty)
         trail_.push(no(presence(variable)), {Rule::no_time, fact.side});
     return true;

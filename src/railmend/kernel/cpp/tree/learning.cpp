@@ -3,89 +3,99 @@
 #include "tree.hpp"
 
 namespace railmend {
+namespace {
+
+constexpr double FORGETTING = 0.95; // of the disputes' activity, at each failure
+constexpr int SHORTENING_DEPTH = 20;
+
+} // namespace
 
 // False if the failure rests on nothing, so that no plan is left.
 bool Tree::learn() {
     ++failures_;
     std::vector<Fact> facts;
-    if (trail_.level() == 0)
+    if (trail_.level() == 0 || (facts = trace_failure()).empty())
         return false;
-    // A weaker fact about a side must outlive the stronger, whose causes need not include it.
-    std::vector<std::pair<int, Fact>> open;
-    const auto newer = [](const auto &a, const auto &b) {
-        return a.first != b.first ? a.first < b.first : a.second.value < b.second.value;
-    };
-    const auto add = [&](Fact fact) {
-        if (trail_.is_settled(fact))
-            return;
-        open.emplace_back(trail_.origin(fact), fact);
-        std::push_heap(open.begin(), open.end(), newer);
-    };
-    const auto take = [&] {
-        const auto top = open.front();
-        while (!open.empty() && open.front().first == top.first) {
-            std::pop_heap(open.begin(), open.end(), newer);
-            open.pop_back();
-        }
-        bump(top.second.variable());
-        return top;
-    };
-    for (Fact fact : failure_)
-        add(fact);
-    while (!open.empty()) {
-        const auto [at, fact] = take();
-        const Change &change = trail_[at];
-        if (open.empty() || trail_[open.front().first].level < change.level) {
-            facts.push_back(fact);
-            break;
-        }
-        if (change.reason.rule == Rule::nogood) {
-            nogoods_[change.reason.index].used = failures_;
-            if (const int dispute = dispute_of_[change.reason.index]; dispute != NONE)
-                disputes_[dispute].activity += bump_ * K(rb, 1);
-        }
-        causes_.clear();
-        explain(fact, change.reason, at, causes_);
-        for (Fact cause : causes_)
-            add(cause);
-    }
-    if (facts.empty())
-        return false;
-    needed_[facts[0].side] = facts[0].value;
-    while (!open.empty())
-        if (const Fact fact = take().second; needed_[fact.side] == -NEVER) {
-            needed_[fact.side] = fact.value;
-            facts.push_back(fact);
-        }
-    refused_.resize(std::max<size_t>(refused_.size(), trail_.size()));
-    size_t kept = 1;
-    for (size_t at = 1; at < facts.size(); ++at) {
-        needed_[facts[at].side] = -NEVER;
-        causes_.clear();
-        if (!is_redundant(facts[at], K(depth, 20))) {
-            needed_[facts[at].side] = facts[at].value;
-            facts[kept++] = facts[at];
-        }
-    }
-    facts.resize(kept);
-    literals_ += kept;
+    shorten(facts);
     int levels = 0, last = NONE;
     for (Fact fact : facts) {
-        needed_[fact.side] = -NEVER;
         const int level = trail_[trail_.origin(fact)].level;
         levels += std::exchange(last, level) != level;
     }
-    if ((bump_ /= K(decay, 0.95)) > 1e100) {
+    if ((bump_ /= FORGETTING) > 1e100) {
         for (Dispute &dispute : disputes_)
             dispute.activity /= bump_;
         bump_ = 1;
     }
-    return_to(kept == 1 ? 0 : trail_[trail_.origin(facts[1])].level);
+    return_to(facts.size() == 1 ? 0 : trail_[trail_.origin(facts[1])].level);
     const Fact denied = facts[0];
-    const int nogood = nogoods_.add({std::move(facts), levels, failures_});
-    dispute_of_.resize(std::max<size_t>(dispute_of_.size(), nogood + 1));
-    dispute_of_[nogood] = NONE;
-    return deny(denied, nogood) || learn();
+    return deny(denied, add_nogood({std::move(facts), levels, failures_}, NONE)) || learn();
+}
+
+int Tree::add_nogood(Nogoods::Nogood nogood, int dispute) {
+    const int index = nogoods_.add(std::move(nogood));
+    dispute_of_.resize(std::max<size_t>(dispute_of_.size(), index + 1));
+    dispute_of_[index] = dispute;
+    return index;
+}
+
+// The facts, newest first. A weaker fact about a side is traced apart from a stronger one, whose
+// causes need not imply it.
+std::vector<Fact> Tree::trace_failure() {
+    std::vector<std::pair<int, Fact>> open; // a heap, by the change that made each true
+    const auto is_older = [](const auto &a, const auto &b) {
+        return a.first != b.first ? a.first < b.first : a.second.value < b.second.value;
+    };
+    const auto add = [&](const std::vector<Fact> &facts) {
+        for (Fact fact : facts)
+            if (!trail_.is_settled(fact)) {
+                open.emplace_back(trail_.origin(fact), fact);
+                std::push_heap(open.begin(), open.end(), is_older);
+            }
+    };
+    std::vector<Fact> facts;
+    for (add(failure_); !open.empty();) {
+        const auto [at, fact] = open.front();
+        for (; !open.empty() && open.front().first == at; open.pop_back())
+            std::pop_heap(open.begin(), open.end(), is_older);
+        bump(fact.variable());
+        const Change &change = trail_[at];
+        if (!facts.empty() || open.empty() || trail_[open.front().first].level < change.level) {
+            facts.push_back(fact);
+            continue;
+        }
+        if (change.reason.rule == Rule::nogood) {
+            nogoods_[change.reason.index].used = failures_;
+            if (const int dispute = dispute_of_[change.reason.index]; dispute != NONE)
+                disputes_[dispute].activity += bump_;
+        }
+        causes_.clear();
+        explain(fact, change.reason, at, causes_);
+        add(causes_);
+    }
+    return facts;
+}
+
+// Leaves out the facts that the others imply, but never the first.
+void Tree::shorten(std::vector<Fact> &facts) {
+    const auto keep = [&](auto is_needed) {
+        size_t kept = 0;
+        for (size_t at = 0; at < facts.size(); ++at)
+            if (is_needed(facts[at], at)) {
+                needed_[facts[at].side] = facts[at].value;
+                facts[kept++] = facts[at];
+            }
+        facts.resize(kept);
+    };
+    keep([&](Fact fact, size_t) { return needed_[fact.side] == -NEVER; });
+    refused_.resize(std::max<size_t>(refused_.size(), trail_.size()));
+    causes_.clear();
+    keep([&](Fact fact, size_t at) {
+        needed_[fact.side] = -NEVER;
+        return at == 0 || !is_redundant(fact, SHORTENING_DEPTH);
+    });
+    for (Fact fact : facts)
+        needed_[fact.side] = -NEVER;
 }
 
 // Whether the fact follows from the others in the nogood.
@@ -108,18 +118,13 @@ bool Tree::is_redundant(Fact fact, int depth) {
 }
 
 void Tree::bump(int index) {
-    const Variable &variable = variables_[index];
-    if (variable.kind == Kind::guard) {
-        const Edge &edge = edges_[variable.index];
-        is_suspect_[routes_.points[edge.from].train] = true;
-        is_suspect_[routes_.points[edge.to].train] = true;
-        for (int dispute : edge.disputes)
-            disputes_[dispute].activity += bump_;
-    }
-    if (variable.kind == Kind::time && K(tb, 0))
-        for (const Neighbour &n : edges_to_[index])
-            for (int dispute : edges_[n.edge].disputes)
-                disputes_[dispute].activity += bump_ * K(tb, 0);
+    if (variables_[index].kind != Kind::guard)
+        return;
+    const Edge &edge = edges_[variables_[index].index];
+    for (int point : {edge.from, edge.to})
+        is_suspect_[routes_.points[point].train] = true;
+    for (int dispute : edge.disputes)
+        disputes_[dispute].activity += bump_;
 }
 
 // Finds the limits that make this one fail.

@@ -65,8 +65,8 @@ class Nogoods {
         return true;
     }
 
-    // Forgets the learnt nogoods that `is_obsolete`, and half of the rest, the longest unused first.
-    // None may be the reason of a change.
+    // Forgets the learnt nogoods that `is_obsolete`, and half of the rest, the longest unused
+    // first. None may be the reason of a change.
     template <class Predicate> void thin_out(Predicate is_obsolete) {
         constexpr int ALWAYS_KEPT = 2; // levels
         std::vector<int> candidates;

@@ -38,8 +38,8 @@ void Routes::add_train(const Network &network, int train) {
     for (const auto &[operations, tail] : numbers) {
         points[tail].out.first = static_cast<int>(arcs.size());
         for (int index : operations) {
-            if (index == own.stop || network.operations[index].earliest >
-                                         network.operations[index].latest)
+            if (index == own.stop ||
+                network.operations[index].earliest > network.operations[index].latest)
                 continue;
             const Operation &op = network.operations[index];
             const int head = *heads[index - own.first];

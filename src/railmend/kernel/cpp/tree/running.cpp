@@ -10,8 +10,7 @@ bool Tree::on_low(int point) {
         const Routes::Arc &arc = routes_.arcs[index];
         if (!is_live(index))
             continue;
-        if (!block_if_late(index) ||
-            (arc.head != head && !raise_arrival(head = arc.head)) ||
+        if (!block_if_late(index) || (arc.head != head && !raise_arrival(head = arc.head)) ||
             (arc.delay_cut != NONE && arc.delay_cut != cut && !raise_charge(cut = arc.delay_cut)))
             return false;
     }
@@ -110,6 +109,8 @@ bool Tree::raise_opening(int point) {
     return first == NEVER || set(at_least(time(point), first), {Rule::opening, point});
 }
 
+// Budgets narrow the times only as the question sets them. Each branch changes the budget of every
+// train, and passing that on costs more than it prunes.
 bool Tree::lower_departure(int point) {
     Time last = -NEVER;
     for (int index : routes_.points[point].out) {
@@ -117,7 +118,7 @@ bool Tree::lower_departure(int point) {
             continue;
         const Routes::Arc &arc = routes_.arcs[index];
         Time own = std::min(arc.latest, trail_.high(time(arc.head)) - arc.duration);
-        if (arc.delay_cut != NONE && (K(back, 1) || trail_.level() <= (int)limits_.size()))
+        if (arc.delay_cut != NONE && !is_branching())
             own = std::min(own, last_within(arc, trail_.high(cut_costs_[arc.delay_cut])));
         last = std::max(last, own);
     }

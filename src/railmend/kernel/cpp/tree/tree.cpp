@@ -9,6 +9,9 @@
 namespace railmend {
 namespace {
 
+constexpr int FAILURES_A_RESTART = 100;
+constexpr int MORE_NOGOODS = 50; // are kept after each thinning
+
 // 1, 1, 2, 1, 1, 2, 4, 1, ...
 int64_t luby(int64_t index) {
     for (int64_t size = 1;; size = 2 * size + 1)
@@ -23,7 +26,6 @@ Tree::Tree(std::shared_ptr<const Network> network, bool is_maximum)
       point_count_(static_cast<int>(routes_.points.size())), edges_from_(point_count_),
       edges_to_(point_count_), came_by_(point_count_), visited_(point_count_),
       is_asked_(network_.train_count()), is_suspect_(network_.train_count()) {
-    most_learnt_ = K(db, 4000);
     const Range points{0, point_count_}, arcs{0, static_cast<int>(routes_.arcs.size())};
     for (int point : points)
         add_variable(Kind::time, point, 0, network_.horizon);
@@ -42,7 +44,8 @@ Tree::Tree(std::shared_ptr<const Network> network, bool is_maximum)
     for (Range own : routes_.trains) {
         // A point that no arc leaps over is on every route.
         for (int point : own)
-            if (point == own.first || point == own.last() || routes_.points[point - 1].reach <= point)
+            if (point == own.first || point == own.last() ||
+                routes_.points[point - 1].reach <= point)
                 is_possible = is_possible && set(yes(presence(point)), {Rule::choice});
         for (int point : own)
             is_possible = is_possible && count_ways(point, Rule::ways_in) &&
@@ -80,8 +83,8 @@ void Tree::add_accounts() {
     for (const Routes::Cut &cut : routes_.cuts) {
         Cost most = 0;
         for (int arc : cut.arcs)
-            most = std::max(most, cost(routes_.arcs[arc], static_cast<int>(worst.size()),
-                                       network_.horizon));
+            most = std::max(
+                most, cost(routes_.arcs[arc], static_cast<int>(worst.size()), network_.horizon));
         worst.push_back(most);
         worst_delay = std::max(worst_delay, cut.is_fixed ? 0 : most);
     }
@@ -168,7 +171,7 @@ void Tree::ask(const std::vector<int> &trains, const std::vector<Limit> &limits)
     for (int dispute = 0; dispute < static_cast<int>(disputes_.size()); ++dispute)
         list(dispute);
     restarts_ = 0;
-    next_restart_ = failures_ + K(luby, 100);
+    next_restart_ = failures_ + FAILURES_A_RESTART;
 }
 
 void Tree::return_to(int level) {
@@ -202,7 +205,7 @@ bool Tree::start_over() {
             return std::any_of(nogood.facts.begin(), nogood.facts.end(),
                                [&](Fact fact) { return is_false(fact); });
         });
-        most_learnt_ = std::max<int>(most_learnt_ + K(dbinc, 50), nogoods_.learnt() * 3 / 2);
+        most_learnt_ = std::max(most_learnt_ + MORE_NOGOODS, nogoods_.learnt() * 3 / 2);
     }
     return true;
 }
@@ -221,15 +224,15 @@ bool Tree::assume_next() {
 
 Tree::Outcome Tree::work(int64_t effort, double seconds) {
     const Timer timer;
-    const int64_t begun = pushes_;
+    const int64_t begun = effort_;
     const int assumed = static_cast<int>(limits_.size());
     for (int64_t steps = 1; !is_exhausted_; ++steps) {
         if (!propagate()) {
             is_exhausted_ = !learn();
-        } else if (pushes_ - begun >= effort || (steps % 16 == 0 && timer.has_passed(seconds))) {
+        } else if (effort_ - begun >= effort || (steps % 16 == 0 && timer.has_passed(seconds))) {
             return Outcome::paused;
         } else if (failures_ >= next_restart_) {
-            next_restart_ = failures_ + K(luby, 100) * luby(++restarts_);
+            next_restart_ = failures_ + FAILURES_A_RESTART * luby(++restarts_);
             if (nogoods_.learnt() > most_learnt_)
                 start_over();
             else

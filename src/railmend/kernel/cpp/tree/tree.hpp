@@ -6,19 +6,15 @@
 // again. All that is learnt holds for the whole problem, whichever trains are being looked at.
 #pragma once
 
-#include <cmath>
-#include <cstdlib>
-#include <utility>
-#include <set>
 #include <memory>
 #include <optional>
+#include <set>
 #include <unordered_map>
 #include <unordered_set>
+#include <utility>
 
 #include "nogoods.hpp"
 #include "routes.hpp"
-
-#define K(name, value) ([] { static const double v = getenv("K_" #name) ? atof(getenv("K_" #name)) : value; return v; }())
 
 namespace railmend {
 
@@ -54,9 +50,7 @@ class Tree {
     // The trains whose orders have had a part in a failure since the question was asked.
     std::vector<int> suspects() const;
     // The bounds set so far: a clock that repeats.
-    int64_t effort() const { return pushes_; }
-    std::vector<int64_t> stats() const { return {failures_, decisions_, pushes_, (int64_t)disputes_.size(), literals_, scans_}; }
-    int64_t decisions_ = 0, pushes_ = 0, literals_ = 0, scans_ = 0;
+    int64_t effort() const { return effort_; }
 
   private:
     enum class Kind : char { time, presence, arc, guard, cost };
@@ -72,7 +66,7 @@ class Tree {
         Time gap;
         bool is_strict, is_enabled = false;
         std::vector<int> disputes;
-        int64_t round = 0;        // of propagation, in which it last pushed
+        int64_t round = 0;      // of propagation, in which it last pushed
         int pushes[2] = {0, 0}; // in that round: of lower and of upper bounds
     };
     struct Neighbour {
@@ -112,6 +106,7 @@ class Tree {
         return trail_.holds(opposite(fact)) &&
                (fact.variable() >= point_count_ || is_present(fact.variable()));
     }
+    bool is_branching() const { return trail_.level() > static_cast<int>(limits_.size()); }
     int train_of(int arc) const { return routes_.points[routes_.arcs[arc].tail].train; }
 
     // inference.cpp
@@ -160,8 +155,11 @@ class Tree {
 
     // learning.cpp
     bool learn();
+    int add_nogood(Nogoods::Nogood nogood, int dispute);
     bool is_redundant(Fact fact, int depth);
     void bump(int variable);
+    std::vector<Fact> trace_failure();
+    void shorten(std::vector<Fact> &facts);
     void trace_core(Fact limit);
 
     // disputes.cpp
@@ -193,7 +191,7 @@ class Tree {
     std::vector<Variable> variables_;
     std::vector<Fact> failure_; // facts that hold, and cannot all
     int propagated_ = 0;
-    int64_t round_ = 0, failures_ = 0;
+    int64_t round_ = 0, failures_ = 0, effort_ = 0;
     bool is_exhausted_ = false;
 
     std::vector<Edge> edges_;
@@ -214,11 +212,11 @@ class Tree {
     std::vector<int> stale_; // a heap of accounts
 
     std::vector<Dispute> disputes_;
-    std::unordered_set<int64_t> disputed_; // pairs of arcs
+    std::unordered_set<int64_t> disputed_;              // pairs of arcs
     std::set<std::tuple<int, int, int>> disputed_ties_; // end, and the two arcs
-    std::vector<int> listed_;                  // all open disputes, and some that are not
-    std::vector<std::pair<int, int>> parked_;  // dispute, and the level that it was not open at
-    std::vector<int> dispute_of_;              // by nogood; NONE for a learnt one
+    std::vector<int> listed_;                           // all open disputes, and some that are not
+    std::vector<std::pair<int, int>> parked_; // dispute, and the level that it was not open at
+    std::vector<int> dispute_of_;             // by nogood; NONE for a learnt one
     double bump_ = 1;
 
     std::vector<int> trains_;
@@ -229,9 +227,9 @@ class Tree {
     int next_point_ = 0;
     bool should_scan_ = true;
     int64_t restarts_ = 0, next_restart_ = 0;
-    int most_learnt_ = 0;
+    int most_learnt_ = 4000;
 
-    std::vector<Value> needed_;            // by side, while learning
+    std::vector<Value> needed_; // by side, while learning
     std::vector<Fact> causes_;
     std::vector<int64_t> refused_; // by change: the failure at which it was found not redundant
 };
