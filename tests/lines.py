@@ -54,3 +54,18 @@ def chain(*operations):
         successors = (index + 1,) if index + 1 < len(operations) else ()
         built.append(Operation(resources=uses, successors=successors, **fields))
     return Train(tuple(built))
+
+
+def one_section(objective, *trains):
+    """Each train is its running time, due time and rate."""
+    return Problem(
+        tuple(
+            chain(
+                {},
+                {"on": "a", "min_duration": run},
+                {"costs": (DelayCost(threshold=due, rate=rate),)},
+            )
+            for run, due, rate in trains
+        ),
+        objective=objective,
+    )

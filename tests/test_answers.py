@@ -23,7 +23,7 @@ SPECIFICATION = {
     "infeasible1": None,
     "infeasible2": None,
 }
-complete_methods = pytest.mark.parametrize("method", ["auto", "cpsat"])
+complete_methods = pytest.mark.parametrize("method", ["auto", "milp", "cpsat"])
 
 
 def assert_proves(problem, method, best):
@@ -115,5 +115,5 @@ def test_search_reaches_published_optima(displib, name):
     with (displib / "reference.csv").open() as file:
         best = {row["instance"]: int(row["best_known"]) for row in csv.DictReader(file)}
     problem = railmend.read(displib / "problems" / f"{name}.json.gz")
-    result = railmend.solve(problem, iterations=30_000, threads=1, time_limit=100)
+    result = railmend.solve(problem, method="search", iterations=30_000, threads=1, time_limit=100)
     assert result.objective == best[name]

@@ -126,7 +126,8 @@ def test_a_deadlock_at_a_station_without_a_loop_is_proven_and_named():
     revision = revise(source, method="search", iterations=10)
     assert revision.result.status == "infeasible"
     assert revision.notes == [
-        "there is no plan: E (in A - B) and W (in B - C) cannot both get through"
+        "there is no plan: E (in A - B) and W (in B - C) are in a deadlock, "
+        "as they cannot get past each other"
     ]
 
 
@@ -137,7 +138,7 @@ def test_a_train_is_not_assumed_to_have_run_into_a_deadlock():
 def test_a_line_closed_for_good_names_the_train_and_place():
     revision = revise(scenario(disturbances="kind,station,next_station / closure,B,C"))
     assert revision.result.status == "infeasible"
-    assert "E has no way on to B - C, given the closure of B - C without end" in revision.notes[0]
+    assert "E has no way on to C, given the closure of B - C without end" in revision.notes[0]
 
 
 def test_a_breakdown_on_the_line_adds_to_the_run():

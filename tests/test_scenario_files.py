@@ -196,4 +196,4 @@ def test_an_impossible_scenario_is_exit_code_1_with_the_reason(command, folder):
     (folder / "disturbances.csv").write_text("kind,station,next_station\nclosure,Elm,Fir Bay")
     process = command("solve", folder, "--time-limit", 100)
     assert process.returncode == 1
-    assert "has no way on to Elm - Fir Bay" in process.stdout
+    assert "has no way on to Fir Bay, given the closure of Elm - Fir Bay" in process.stdout

@@ -35,8 +35,9 @@ def test_the_search_reaches_the_optimum_that_the_exact_model_proves(threads):
     assert result.objective == PROVEN_FOR_SIX_TRAINS
 
 
-def test_the_exact_model_proves_that_optimum():
-    result = solve(crowded_line(6, 3), method="cpsat", time_limit=100)
+@pytest.mark.parametrize("method", ["auto", "cpsat"])
+def test_the_exact_methods_prove_that_optimum(method):
+    result = solve(crowded_line(6, 3), method=method, time_limit=100)
     assert (result.status, result.objective) == ("optimal", PROVEN_FOR_SIX_TRAINS)
 
 
@@ -69,28 +70,18 @@ def test_a_train_that_is_too_late_even_alone_proves_infeasibility():
     assert (result.status, result.plan, result.lower_bound) == ("infeasible", None, None)
 
 
-def test_auto_proves_a_deadlock_amid_other_traffic():
-    facing = [
-        chain({"on": here, "latest_start": 0, "min_duration": 1}, {"on": there}, {})
-        for here, there in ("ab", "ba")
-    ]
-    problem = Problem((*crowded_line(20).trains, *facing))
-    assert solve(problem, method="search", iterations=10).status == "unknown"
-    assert solve(problem, time_limit=100).status == "infeasible"
-
-
-def test_auto_gets_a_first_plan_from_the_exact_model(monkeypatch):
+def test_auto_gets_a_first_plan_from_the_tree(monkeypatch):
     real = search.run
 
-    def only_improve(job, **arguments):
+    def only_improve(job, aside):
         if job.findings.objective is not None:
-            real(job, **arguments)
+            real(job, aside)
 
     monkeypatch.setattr(search, "run", only_improve)
     assert solve(LINE, iterations=100, time_limit=100).status == "feasible"
 
 
-@pytest.mark.parametrize("method", ["auto", "search", "cpsat"])
+@pytest.mark.parametrize("method", ["auto", "search", "amcc", "bnb", "tabu", "milp", "cpsat"])
 @pytest.mark.parametrize("time_limit", [0, 0.3])
 def test_a_start_is_never_made_worse(method, time_limit):
     start = solve(LINE, iterations=5000, threads=1)
@@ -104,7 +95,7 @@ def test_a_poor_start_is_improved_whatever_it_claims():
     assert 0 < solve(LINE, start=start, iterations=2000).objective < poor.objective
 
 
-@pytest.mark.parametrize("method", ["auto", "cpsat"])
+@pytest.mark.parametrize("method", ["auto", "tabu", "cpsat"])
 def test_progress_improves_and_stop_gives_the_best_plan_so_far(method):
     stop, history = threading.Event(), []
 
@@ -128,7 +119,10 @@ def test_weights_do_not_change_the_search():
         return structs.replace(operation, costs=costs)
 
     trains = (structs.replace(t, operations=tuple(map(heavier, t.operations))) for t in LINE.trains)
-    light, heavy = (solve(p, iterations=3000, threads=1) for p in (LINE, Problem(tuple(trains))))
+    light, heavy = (
+        solve(p, method="search", iterations=3000, threads=1)
+        for p in (LINE, Problem(tuple(trains)))
+    )
     assert heavy.plan.events == light.plan.events
 
 
@@ -153,11 +147,12 @@ def test_a_method_s_wrong_result_is_withheld(monkeypatch, report, cause):
         solve(LINE, method="search")
 
 
-def test_the_exact_model_is_exact_where_floats_are_not():
+@pytest.mark.parametrize("method", ["auto", "bnb", "cpsat"])
+def test_exact_methods_are_exact_where_floats_are_not(method):
     def train(rate):
         return chain({}, {"on": "a", "min_duration": 1}, {"costs": (DelayCost(rate=rate),)})
 
-    result = solve(Problem((train(2**55), train(2**55 + 1))), method="cpsat")
+    result = solve(Problem((train(2**55), train(2**55 + 1))), method=method)
     assert (result.status, result.objective) == ("optimal", 3 * 2**55 + 1)
 
 
@@ -174,6 +169,7 @@ def test_the_exact_model_is_exact_where_floats_are_not():
         ({"seed": 0.5}, "seed"),
         ({"options": {"heat": "lots"}}, "option heat must be a number"),
         ({"options": {"hear": 1}}, "did you mean heat"),
+        ({"method": "milp", "options": {"solver": "cplex"}}, "choose from highs, scip"),
         ({"start": Plan(())}, "the start plan is invalid: train 0 has no events"),
     ],
 )

@@ -33,7 +33,7 @@ _NARROW = ("Garden", "Viaduct")
 _TERMINUS_TRACKS = 8
 _PERIOD = 1800
 _FIRST_PERIOD = 6 * 3600 + 32 * 60
-# Class, km/h, stops from end to end, and the minutes of each period at which it would like to leave.
+# Class, km/h, stops from end to end, and the minutes of a period at which it would like to leave.
 _SERVICES = (
     ("Intercity", 160, "Central Newtown Northend", (0, 3, 15, 18)),
     ("Regional", 110, "Central Parkside Newtown Fenside Sandhill Priory Northend", (6, 21)),

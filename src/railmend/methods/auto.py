@@ -42,11 +42,13 @@ class _Turns:
 
     def __call__(self, moves: int, has_ended: Callable[[], bool]) -> None:
         self._credit += _EFFORT_A_MOVE * moves
-        while not (self._job.over or has_ended()) and self._is_due():
+        while not self._job.over and self._is_due():
             begun = time.monotonic()
             self._proof = self._proof or proof.Proof(self._job)
             self._credit -= self._proof.step()
             self._spent += time.monotonic() - begun
+            if has_ended():
+                return
 
     def _is_due(self) -> bool:
         job, findings = self._job, self._job.findings

@@ -3,10 +3,20 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
-from itertools import chain, groupby, pairwise
+from itertools import chain, combinations, groupby, pairwise
+from typing import NamedTuple
 
 from railmend.model.plan import Event
 from railmend.model.problem import Problem, sharing_trains
+
+
+class _Use(NamedTuple):
+    """Its start and end are None unless they are in the instant."""
+
+    place: tuple[bool, int]
+    train: int
+    start: Event | None
+    end: Event | None
 
 
 def in_valid_order(problem: Problem, *parts: Sequence[Event]) -> tuple[Event, ...] | None:
@@ -41,24 +51,21 @@ def _order_instant(
         own[event.train].append(event)
     ranks = {event: rank for rank, event in enumerate(events)}
     order: TopologicalSorter[Event] = TopologicalSorter(dict.fromkeys(events, ()))
-    # A use is its train, and its start and end where those are in this instant.
-    uses: defaultdict[str, list[tuple[int, Event | None, Event | None]]] = defaultdict(list)
+    uses: defaultdict[str, list[_Use]] = defaultdict(list)
     for train, steps in own.items():
         for start, end in pairwise([None, *steps, None]):
             if start and end:
                 order.add(end, start)
-            if (index := start.operation if start else held.get(train)) is not None:
-                for use in problem.trains[train].operations[index].resources:
-                    uses[use.resource].append((train, start, end))
+            if (index := start.operation if start else held.get(train)) is None:
+                continue
+            for use in problem.trains[train].operations[index].resources:
+                reaches_on = end is None or use.release_time > 0
+                rank = ranks[start] if start and not use.lead_time else -1
+                uses[use.resource].append(_Use((reaches_on, rank), train, start, end))
     for resource, listed in uses.items():
-        listed.sort(key=lambda use: (use[2] is None, ranks[use[1]] if use[1] else -1))
-        for at, (train, _, end) in enumerate(listed):
-            for other, start, _ in listed[at + 1 :]:
-                if (
-                    end
-                    and start
-                    and train != other
-                    and (train, other) not in sharing.get(resource, ())
-                ):
-                    order.add(start, end)
+        together = sharing.get(resource, ())
+        for first, second in combinations(sorted(listed, key=lambda use: use.place), 2):
+            is_rival = first.train != second.train and (first.train, second.train) not in together
+            if is_rival and first.end and second.start:
+                order.add(second.start, first.end)
     return list(order.static_order())

@@ -2,12 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
 from ortools.math_opt import model_pb2
-from ortools.math_opt.io.python import mps_converter
 from ortools.math_opt.python import mathopt
 
 Terms = Iterable[tuple[int, float]]
@@ -91,12 +90,31 @@ class Program:
         return Solution(values, bound, is_solved=reason is mathopt.TerminationReason.OPTIMAL)
 
     def to_mps(self) -> str:
-        """The program in free MPS form."""
-        proto = self._proto()
-        proto.name = "railmend"
-        proto.variables.names.extend(c[3] or f"v{n}" for n, c in enumerate(self._columns))
-        proto.linear_constraints.names.extend(f"r{n}" for n in range(len(self._limits)))
-        return str(mps_converter.model_proto_to_mps(proto))
+        """The program in free MPS form. OR-Tools' own writer rounds numbers to six digits."""
+        return "".join(f"{line}\n" for line in self._mps_lines())
+
+    def _mps_lines(self) -> Iterator[str]:
+        """Every row is an equation or has one limit, and every lower bound is finite."""
+        yield from ("NAME railmend", "ROWS", " N cost")
+        for row, (least, most) in enumerate(self._limits):
+            yield f" {'E' if least == most else 'L' if least == -math.inf else 'G'} r{row}"
+        names = [column[3] or f"v{number}" for number, column in enumerate(self._columns)]
+        cells = [[("cost", self.objective.get(number, 0))] for number in range(len(names))]
+        for row, variable, coefficient in self._cells:
+            cells[variable].append((f"r{row}", coefficient))
+        yield "COLUMNS"
+        for name, column, own in zip(names, self._columns, cells, strict=True):
+            yield from [" marker 'MARKER' 'INTORG'"] * column[2]
+            yield from (f" {name} {row} {coefficient:.17g}" for row, coefficient in own)
+            yield from [" marker 'MARKER' 'INTEND'"] * column[2]
+        yield "RHS"
+        for row, (least, most) in enumerate(self._limits):
+            yield f" rhs r{row} {most if least == -math.inf else least:.17g}"
+        yield "BOUNDS"
+        for name, (least, most, _, _) in zip(names, self._columns, strict=True):
+            yield from [f" LO bound {name} {least:.17g}"] * (least != 0)
+            yield f" PL bound {name}" if most == math.inf else f" UP bound {name} {most:.17g}"
+        yield "ENDATA"
 
     def _proto(self) -> model_pb2.ModelProto:
         proto = model_pb2.ModelProto()

@@ -51,6 +51,8 @@ def run(job: Job, minimise_sum: MinimiseSum, aside: Aside | None) -> None:
             moves = min(moves, left)
             left -= moves
         one_round(_stressed(problem, int(draw.choice(_TARGETS) * top)), moves)
+        if aside:  # a round can end before its first slice
+            aside(1, lambda: True)
         length = min(length * _GROWTH, _MOST_MOVES_A_TRAIN)
 
 

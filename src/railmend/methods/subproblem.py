@@ -94,7 +94,11 @@ class Subproblem:
         ]
 
     def whole_plan(self, plan: Plan) -> Plan | None:
-        """With the rest put back, checked and priced. None if that gives no valid plan."""
+        """With the rest put back, checked and priced. None if that gives no valid plan.
+
+        Beside a fixed rest that is rare: three trains or more would have to move in a ring in one
+        instant, partly on resources that the subproblem has left out.
+        """
         old = self._plan.events if self._plan else ()
         others = [event for event in old if (event.train, event.operation) not in self._numbers]
         events = in_valid_order(self._whole, self.events(plan), others)

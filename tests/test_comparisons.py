@@ -1,0 +1,53 @@
+"""Generated scenarios, and the papers' comparisons on them."""
+
+import csv
+
+import pytest
+from msgspec import structs
+
+import railmend
+from lines import one_section
+from railmend.lab import comparison
+from railmend.lab.comparison import Comparison, Entrant
+from railmend.lab.main_line import main_line
+
+
+@pytest.mark.parametrize(("minutes", "trains"), [(15, 36), (30, 46), (60, 65)])
+def test_the_main_line_has_the_size_of_the_paper_s(minutes, trains):
+    scenario = main_line(minutes, 3)
+    kinds = [row["kind"] for row in scenario.disturbances]
+    assert abs(len(railmend.to_problem(scenario).trains) - trains) <= 2
+    assert (kinds.count("closure"), kinds.count("speed_restriction")) == (2, 2)
+    assert scenario == main_line(minutes, 3) != main_line(minutes, 4)
+
+
+def test_a_generated_scenario_is_free_of_conflicts_and_can_be_solved(command):
+    assert command("generate", "main-line", "-o", "line", "--horizon", 30).returncode == 0
+    assert "The timetable is free of conflicts." in command("check", "line").stdout
+    assert "optimal" in command("solve", "line", "--time-limit", 100).stdout
+    assert command("generate", "main-line", "-o", "line").returncode == 2
+    assert command("generate", "main-line", "-o", "new", "--horizon", 0).returncode == 2
+
+
+def test_a_table_counts_optima_proofs_and_gaps():
+    """The cheap train comes first, which costs 81. Behind the other, it would cost 11."""
+    cheap, dear = one_section("sum", (10, 10, 1), (10, 11, 9)).trains
+    entry = structs.replace(dear.operations[0], earliest_start=1)
+    problem = railmend.Problem((cheap, railmend.Train((entry, *dear.operations[1:]))))
+    each = Comparison(
+        "", {"two": lambda _: problem}, [Entrant("fcfs"), Entrant("amcc"), Entrant("bnb")]
+    )
+    lines = list(comparison.compare(each, [0, 1], 60, 1, lambda *_: None))
+    assert [(n.failures, n.optima, n.proofs, n.gap_percent) for n in lines] == [
+        (0, 0, 0, 100 * 70 / 11),
+        (0, 2, 0, 0),
+        (0, 2, 2, 0),
+    ]
+
+
+def test_the_command_writes_the_table(command, tmp_path):
+    process = command("compare", "main-line", "--scenarios", 1, "--time-limit", 0.2, "-o", "t.csv")
+    with (tmp_path / "t.csv").open(encoding="utf-8-sig") as file:
+        rows = [(row["scenarios"], row["method"]) for row in csv.DictReader(file)]
+    assert rows == [(f"{m} min", name) for m in (15, 30, 60) for name in ("tabu", "milp", "auto")]
+    assert len(process.stdout.splitlines()) == 10
