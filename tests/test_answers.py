@@ -1,6 +1,7 @@
 """The methods against answers that come from elsewhere: by hand, by exhaustion, or published."""
 
 import csv
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,7 @@ SPECIFICATION = {
     "infeasible1": None,
     "infeasible2": None,
 }
+cached_optimum = cache(optimum)
 complete_methods = pytest.mark.parametrize("method", ["auto", "milp", "cpsat"])
 
 
@@ -46,7 +48,7 @@ def test_exhaustive_search_agrees_with_the_cases(case):
 @complete_methods
 def test_the_example(method):
     problem = railmend.read(EXAMPLE)
-    assert_proves(problem, method, optimum(problem))
+    assert_proves(problem, method, cached_optimum(problem))
 
 
 @complete_methods

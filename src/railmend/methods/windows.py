@@ -63,6 +63,17 @@ def start_windows(
     return windows
 
 
+def certain_operations(problem: Problem, windows: Windows) -> set[Key]:
+    """Those that no step leaps over, and that are therefore on every route."""
+    certain, furthest = set(), (-1, -1)
+    for key in windows:
+        if furthest <= key:
+            certain.add(key)
+        onward = ((key[0], index) for index in problem.trains[key[0]].operations[key[1]].successors)
+        furthest = max([furthest, *(successor for successor in onward if successor in windows)])
+    return certain
+
+
 def _first_starts(train: Train, horizon: int) -> dict[int, int]:
     first: dict[int, int] = {}
     reached = {0: 0}

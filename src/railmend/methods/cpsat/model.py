@@ -13,7 +13,7 @@ from ortools.sat.python import cp_model
 
 from railmend.methods.claims import claims_by_resource, overlapping_claims
 from railmend.methods.job import AbandonedError
-from railmend.methods.windows import Key, Windows
+from railmend.methods.windows import Key, Windows, certain_operations
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Operation, Problem
 
@@ -91,12 +91,12 @@ class Model:
             self.cp.add(before.rank < after.rank).only_enforce_if(when)
 
     def _add_operations(self) -> None:
-        """An operation that no step leaps over is on every route."""
-        furthest = (-1, -1)
+        certain = certain_operations(self._problem, self._windows)
         for key, window in self._windows.items():
-            self._used[key] = self._always if furthest <= key else self.cp.new_bool_var("")
+            if self._over():
+                raise AbandonedError
+            self._used[key] = self._always if key in certain else self.cp.new_bool_var("")
             self._start[key] = self._moment(*window)
-            furthest = max([furthest, *self._successors(key)])
         if any((train, 0) not in self._windows for train in range(len(self._problem.trains))):
             self.cp.add_bool_or([])
 

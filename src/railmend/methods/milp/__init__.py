@@ -93,17 +93,17 @@ class _Rounds:
             if all(order in model.orders for order in ring):
                 model.forbid(model.orders[order] for order in ring)
         if most is not None:
-            model.program.row(model.program.objective.items(), most=most + 0.5)
+            model.program.row(model.program.objective.items(), most=most - model.constant + 0.5)
         return model
 
     def _report(self, model: Model, bound: float, budget: int | None) -> None:
         """Tolerances widen a program, which keeps its bound valid; a margin covers the rounding."""
         findings, program = self._job.findings, model.program
-        sizes = program.largest_number, *program.objective.values(), budget or 0
+        sizes = program.largest_number, *program.objective.values(), (budget or 0) - model.constant
         if max(sizes) > _LARGEST_TRUSTED or not bound > 0:
             return
         if bound < math.inf:
-            bound = math.ceil(bound - 0.01 - bound / _LARGEST_TRUSTED / 100)
+            bound = model.constant + math.ceil(bound - 0.01 - bound / _LARGEST_TRUSTED / 100)
         outside = (None if budget is None else budget + 1), findings.objective
         bound = min([bound, *(cost for cost in outside if cost is not None)])
         if bound == math.inf:

@@ -34,4 +34,5 @@ def to_mps(problem: Problem) -> str:
         if conflicts.add(*pair):
             model.add_conflict(*pair, conflicts.known[pair])
     model.order_instants()
+    model.program.objective[model.program.variable(1, 1, name="constant")] = model.constant
     return model.program.to_mps()

@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
+from msgspec import structs
+
 from railmend.methods.job import AbandonedError
 from railmend.methods.linear import Program
-from railmend.methods.windows import Key, Window, Windows
+from railmend.methods.windows import Key, Window, Windows, certain_operations
 from railmend.model.problem import Operation, Problem
 
 Point = tuple[int, tuple[int, ...]]
@@ -54,6 +56,9 @@ class Model:
         self.orders: dict[Order, int] = {}
         """Their variables θ."""
         self.choices: list[Choice] = []
+        self.constant = 0
+        """What every plan pays. It is kept out of the program, whose numbers it would swamp."""
+        self._certain = certain_operations(problem, windows)
         self._spans: dict[Point, Window] = {}
         self._times: dict[Point, int] = {}
         self._largest = (
@@ -160,6 +165,9 @@ class Model:
                 program.row([*lasts, (taken, -longest)], most=0)  # (A.1h)
         program.objective[taken] += operation.fixed_cost
         for cost in operation.costs:
+            if self._largest is None and key in self._certain and window.first > cost.threshold:
+                self.constant += cost.rate * (window.first - cost.threshold) * (not again)
+                cost = structs.replace(cost, threshold=window.first)
             charges = []
             late = [(start, 1), (taken, origin - cost.threshold)]
             if cost.rate and window.last > cost.threshold:
