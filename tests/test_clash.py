@@ -62,7 +62,7 @@ def test_a_clash_has_no_plan_and_needs_all_that_it_lists():
     assert min(seen.values()) > 0
 
 
-@pytest.mark.parametrize("iterations", [None, 10])
+@pytest.mark.parametrize("iterations", [None, 10, 10**9])
 def test_a_deadlock_amid_other_traffic_is_called_that(iterations):
     problem = Problem((*crowded_line(20).trains, *FACING))
     assert solve(problem, method="search", iterations=10).status == "unknown"
@@ -78,11 +78,11 @@ def test_a_deadlock_amid_other_traffic_is_called_that(iterations):
         (Problem(FACING), "train 0 (in a) and train 1 (in b) are in a deadlock"),
         (
             Problem((FACING[0], FACING[0])),
-            "cannot both get through, given train 0 must start operation 0 by 0; train 1",
+            "cannot both get through, given the latest start 0 of train 0's operation 0; the",
         ),
         (
             Problem(FACING[:1], closures=(Closure("z", 0, 9), Closure("a", 0, 9))),
-            "cannot get through, given the closure of a from 0 to 9; train 0 must start",
+            "cannot get through, given the closure of a from 0 to 9; the latest start",
         ),
         (
             Problem(
@@ -97,7 +97,7 @@ def test_a_deadlock_amid_other_traffic_is_called_that(iterations):
                     ),
                 ),
             ),
-            "given the crew; train 1 must start operation 0 by 4",
+            "given the crew; the latest start 4 of train 1's operation 0",
         ),
     ],
 )
@@ -108,3 +108,9 @@ def test_the_command_says_why(command, tmp_path, problem, words):
     assert (process.returncode, printed["status"]) == (1, "infeasible")
     assert words in printed["notes"][0] in process.stderr
     assert printed["clash"]["is_deadlock"] == ("deadlock" in words)
+
+
+def test_without_time_to_look_nothing_is_called_a_deadlock():
+    late = chain({"on": "c", "earliest_start": 1, "latest_start": 0}, {})
+    result = solve(Problem((FACING[0], late)), time_limit=0)
+    assert (result.status, result.clash.is_deadlock) == ("infeasible", False)

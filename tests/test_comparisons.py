@@ -51,3 +51,9 @@ def test_the_command_writes_the_table(command, tmp_path):
         rows = [(row["scenarios"], row["method"]) for row in csv.DictReader(file)]
     assert rows == [(f"{m} min", name) for m in (15, 30, 60) for name in ("tabu", "milp", "auto")]
     assert len(process.stdout.splitlines()) == 10
+
+
+def test_a_published_method_reports_its_own_plan_on_a_scenario():
+    scenario = main_line(15, 1)
+    own = railmend.solve(railmend.to_problem(scenario), method="amcc").plan
+    assert railmend.reschedule(scenario, method="amcc").result.plan == own

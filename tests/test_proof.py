@@ -2,6 +2,7 @@
 
 import csv
 import math
+import random
 from dataclasses import replace
 
 import pytest
@@ -70,6 +71,30 @@ def test_a_cycle_that_gains_little_a_lap_is_seen_at_once(prove):
         Link(from_train=a, from_operations=(3,), to_train=1 - a, to_operations=(0,)) for a in (0, 1)
     )
     assert prove(Problem((fork, fork, chain({"earliest_start": 2**50})), links=links)) is None
+
+
+@pytest.mark.kernel
+def test_tangles_of_links_are_settled_whatever_the_length_of_the_day(prove):
+    for seed in range(300):
+        draw, problem = random.Random(seed), tiny_railway(seed)
+        links = []
+        for _ in range(8):
+            one, other = draw.sample(range(len(problem.trains)), 2)
+            ends = [(draw.randrange(len(problem.trains[t].operations)),) for t in (one, other)]
+            gap, price = draw.randrange(-6, 3), draw.choice([None, None, 3])
+            links.append(
+                Link(
+                    from_train=one,
+                    from_operations=ends[0],
+                    to_train=other,
+                    to_operations=ends[1],
+                    min_gap=gap,
+                    drop_cost=price,
+                )
+            )
+        problem = replace(problem, links=tuple(links))
+        far = replace(problem, trains=(*problem.trains, chain({"earliest_start": 2**40})))
+        assert prove(far) == optimum_by_choices(problem), seed
 
 
 @pytest.mark.kernel

@@ -8,7 +8,7 @@ import pytest
 from msgspec import structs
 
 from lines import chain, crowded_line
-from railmend import DelayCost, InputError, Plan, Problem, RailmendError, check, solve
+from railmend import DelayCost, Event, InputError, Plan, Problem, RailmendError, check, solve
 from railmend.methods import search
 from tiny import optimum, tiny_problem
 from tiny_railway import optimum_by_choices, tiny_railway
@@ -87,6 +87,12 @@ def test_a_start_is_never_made_worse(method, time_limit):
     start = solve(LINE, iterations=5000, threads=1)
     result = solve(LINE, method=method, start=start.plan, time_limit=time_limit)
     assert result.objective <= start.objective
+
+
+def test_a_start_beyond_the_kernel_s_numbers_is_refused():
+    start = Plan((Event(0, 0, 0), Event(2**62, 0, 1)))
+    with pytest.raises(InputError, match="too late"):
+        solve(Problem((chain({}, {}),)), start=start)
 
 
 def test_a_poor_start_is_improved_whatever_it_claims():

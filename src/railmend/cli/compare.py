@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from railmend import InputError, Result
+from railmend import InputError, Problem, Result
 from railmend.cli.terminal import (
     Exit,
     add_limits,
@@ -12,9 +12,10 @@ from railmend.cli.terminal import (
     say_table,
     without_solver_output,
 )
+from railmend.dispatch.outputs import cost_text
 from railmend.formats.files import require_writable, write_text
 from railmend.formats.tables import write_table
-from railmend.lab.comparison import COMPARISONS, compare
+from railmend.lab.comparison import COMPARISONS, Line, compare
 from railmend.methods.solve import check_limits
 from railmend.methods.table import find_method
 
@@ -47,22 +48,25 @@ def run(arguments: Namespace) -> Exit:
     if arguments.output:
         require_writable(arguments.output)
     seeds = range(arguments.seed, arguments.seed + arguments.scenarios)
-    with without_solver_output():
-        lines = list(compare(COMPARISONS[arguments.name], seeds, on_run=_say_run, **limits))
-    rows = [
-        (
-            *(line.group, line.entrant, f"{line.trains:.0f}"),
-            *map(str, (line.runs, line.failures, line.optima, line.proofs)),
-            *(number(line.gap_percent, ".1f"), number(line.seconds_to_best, ".2f")),
-        )
-        for line in lines
-    ]
-    say_table([_HEADINGS, *rows], text_columns=2)
-    if arguments.output:
-        write_text(arguments.output, write_table([_HEADINGS, *rows]))
+    rows: list[tuple[str, ...]] = [_HEADINGS]
+    try:
+        with without_solver_output():
+            for line in compare(COMPARISONS[arguments.name], seeds, on_run=_say_run, **limits):
+                rows.append(_cells(line))
+                if arguments.output:
+                    write_text(arguments.output, write_table(rows))
+    finally:  # after Ctrl-C too
+        say_table(rows, text_columns=2)
     return Exit.DONE
 
 
-def _say_run(name: str, result: Result) -> None:
-    costs = f"cost {number(result.objective)}, bound {number(result.lower_bound)}"
+def _cells(line: Line) -> tuple[str, ...]:
+    counts = line.runs, line.failures, line.optima, line.proofs
+    means = number(line.gap_percent, ".1f"), number(line.seconds_to_best, ".2f")
+    return line.group, line.entrant, f"{line.trains:.0f}", *map(str, counts), *means
+
+
+def _say_run(name: str, problem: Problem, result: Result) -> None:
+    costs = f"cost {cost_text(problem, result.objective)}, "
+    costs += f"bound {cost_text(problem, result.lower_bound)}"
     say(f"{name}: {result.status}, {costs}, {result.seconds:.1f} s", aside=True)

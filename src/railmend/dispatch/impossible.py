@@ -72,14 +72,16 @@ def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
 
     def what(key: tuple[int, int]) -> str:
         own = operation(key)
-        return f"{own.name} at {own.place}" if own.name and own.place else f"operation {key[1]}"
+        text = f"{own.name} at {own.place}" if own.name and own.place else f"operation {key[1]}"
+        return f"{train_name(problem, key[0])}'s {text}"
 
+    is_scenario = isinstance(problem.origin, Layout)
     for number in clash.links:
-        yield problem.links[number].name or f"link {number}"
+        name = problem.links[number].name or f"link {number}"
+        yield f"the connection {name}, which has no drop_cost" if is_scenario else name
     for closure in (problem.closures[number] for number in clash.closures):
         period = f"{shown_time(problem, closure.start)} to {shown_time(problem, closure.end)}"
         yield closure.name or f"the closure of {closure.resource} from {period}"
-    is_scenario = isinstance(problem.origin, Layout)
     closed = {closure.resource: closure.name for closure in problem.closures if is_scenario}
     for key in clash.latest_starts:
         # In a scenario a latest start is where a train is now, or stems from a closure for good.
@@ -89,9 +91,17 @@ def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
             yield from [name] * (key[1] > 0)
         elif key[1] or not is_scenario:
             time = shown_time(problem, operation(key).latest_start or 0)
-            yield f"{train_name(problem, key[0])} must start {what(key)} by {time}"
+            yield f"the latest start {time} of {what(key)}"
     for key in clash.max_durations:
         length = shown_span(problem, operation(key).max_duration or 0)
-        yield f"{train_name(problem, key[0])} may take {length} at most for {what(key)}"
-    if len(clash.trains) > 1 and clash.resources and not is_scenario:
-        yield f"only one train at a time on {', '.join(clash.resources[:_MOST_CAUSES])}"
+        yield f"the maximum duration {length} of {what(key)}"
+    if len(clash.trains) > 1 and clash.resources:
+        places = _places(problem, clash) if is_scenario else clash.resources
+        yield f"the lack of room at {', '.join(places[:_MOST_CAUSES])}"
+
+
+def _places(problem: Problem, clash: Clash) -> list[str]:
+    """The stations and lines of its resources."""
+    operations = (o for train in clash.trains for o in problem.trains[train].operations)
+    places = {use.resource: o.place for o in operations for use in o.resources[:1]}
+    return list(dict.fromkeys(places.get(resource, resource) for resource in clash.resources))

@@ -65,7 +65,8 @@ def reschedule(
     """`solve`, with the same arguments, and put the plan into words.
 
     The search starts from the planned order, so it changes only what gains something, and the
-    result is never worse than a baseline. The time limit covers all of it.
+    result is never worse than a baseline. A method from a paper gets no such help. The time limit
+    covers all of it.
     """
     started = time.monotonic()
     check_limits(find_method(method), time_limit=time_limit, iterations=iterations, threads=threads)
@@ -77,6 +78,7 @@ def reschedule(
         kept = (keep_order(problem, routes, rank) for routes in planned_routes(layout))
         baselines["planned_order"] = next(filter(None, kept), None)
     is_baseline = method == "fcfs"
+    is_helped = not (is_baseline or find_method(method).stands_alone)
 
     def left() -> float:
         return max(
@@ -94,13 +96,13 @@ def reschedule(
         iterations=iterations,
         threads=threads,
         seed=seed,
-        start=start or (None if is_baseline else baselines.get("planned_order")),
+        start=start or (baselines.get("planned_order") if is_helped else None),
         options=options,
         on_progress=on_progress and (lambda p: on_progress(replace(p, seconds=before + p.seconds))),
         stop=stop,
     )
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
-    if baselines.get("planned_order") and not is_baseline:
+    if baselines.get("planned_order") and is_helped:
         first = before
     notes = list(layout.notes if isinstance(layout, Layout) else ())
     if result.plan is None:
@@ -115,10 +117,13 @@ def reschedule(
             problem, method="fcfs", time_limit=left(), seed=seed, stop=stop
         ).plan
     baselines.setdefault("fcfs", None)
-    for plan in () if is_baseline else baselines.values():
+    for name, plan in baselines.items() if is_helped else ():
         if plan and (plan.objective or 0) < (result.objective or 0):
             status = Status.OPTIMAL if plan.objective == result.lower_bound else Status.FEASIBLE
             result = replace(result, plan=plan, objective=plan.objective, status=status)
+            notes.append(
+                f"the plan is that of {BASELINE_NAMES[name]}, as {method} found none better"
+            )
     account = Account(timetable=[], instructions=[], delays=[])
     if result.plan is not None:
         account = account_for(problem, result.plan)

@@ -76,7 +76,7 @@ def compare(
     seeds: Sequence[int],
     time_limit: float,
     threads: int | None,
-    on_run: Callable[[str, Result], object],
+    on_run: Callable[[str, Problem, Result], object],
 ) -> Iterator[Line]:
     """Solve each problem with each entrant, one run at a time."""
     for group, make in comparison.groups.items():
@@ -87,7 +87,7 @@ def compare(
             sizes.append(len(problem.trains))
             for entrant in comparison.entrants:
                 results.append(_timed(problem, entrant, time_limit, threads))
-                on_run(f"{group}, seed {seed}, {entrant}", results[-1][0])
+                on_run(f"{group}, seed {seed}, {entrant}", problem, results[-1][0])
             best = min((r.objective for r, _ in results if r.objective is not None), default=None)
             bound = max(result.lower_bound or 0 for result, _ in results)
             table.append([Run(*timed, best, bound) for timed in results])

@@ -126,11 +126,10 @@ def _within(calls: Sequence[Call], end: int) -> Sequence[Call]:
 
 
 def _disturbances(trains: dict[str, Sequence[Call]], draw: random.Random) -> Iterator[Row]:
-    for train, calls in trains.items():
-        if draw.random() < _LATE_SHARE:
-            minutes = round(1 + draw.expovariate(1 / _MEAN_LATE_MINUTES))
-            kind = "late_start" if calls[0].arrival > _NOW else "breakdown"
-            yield {"kind": kind, "train": train, "minutes": minutes}
+    for train in draw.sample(list(trains), round(_LATE_SHARE * len(trains))):
+        minutes = round(1 + draw.expovariate(1 / _MEAN_LATE_MINUTES))
+        kind = "late_start" if trains[train][0].arrival > _NOW else "breakdown"
+        yield {"kind": kind, "train": train, "minutes": minutes}
     wide = [pair for pair in pairwise(_STATIONS) if pair != _NARROW]
     for at, (a, b) in enumerate(draw.sample(wide, 4)):
         row: Row = {"station": a, "next_station": b, "track": draw.randint(1, 4), "minutes": 180}

@@ -20,6 +20,7 @@ _Constraint = tuple[str, Any]
 """A field of `Clash`, and one of its entries."""
 
 _TRIAL_SHARE = 0.25  # of the time that is left
+_SLICE_SECONDS = 0.02
 _TRIAL_EFFORT = 20_000_000
 _SET_UP_SECONDS_AN_OPERATION = 2e-5
 
@@ -34,9 +35,11 @@ def find_clash(
         return None
     trains = _shrink(range(len(problem.trains)) if trains is None else trains, trials.fail, trials)
     constraints = list(_constraints(problem, trains))
-    starts = [c for c in constraints if _is_start(problem, c)]
+    entering = {("latest_starts", key) for t in trains for key in _way_in(problem, t)}
+    starts = [c for c in constraints if c in entering]
     places = [c for c in constraints if c[0] == "resources"]
-    rules = [c for c in constraints if c[0] != "resources" and not _is_start(problem, c)]
+    rules = [c for c in constraints if c[0] != "resources" and c not in entering]
+    trials.is_sure = True
     # What is left out first is the least likely to be named, and a deadlock is the plainest cause.
     rules = _shrink(rules, lambda kept: trials.fail(trains, {*kept, *starts, *places}), trials)
     starts = _shrink(starts, lambda kept: trials.fail(trains, {*rules, *kept, *places}), trials)
@@ -46,14 +49,16 @@ def find_clash(
         field: tuple(sorted(entry for name, entry in constraints if name == field))
         for field in ("resources", "latest_starts", "max_durations", "links", "closures")
     }
-    return Clash(
-        trains=tuple(trains), is_deadlock=_is_deadlock(problem, trains, constraints), **fields
-    )
+    is_sure = trials.is_sure and not trials.over
+    is_deadlock = is_sure and not rules and _all_stand_apart(problem, trains, starts)
+    return Clash(trains=tuple(trains), is_deadlock=is_deadlock, **fields)
 
 
 class _Trials:
     def __init__(self, problem: Problem, deadline: float, stop: threading.Event | None) -> None:
         self._problem, self._deadline, self._stop = problem, deadline, stop
+        self.is_sure = True
+        """Whether every trial so far has had an answer."""
 
     @property
     def over(self) -> bool:
@@ -63,13 +68,19 @@ class _Trials:
         """Whether these trains are proven to have no plan, with all their constraints or these."""
         size = sum(len(self._problem.trains[train].operations) for train in trains)
         if self.over or self._deadline - time.monotonic() < _SET_UP_SECONDS_AN_OPERATION * size:
+            self.is_sure = False
             return False
         problem = self._problem if kept is None else _with_only(self._problem, trains, kept)
         part = Subproblem(problem, Scope(trains=trains), Rest.IGNORED).problem
         tree = Tree(NativeProblem(part).network, False)
         tree.ask(range(len(part.trains)), [])
-        seconds = _TRIAL_SHARE * (self._deadline - time.monotonic())
-        return tree.work(_TRIAL_EFFORT + 100 * operation_count(part), seconds) is Outcome.EXHAUSTED
+        end = time.monotonic() + _TRIAL_SHARE * (self._deadline - time.monotonic())
+        effort = _TRIAL_EFFORT + 100 * operation_count(part)
+        while (outcome := tree.work(effort - tree.effort, _SLICE_SECONDS)) is Outcome.PAUSED:
+            if self.over or tree.effort >= effort or time.monotonic() >= end:
+                break
+        self.is_sure &= outcome is not Outcome.PAUSED
+        return outcome is Outcome.EXHAUSTED
 
 
 def _shrink(
@@ -155,25 +166,22 @@ def _with_only(problem: Problem, trains: Sequence[int], kept: Collection[_Constr
     )
 
 
-def _is_start(problem: Problem, constraint: _Constraint) -> bool:
-    """Whether it is the latest start of the first operation that a train has on the line."""
-    if constraint[0] != "latest_starts":
-        return False
-    train, index = constraint[1]
-    return not any(o.resources for o in problem.trains[train].operations[:index])
+def _way_in(problem: Problem, train: int) -> Iterator[tuple[int, int]]:
+    """Its operations up to the first on the line."""
+    for index, operation in enumerate(problem.trains[train].operations):
+        yield train, index
+        if operation.resources:
+            return
 
 
-def _is_deadlock(
-    problem: Problem, trains: Sequence[int], constraints: Sequence[_Constraint]
+def _all_stand_apart(
+    problem: Problem, trains: Sequence[int], starts: Sequence[_Constraint]
 ) -> bool:
-    """All are on the line, each in a place of its own, and no waiting would help."""
-    rules = [constraint for constraint in constraints if constraint[0] != "resources"]
-    if len(trains) < 2 or not all(_is_start(problem, rule) for rule in rules):
-        return False
+    """Whether all are on the line, each in a place of its own, and none is to stay for good."""
     holders: dict[str, int] = {}
-    for _, (train, index) in rules:
+    for _, (train, index) in starts:
         for use in problem.trains[train].operations[index].resources:
             if holders.setdefault(use.resource, train) != train:
                 return False
     parks = any(problem.trains[train].operations[-1].resources for train in trains)
-    return set(holders.values()) == set(trains) and not parks
+    return len(trains) > 1 and set(holders.values()) == set(trains) and not parks

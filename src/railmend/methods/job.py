@@ -101,6 +101,8 @@ class Job:
     threads: int
     seed: int
     options: Mapping[str, Any]
+    is_round: bool = False
+    """Whether `iterations` only ends a round of a timed solve, which need not repeat."""
     cancelled: threading.Event = field(default_factory=threading.Event)
 
     @property

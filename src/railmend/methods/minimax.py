@@ -72,7 +72,9 @@ def _round(job: Job, native: NativeProblem, moves: int) -> Job:
     if (start := job.findings.plan()) is not None:
         found.offer(2**63, lambda: start)
     found.raise_bound(sum(native.costs_alone))
-    return replace(job, native=native, findings=found, iterations=moves)
+    return replace(
+        job, native=native, findings=found, iterations=moves, is_round=job.iterations is None
+    )
 
 
 def _stressed(problem: Problem, target: int, emphasis: int = _EMPHASIS) -> NativeProblem:

@@ -62,6 +62,8 @@ class _Quota:
         self._lock = threading.Lock()
         self.moves = moves
         self.has_failed = False
+        self.is_given_up = False
+        """Whether a thread has run out of attempts at a first plan."""
 
     def take(self, wanted: float) -> int:
         with self._lock:
@@ -134,10 +136,13 @@ class _Worker:
     def _first_plan(self) -> Snapshot | None:
         annealer, iterations = self._annealer, self._job.iterations
         attempts = math.inf if iterations is None else max(iterations, LEAST_ATTEMPTS)
+        if iterations is not None and self._aside:  # which then looks for a plan itself
+            attempts = LEAST_ATTEMPTS
         while (best := self._best.adopt(annealer)) is None:
             if annealer.build(_SLICE_SECONDS):
                 return self._best.merge(annealer.current())
-            if self._over or annealer.failures >= attempts:
+            if self._over or annealer.failures >= attempts or self._quota.is_given_up:
+                self._quota.is_given_up = True
                 return None
             if iterations is None and annealer.failures >= _ATTEMPTS_ALONE:
                 self._step_aside(0)
@@ -171,9 +176,8 @@ class _Worker:
                 break
             temperature = heat * _HOT * (_COLD / _HOT) ** progress
             count = self._quota.take(min(_SLICE_MOVES, length / _SLICES_A_ROUND))
-            made = annealer.anneal(
-                temperature, count, _SLICE_SECONDS if job.iterations is None else math.inf
-            )
+            is_timed = job.iterations is None or job.is_round
+            made = annealer.anneal(temperature, count, _SLICE_SECONDS if is_timed else math.inf)
             moves += made
             self._moves += made
             cost = best.cost

@@ -17,6 +17,7 @@ from railmend.model.errors import InputError, RailmendError, quote
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Progress, Result, Status
+from railmend.model.validation import MAX_COST, MAX_HORIZON
 
 DEFAULT_TIME_LIMIT = 10.0
 MAX_THREADS = 256
@@ -124,6 +125,10 @@ def verify_start(problem: Problem, start: Plan) -> Plan:
     verdict = check(problem, replace(start, objective=None))
     if not verdict.valid:
         raise InputError(f"the start plan is invalid: {verdict.faults[0].message}")
+    if verdict.objective > MAX_COST or any(event.time > MAX_HORIZON for event in start.events[-1:]):
+        raise InputError(
+            "the start plan is too late: times must stay within 2^53, costs within 2^61"
+        )
     return replace(start, objective=verdict.objective)
 
 

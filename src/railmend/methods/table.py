@@ -19,6 +19,7 @@ class Option:
     least: float
     most: float
     summary: str
+    is_whole: bool = False
 
     def parse(self, value: object) -> float:
         """The value as a number in range, from a number or from text."""
@@ -26,9 +27,10 @@ class Option:
             number = float(value) if isinstance(value, str | int | float) else math.nan
         except (ValueError, OverflowError):
             number = math.nan
-        if not self.least <= number <= self.most:
+        if not self.least <= number <= self.most or (self.is_whole and number % 1):
+            kind = "whole number" if self.is_whole else "number"
             raise InputError(
-                f"option {self.name} must be a number from {self.least:g} to {self.most:g}, "
+                f"option {self.name} must be a {kind} from {self.least:g} to {self.most:g}, "
                 f"not {quote(value)}"
             )
         return number
@@ -70,6 +72,8 @@ class Method:
     summary: str
     options: tuple[Option | Choice, ...] = ()
     counts_iterations: bool = False
+    stands_alone: bool = False
+    """A published method is judged by its own plans, so no baseline starts or replaces them."""
 
     def run(self, job: Job) -> None:
         """Work on the job until it is over."""
@@ -105,17 +109,26 @@ METHODS = (
     ),
     Method("fcfs", "fcfs", "First come, first served, without deadlock: the baseline."),
     Method(
-        "amcc", "alternative.amcc", "Greedy orders on fixed routes: avoid the most critical arc."
+        "amcc",
+        "alternative.amcc",
+        "Greedy orders on fixed routes: avoid the most critical arc.",
+        stands_alone=True,
     ),
-    Method("bnb", "alternative.bnb", "The best orders on fixed routes, by branch and bound."),
+    Method(
+        "bnb",
+        "alternative.bnb",
+        "The best orders on fixed routes, by branch and bound.",
+        stands_alone=True,
+    ),
     Method(
         "tabu",
         "alternative.tabu",
         "Tabu search over routes around bnb, as in AGLIBRARY.",
         (
-            Option("neighbours", 10, 1, 1000, "reroutings that are tried for each move"),
-            Option("tenure", 8, 0, 1000, "moves before a train may return to where it left"),
+            Option("neighbours", 10, 1, 1000, "reroutings that are tried for each move", True),
+            Option("tenure", 8, 0, 1000, "moves before a train may return to where it left", True),
         ),
+        stands_alone=True,
         counts_iterations=True,
     ),
     Method(
@@ -123,6 +136,7 @@ METHODS = (
         "milp",
         "An exact continuous-time model with routing, whose conflict rows are added lazily.",
         (Choice("solver", ("highs", "scip"), "the MILP solver"),),
+        stands_alone=True,
     ),
     Method("cpsat", "cpsat", "An exact model with routing, solved by OR-Tools CP-SAT."),
 )

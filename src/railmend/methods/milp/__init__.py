@@ -61,7 +61,7 @@ class _Rounds:
                 model = self._build(*(built := self._limits()))
             budget, most = built
             solution = model.program.solve(
-                min(seconds, 0.95 * job.remaining - self._handing / 2),
+                max(0, min(seconds, 0.95 * job.remaining - self._handing / 2)),
                 solver=job.options["solver"],
                 seed=job.seed,
                 gap=_GAP,

@@ -160,7 +160,8 @@ class Model:
             arriving[head].append((taken, end))
             program.row([(end, 1), (taken, span.first - span.last)], most=0)
             lasts = [(end, 1), (start, -1), (taken, span.first - origin)]
-            program.row([*lasts, (taken, -operation.min_duration)], least=0)  # (A.1i)
+            if window.last + operation.min_duration > span.first:
+                program.row([*lasts, (taken, -operation.min_duration)], least=0)  # (A.1i)
             if (longest := operation.max_duration) is not None and longest < span.last - origin:
                 program.row([*lasts, (taken, -longest)], most=0)  # (A.1h)
         program.objective[taken] += operation.fixed_cost

@@ -1,4 +1,6 @@
 // The rules of edges: orders on resources, ties and maximum durations.
+#include <numeric>
+
 #include "tree.hpp"
 
 namespace railmend {
@@ -90,22 +92,24 @@ bool Tree::push(int index) {
     return set(start, {Rule::edge, index});
 }
 
-// Follows this round's pushes backwards from the edge. If they come round to it, `failure_` holds
-// the guards and arcs of the cycle.
+// Follows the pushes backwards from the edge. If they come round to any point, `failure_` holds the
+// guards and arcs of that cycle.
 bool Tree::gains_each_lap(int index) {
     const Edge &first = edges_[index];
     failure_.assign(1, yes(first.guard));
-    Time length = first.gap;
-    ++visit_;
-    for (int point = first.from, at = trail_.size(); point != first.to;) {
-        at = trail_.last_before(2 * time(point), at);
-        if (at == NONE || std::exchange(visited_[point], visit_) == visit_)
+    std::vector<Time> gaps{first.gap};
+    visited_[first.to] = ++visit_;
+    came_by_[first.to] = 0;
+    int point = first.from;
+    for (int at = trail_.size(); std::exchange(visited_[point], visit_) != visit_;) {
+        came_by_[point] = static_cast<int>(gaps.size());
+        if ((at = trail_.last_before(2 * time(point), at)) == NONE)
             return false;
         const Change &change = trail_[at];
         if (change.reason.rule == Rule::edge) {
             const Edge &edge = edges_[change.reason.index];
             failure_.push_back(yes(edge.guard));
-            length += edge.gap;
+            gaps.push_back(edge.gap);
             point = edge.from;
             continue;
         }
@@ -117,10 +121,11 @@ bool Tree::gains_each_lap(int index) {
         if (way == ways.end())
             return false;
         failure_.push_back(yes(taken(*way)));
-        length += routes_.arcs[*way].duration;
+        gaps.push_back(routes_.arcs[*way].duration);
         point = routes_.arcs[*way].tail;
     }
-    return length > 0;
+    failure_.erase(failure_.begin(), failure_.begin() + came_by_[point]);
+    return std::accumulate(gaps.begin() + came_by_[point], gaps.end(), Time{0}) > 0;
 }
 
 bool Tree::enable(int index) {

@@ -202,7 +202,7 @@ class Tree {
     std::vector<std::pair<int, int>> enabled_;              // edge, level
     std::vector<int> put_off_;     // edges that have stopped pushing until a route was chosen
     int urgent_arc_ = NONE;        // that route's arc
-    std::vector<int> came_by_;     // for `closes_ring`: the edge that led to a point
+    std::vector<int> came_by_;     // for the searches for cycles: what led to a point
     std::vector<int64_t> visited_; // likewise: in which call
     int64_t visit_ = 0;
 
