@@ -10,7 +10,7 @@ from railmend.model.checker import Fault, Verdict, check
 from railmend.model.errors import InputError, RailmendError
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
-from railmend.model.result import Clash, Progress, Result, Status
+from railmend.model.result import Clash, Iteration, Progress, Result, Status
 from railmend.railway.compiler import to_problem
 from railmend.railway.scenario import Scenario
 
@@ -23,6 +23,7 @@ __all__ = [
     "Event",
     "Fault",
     "InputError",
+    "Iteration",
     "Link",
     "Operation",
     "Plan",

@@ -12,7 +12,18 @@ import time
 from typing import NoReturn
 
 import railmend
-from railmend.cli import bench, check, compare, convert, generate, importing, init, methods, solve
+from railmend.cli import (
+    bench,
+    check,
+    compare,
+    convert,
+    generate,
+    importing,
+    init,
+    methods,
+    partition,
+    solve,
+)
 from railmend.cli.terminal import Exit, complain
 
 _COMMANDS = {
@@ -21,6 +32,7 @@ _COMMANDS = {
     "check": check,
     "solve": solve,
     "convert": convert,
+    "partition": partition,
     "methods": methods,
     "bench": bench,
     "generate": generate,

@@ -7,6 +7,7 @@ from pathlib import Path
 from railmend import InputError
 from railmend.cli.terminal import (
     Exit,
+    add_cluster,
     add_limits,
     add_output,
     count,
@@ -17,7 +18,8 @@ from railmend.cli.terminal import (
 from railmend.formats.files import require_writable
 from railmend.lab import bench
 from railmend.lab.bench import Run
-from railmend.lab.trial import Settings, run_trial
+from railmend.lab.trial import Settings, run_trials
+from railmend.methods.executors import executor_for
 from railmend.methods.solve import available_cores, check_limits
 from railmend.methods.table import find_method
 
@@ -33,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--reference", type=Path, metavar="CSV", help="has the columns instance and best_known")
     add("--method", action="append", metavar="NAME", help="may be repeated (default: auto)")
     add_limits(parser)
+    add_cluster(parser)
     add_output(parser, "CSV", "keep the rows here, and resume")
 
 
@@ -60,13 +63,23 @@ def run(arguments: Namespace) -> Exit:
 
     widths = max(map(len, ["instance", *instances])), max(map(len, ["method", *names]))
     _say_row("instance", "method", widths, _HEADINGS)
+    threads = threads or available_cores()
+    wanted = [
+        (i, Settings(name, time_limit, threads, arguments.seed))
+        for i in instances
+        for name in names
+    ]
+    missing_runs = [
+        key for key in wanted if key not in stored or stored[key].outcome.status == "error"
+    ]
     runs = []
-    for instance, path in instances.items():
-        for name in names:
-            settings = Settings(name, time_limit, threads or available_cores(), arguments.seed)
+    # On this machine, runs take turns, so that each has it to itself.
+    with executor_for(arguments.cluster, 1) as executor:
+        outcomes = run_trials(executor, [(instances[i], settings) for i, settings in missing_runs])
+        for instance, settings in wanted:
             run = stored.get((instance, settings))
             if run is None or run.outcome.status == "error":
-                run = Run(instance, settings, run_trial(path, settings), None)
+                run = Run(instance, settings, next(outcomes), None)
             run = replace(run, reference=references.get(instance.lower(), run.reference))
             if output is not None and stored.get((instance, settings)) != run:
                 stored[instance, settings] = run

@@ -1,6 +1,7 @@
 """`railmend compare`."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
 from railmend import InputError, Problem, Result
 from railmend.cli.terminal import (
@@ -16,8 +17,10 @@ from railmend.dispatch.outputs import cost_text
 from railmend.formats.files import require_writable, write_text
 from railmend.formats.tables import write_table
 from railmend.lab.comparison import COMPARISONS, Line, compare
+from railmend.methods.options import hint
 from railmend.methods.solve import check_limits
 from railmend.methods.table import find_method
+from railmend.model.errors import quote
 
 _MAX_SCENARIOS = 1000
 _HEADINGS = (
@@ -32,6 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("name", type=str.lower, choices=COMPARISONS, metavar="NAME", help=text)
     text = "how many of each size, from --seed on (default: %(default)s)"
     parser.add_argument("--scenarios", type=int, default=10, metavar="N", help=text)
+    parser.add_argument(
+        "--method", action="append", metavar="NAME", help="only these; may be repeated"
+    )
     add_limits(parser)
     add_output(parser, "CSV", "also write the table here")
 
@@ -47,11 +53,18 @@ def run(arguments: Namespace) -> Exit:
         raise InputError(f"--scenarios must be from 1 to {_MAX_SCENARIOS}")
     if arguments.output:
         require_writable(arguments.output)
+    comparison = COMPARISONS[arguments.name]
+    known = list(dict.fromkeys(entrant.method for entrant in comparison.entrants))
+    for name in arguments.method or ():
+        if name not in known:
+            raise InputError(f"{arguments.name} does not compare {quote(name)}{hint(name, known)}")
+    entrants = [each for each in comparison.entrants if each.method in (arguments.method or known)]
+    comparison = replace(comparison, entrants=entrants)
     seeds = range(arguments.seed, arguments.seed + arguments.scenarios)
     rows: list[tuple[str, ...]] = [_HEADINGS]
     try:
         with without_solver_output():
-            for line in compare(COMPARISONS[arguments.name], seeds, on_run=_say_run, **limits):
+            for line in compare(comparison, seeds, on_run=_say_run, **limits):
                 rows.append(_cells(line))
                 if arguments.output:
                     write_text(arguments.output, write_table(rows))

@@ -1,5 +1,6 @@
 """`railmend solve`."""
 
+import importlib
 import json
 import os
 import signal
@@ -16,10 +17,13 @@ from railmend.cli import summary
 from railmend.cli.progress import show_progress
 from railmend.cli.terminal import (
     Exit,
+    add_cluster,
     add_input,
     add_json,
     add_limits,
     add_output,
+    add_plot,
+    read_options,
     require_output,
     say,
     without_solver_output,
@@ -27,14 +31,16 @@ from railmend.cli.terminal import (
 from railmend.dispatch.impossible import explain
 from railmend.dispatch.outputs import plan_form, scenario_name
 from railmend.formats import read_input
+from railmend.formats.files import write_text
 from railmend.methods.solve import check_limits, verify_start
 from railmend.methods.table import find_method
-from railmend.model.errors import in_file, quote
+from railmend.model.errors import in_file
 from railmend.model.problem import operation_count
 from railmend.railway.layout import Layout
 
 # Kept back from the time limit for each operation, to write the files.
 _WRITING_SECONDS = {"json": 3e-6, "csv": 3e-6, "pb": 3e-6, "xlsx": 6e-5, "html": 5e-6}
+_PLOTTING_SECONDS = 0.6
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -51,6 +57,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_limits(parser)
     add("--iterations", type=int, metavar="N", help="stop after N moves; repeats on one thread")
     add("--start", type=Path, metavar="PLAN", help="a valid plan to improve on")
+    add_cluster(parser)
+    add_plot(parser, "draw the iterations of a decomposition")
     add_json(parser)
 
 
@@ -61,12 +69,7 @@ def run(arguments: Namespace) -> Exit:
     """
     path, output, report = arguments.path, arguments.output, arguments.report
     settings = _settings(arguments)
-    for target in filter(None, (output, report)):
-        require_output(target, path, arguments.realtime)
-    if report and os.path.realpath(report) in map(
-        os.path.realpath, filter(None, (output, arguments.start))
-    ):
-        raise InputError(f"{report}: the report would overwrite the plan")
+    _require_outputs(arguments)
     problem, notes = _read(path, arguments.realtime)
     forms = [plan_form(output, problem)] if output else []
     if arguments.start is not None:
@@ -77,6 +80,7 @@ def run(arguments: Namespace) -> Exit:
     writing = operation_count(problem) * sum(
         _WRITING_SECONDS[form] for form in forms + ["html"] * bool(report)
     )
+    writing += _PLOTTING_SECONDS * bool(arguments.plot)
     revision: Revision | None = None
     with (
         show_progress(arguments.started, problem) as on_progress,
@@ -94,6 +98,12 @@ def run(arguments: Namespace) -> Exit:
         railmend.write_plan(output, problem, result.plan)
     if result.plan is not None and report is not None and revision is not None:
         railmend.write_report(report, revision, title=scenario_name(problem) or path.resolve().name)
+    if arguments.plot is not None:
+        page = importlib.import_module("railmend.report.plots").iterations_page
+        write_text(
+            arguments.plot,
+            page(f"{result.method} on {path.resolve().name}", problem, result.iterations),
+        )
 
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     result = replace(result, first_plan_seconds=first, seconds=time.monotonic() - arguments.started)
@@ -112,13 +122,27 @@ def run(arguments: Namespace) -> Exit:
     return Exit.NO_PLAN if result.plan is None else Exit.DONE
 
 
+def _require_outputs(arguments: Namespace) -> None:
+    taken = {os.path.realpath(p): "plan" for p in (arguments.output, arguments.start) if p}
+    for name, page in (("report", arguments.report), ("plot", arguments.plot)):
+        if page and (other := taken.setdefault(os.path.realpath(page), name)) != name:
+            raise InputError(f"{page}: the {name} would overwrite the {other}")
+    for target in filter(None, (arguments.output, arguments.report, arguments.plot)):
+        require_output(target, arguments.path, arguments.realtime)
+
+
 def _settings(arguments: Namespace) -> dict[str, Any]:
     """The keywords of `solve`, checked before anything is read."""
-    options, method = _parse_options(arguments.option), find_method(arguments.method)
+    options, method = read_options(arguments.option), find_method(arguments.method)
     method.settle(options)
     limits = {key: getattr(arguments, key) for key in ("time_limit", "iterations", "threads")}
     check_limits(method, **limits)
-    return {"method": method.name, "options": options, "seed": arguments.seed, **limits}
+    if arguments.plot and method.module != "decomposition":
+        raise InputError(
+            f"--plot draws the iterations of a decomposition, and {method.name} is none"
+        )
+    more = {key: getattr(arguments, key) for key in ("seed", "cluster")}
+    return {"method": method.name, "options": options, **limits, **more}
 
 
 def _read(path: Path, realtime: Path | None) -> tuple[Problem, list[str]]:
@@ -130,16 +154,6 @@ def _read(path: Path, realtime: Path | None) -> tuple[Problem, list[str]]:
     with in_file(path):
         scenario, notes = railmend.apply_realtime(scenario, realtime)
         return railmend.to_problem(scenario), notes
-
-
-def _parse_options(pairs: list[str]) -> dict[str, str]:
-    options = {}
-    for pair in pairs:
-        key, equals, value = pair.partition("=")
-        if not equals:
-            raise InputError(f"--option takes KEY=VALUE, not {quote(pair)}")
-        options[key.strip()] = value
-    return options
 
 
 def _stop_on_signals() -> threading.Event:

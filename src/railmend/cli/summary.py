@@ -7,6 +7,7 @@ from railmend import Problem, Result, Revision, Status
 from railmend.cli.terminal import count, number, say, say_table
 from railmend.dispatch.outputs import cost_text, cost_unit, delay_text, train_count
 from railmend.dispatch.revision import BASELINE_NAMES
+from railmend.model.clock import shown_span
 from railmend.model.problem import shown_cost
 from railmend.railway.layout import Layout
 from railmend.report.account import Delay, Instruction
@@ -46,6 +47,13 @@ def facts(
         }
     if revision is not None or notes:
         found["notes"] = notes
+    if result.iterations or result.is_repaired:
+        found["repaired"] = result.is_repaired
+        found["iterations"] = [
+            asdict(each)
+            | {"seconds": round(each.seconds, 3), "cost": shown_cost(problem, each.cost)}
+            for each in result.iterations
+        ]
     if result.clash is not None:
         found["clash"] = asdict(result.clash)
     return found
@@ -81,7 +89,21 @@ def _say_result(
                 ("" if at else "Against", f"{BASELINE_NAMES[name]}: {cost_text(problem, other)}")
             )
         timing += f", first plan at {result.first_plan_seconds or 0:.2f} s"
+    if result.iterations or result.is_repaired:
+        rows.append(("Parts", _agreement(problem, result)))
     say_table([*rows, ("Time", timing), *(files if result.plan else ())], text_columns=2)
+
+
+def _agreement(problem: Problem, result: Result) -> str:
+    rounds = count(len(result.iterations), "iteration")
+    if plans := sum(each.is_plan for each in result.iterations):
+        return f"agreed in {plans} of {rounds}"
+    text = f"did not agree in {rounds}"
+    for last in result.iterations[-1:]:
+        left = [f"{count(last.unsolved_parts, 'part')} unsolved"] * bool(last.unsolved_parts)
+        left += [f"a violation of {shown_span(problem, last.violation)}"] * bool(last.violation)
+        text += f", with {' and '.join(left)} left" * bool(left)
+    return text + ("; the plan is a repair of that" if result.is_repaired else "")
 
 
 def _say_instructions(instructions: Sequence[Instruction]) -> None:

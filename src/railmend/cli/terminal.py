@@ -9,9 +9,10 @@ from enum import IntEnum
 from pathlib import Path
 
 from railmend.formats.files import require_writable
+from railmend.formats.regions import read_regions
 from railmend.formats.scenario import would_disturb
 from railmend.methods.solve import DEFAULT_TIME_LIMIT
-from railmend.model.errors import InputError, in_file
+from railmend.model.errors import InputError, in_file, quote
 
 
 class Exit(IntEnum):
@@ -41,6 +42,29 @@ def add_limits(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--threads", type=int, metavar="N", help="default: the cores available")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes the random choices")
+
+
+def add_cluster(parser: ArgumentParser) -> None:
+    """`--cluster`."""
+    text = "hand independent work to this Dask scheduler, such as tcp://127.0.0.1:8786"
+    parser.add_argument("--cluster", metavar="ADDRESS", help=text)
+
+
+def add_plot(parser: ArgumentParser, text: str) -> None:
+    """`--plot`."""
+    parser.add_argument("--plot", type=Path, metavar="FILE.html", help=text)
+
+
+def read_options(pairs: Sequence[str]) -> dict[str, object]:
+    """From `KEY=VALUE`. Regions that are no number are a file."""
+    options: dict[str, object] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--option takes KEY=VALUE, not {quote(pair)}")
+        is_file = key.strip() == "regions" and value.strip(" +-.0123456789")
+        options[key.strip()] = read_regions(value) if is_file else value
+    return options
 
 
 def add_json(parser: ArgumentParser) -> None:

@@ -61,6 +61,7 @@ def reschedule(
     options: Mapping[str, object] | None = None,
     on_progress: Callable[[Progress], object] | None = None,
     stop: threading.Event | None = None,
+    cluster: str | None = None,
 ) -> Revision:
     """`solve`, with the same arguments, and put the plan into words.
 
@@ -100,6 +101,7 @@ def reschedule(
         options=options,
         on_progress=on_progress and (lambda p: on_progress(replace(p, seconds=before + p.seconds))),
         stop=stop,
+        cluster=cluster,
     )
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     if baselines.get("planned_order") and is_helped:

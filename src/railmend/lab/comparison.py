@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 
 from railmend.lab.main_line import main_line
+from railmend.lab.network import PAPER_TRAINS, network
 from railmend.methods.solve import solve
 from railmend.model.problem import Problem
 from railmend.model.result import Progress, Result
@@ -62,11 +63,23 @@ def _main_line(minutes: int) -> Callable[[int], Problem]:
     return lambda seed: to_problem(main_line(minutes, seed))
 
 
+def _decompositions() -> Iterator[Entrant]:
+    for coordinator in ("admm", "pr", "cdrsbk"):
+        yield from (Entrant(f"geo-{coordinator}", {"regions": number}) for number in (3, 5, 7, 9))
+        yield Entrant(f"tra-{coordinator}")
+        yield from (Entrant(f"tin-{coordinator}", {"interval": minutes}) for minutes in (5, 10))
+
+
 COMPARISONS = {
     "main-line": Comparison(
         "D'Ariano et al. (2014): tabu search against the MILP, over three horizons",
         {f"{minutes} min": _main_line(minutes) for minutes in (15, 30, 60)},
         [Entrant("tabu"), Entrant("milp"), Entrant("auto")],
+    ),
+    "decomposition": Comparison(
+        "Luan et al. (2020): the nine decompositions against central solving",
+        {"network": lambda seed: to_problem(network(PAPER_TRAINS, seed))},
+        [*_decompositions(), Entrant("milp"), Entrant("auto")],
     ),
 }
 

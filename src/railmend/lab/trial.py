@@ -5,13 +5,16 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from railmend.formats import read
+from railmend.methods.executors import Executor
 from railmend.methods.solve import solve
-from railmend.model.errors import RailmendError
+from railmend.model.errors import RailmendError, in_file
 from railmend.model.result import Progress
 
 # A process that is still running this long after its time limit is killed.
@@ -40,6 +43,28 @@ class Outcome:
     seconds: float | None = None
     peak_mb: float | None = None
     error: str = ""
+
+
+def run_trials(executor: Executor, trials: Sequence[tuple[Path, Settings]]) -> Iterator[Outcome]:
+    """In order. A cluster's workers need not see the files, which are sent along."""
+    if not executor.is_cluster:
+        return executor.map(_run_here, None, trials)
+    sent = []
+    for path, settings in trials:
+        with in_file(path):
+            sent.append((path.name, path.read_bytes(), settings))
+    return executor.map(_run_sent, None, sent)
+
+
+def _run_here(_: None, trial: tuple[Path, Settings]) -> Outcome:
+    return run_trial(*trial)
+
+
+def _run_sent(_: None, trial: tuple[str, bytes, Settings]) -> Outcome:
+    name, content, settings = trial
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / name).write_bytes(content)
+        return run_trial(path, settings)
 
 
 def run_trial(path: Path, settings: Settings) -> Outcome:

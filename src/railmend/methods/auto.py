@@ -1,9 +1,13 @@
 """`auto`: the search, with the proof beside it for as long as that gets anywhere."""
 
+import importlib
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 from railmend.methods import minimax, proof, search
+from railmend.methods.executors import LocalExecutor
 from railmend.methods.job import Job
 from railmend.model.problem import operation_count
 
@@ -20,6 +24,23 @@ _SET_UP_SECONDS_AN_OPERATION = 5e-6  # which cannot be interrupted
 
 def run(job: Job) -> None:
     """Search and prove until the gap is closed or the job is over."""
+    if job.iterations is not None or not (job.options["knots"] == "yes" or job.executor.is_cluster):
+        _search_and_prove(job)
+        return
+    own = job
+    if not job.executor.is_cluster:
+        own = replace(job, threads=(job.threads + 1) // 2)
+        job = replace(job, executor=LocalExecutor(max(1, job.threads // 2)))
+    with ThreadPoolExecutor(1, thread_name_prefix="railmend") as pool:
+        apart = pool.submit(importlib.import_module("railmend.methods.knots").run, job)
+        try:
+            _search_and_prove(own)
+        finally:
+            job.cancelled.set()
+    apart.result()
+
+
+def _search_and_prove(job: Job) -> None:
     search.run(job, _Turns(job))
     if job.findings.objective is None and not job.over:  # the search has run out of attempts
         proof.run(job, first_plan_only=True)

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from railmend.kernel import Annealer
+from railmend.methods.executors import Executor, LocalExecutor
 from railmend.methods.native import NativeProblem
 from railmend.model.checker import check
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.model.result import Progress
+from railmend.model.result import Iteration, Progress
 
 # A failed attempt at a first plan counts as a move, but a small count still allows this many.
 LEAST_ATTEMPTS = 300
@@ -37,6 +38,8 @@ class Findings:
         self.lower_bound = 0
         self.infeasible = False
         self.first_plan_seconds: float | None = None
+        self.iterations: list[Iteration] = []
+        self.is_repaired = False
 
     @property
     def proven(self) -> bool:
@@ -70,6 +73,10 @@ class Findings:
         """Report that the whole problem has no plan."""
         self.infeasible = True
 
+    def record(self, **figures: Any) -> None:
+        """Report the end of an iteration, with the fields of `Iteration`."""
+        self.iterations.append(Iteration(seconds=time.monotonic() - self._started, **figures))
+
     def plan(self) -> Plan | None:
         """The best plan so far, not yet checked."""
         make_plan = self._make_plan
@@ -101,6 +108,7 @@ class Job:
     threads: int
     seed: int
     options: Mapping[str, Any]
+    executor: Executor = field(default_factory=lambda: LocalExecutor(1))
     is_round: bool = False
     """Whether `iterations` only ends a round of a timed solve, which need not repeat."""
     cancelled: threading.Event = field(default_factory=threading.Event)

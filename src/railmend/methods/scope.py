@@ -1,6 +1,6 @@
 """Which operations of a problem are free to change."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,6 +19,8 @@ class Scope:
     resources: Collection[str] | None = None
     start: int = 0
     end: int | None = None
+    operations: Mapping[int, Collection[int]] | None = None
+    """Or, for a rest that is ignored, just these of each train."""
 
     def free_operations(self, operations: Sequence[Operation], route: Sequence[Event]) -> set[int]:
         """Those on a train's route, and all other ways between the neighbours that stay.

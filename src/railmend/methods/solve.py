@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 
+from railmend.methods.executors import executor_for
 from railmend.methods.job import Findings, Job
 from railmend.methods.minimax import bound_alone
 from railmend.methods.native import NativeProblem
@@ -41,6 +42,7 @@ def solve(
     options: Mapping[str, object] | None = None,
     on_progress: Callable[[Progress], object] | None = None,
     stop: threading.Event | None = None,
+    cluster: str | None = None,
 ) -> Result:
     """Find the cheapest plan that the time allows.
 
@@ -56,10 +58,48 @@ def solve(
         options: The method's own settings.
         on_progress: Called in the caller's thread whenever the cost or the bound improves.
         stop: Set it, from any thread or a signal handler, to get the best plan so far.
+        cluster: The address of a Dask scheduler, for the work that a method can hand out.
 
     Raises:
         InputError: An argument is out of range, or `start` is no valid plan for the problem.
     """
+    started = time.monotonic()
+    result = solve_unexplained(
+        problem,
+        method=method,
+        time_limit=time_limit,
+        iterations=iterations,
+        threads=threads,
+        seed=seed,
+        start=start,
+        options=options,
+        on_progress=on_progress,
+        stop=stop,
+        cluster=cluster,
+    )
+    if result.status is Status.INFEASIBLE:
+        # It solves parts of the problem, and so imports this module.
+        find_clash = importlib.import_module("railmend.methods.clash").find_clash
+        clash = find_clash(problem, started + time_limit, stop, is_proven=True)
+        result = replace(result, clash=clash, seconds=time.monotonic() - started)
+    return result
+
+
+def solve_unexplained(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    iterations: int | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    start: Plan | None = None,
+    options: Mapping[str, object] | None = None,
+    on_progress: Callable[[Progress], object] | None = None,
+    stop: threading.Event | None = None,
+    cluster: str | None = None,
+) -> Result:
+    """`solve` without the clash, for methods that solve problems of their own making."""
     started = time.monotonic()
     chosen = find_method(method)
     settled = chosen.settle(options or {})
@@ -79,24 +119,21 @@ def solve(
     else:
         findings.raise_bound(sum(native.costs_alone))
     finishing = _FINISHING_SECONDS_AN_OPERATION * operation_count(problem)
-    job = Job(
-        problem=problem,
-        native=native,
-        findings=findings,
-        deadline=started + time_limit - min(finishing, time_limit / 5),
-        iterations=iterations,
-        threads=threads or available_cores(),
-        seed=seed,
-        options=settled,
-    )
-    _supervise(chosen, job, on_progress, stop)
-    result = _conclude(chosen, job, started)
-    if result.status is Status.INFEASIBLE:
-        # It solves parts of the problem, and so imports this module.
-        find_clash = importlib.import_module("railmend.methods.clash").find_clash
-        clash = find_clash(problem, job.deadline, stop, is_proven=True)
-        result = replace(result, clash=clash, seconds=time.monotonic() - started)
-    return result
+    threads = threads or available_cores()
+    with executor_for(cluster, threads) as executor:
+        job = Job(
+            problem=problem,
+            native=native,
+            findings=findings,
+            deadline=started + time_limit - min(finishing, time_limit / 5),
+            iterations=iterations,
+            threads=threads,
+            seed=seed,
+            options=settled,
+            executor=executor,
+        )
+        _supervise(chosen, job, on_progress, stop)
+    return _conclude(chosen, job, started)
 
 
 def available_cores() -> int:
@@ -182,4 +219,6 @@ def _conclude(method: Method, job: Job, started: float) -> Result:
         method=method.name,
         first_plan_seconds=findings.first_plan_seconds if plan else None,
         seconds=time.monotonic() - started,
+        iterations=tuple(findings.iterations),
+        is_repaired=findings.is_repaired and plan is not None,
     )

@@ -1,7 +1,7 @@
 """A part of a problem as a problem of its own, for any method to solve."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from itertools import pairwise
@@ -11,7 +11,7 @@ from msgspec import structs
 
 from railmend.methods.instants import in_valid_order
 from railmend.methods.scope import Scope
-from railmend.methods.solve import solve
+from railmend.methods.solve import solve_unexplained
 from railmend.methods.windows import Key
 from railmend.model.checker import check
 from railmend.model.plan import Event, Plan, by_train
@@ -35,7 +35,8 @@ class Subproblem:
     """`problem` is the part, and `start` the given plan in its terms.
 
     `prices` add delay costs to operations. Without a plan, the rest can only be ignored, and the
-    scope's period is not looked at.
+    scope's period is not looked at. The plan need not be whole or valid: a fixed train that it
+    lacks is left out, and `overlaps` are fixed trains that may stay on a resource together.
     """
 
     def __init__(
@@ -45,18 +46,18 @@ class Subproblem:
         rest: Rest,
         plan: Plan | None = None,
         prices: Mapping[Key, Sequence[DelayCost]] | None = None,
+        overlaps: Iterable[tuple[int, int, str]] = (),
     ) -> None:
         if plan is None and rest is not Rest.IGNORED:
             raise ValueError("the rest can be kept only as a plan has it")
         self._whole, self._scope, self._rest, self._plan = whole, scope, rest, plan
         self._prices = prices or {}
         self._routes = by_train(whole, plan or Plan(()))
+        self._free = {train: set(own) for train, own in (scope.operations or {}).items()}
         chosen = range(len(whole.trains)) if scope.trains is None else sorted(set(scope.trains))
-        self._free = {
-            train: free
-            for train in chosen
-            if (free := scope.free_operations(whole.trains[train].operations, self._routes[train]))
-        }
+        for train in chosen if scope.operations is None else ():
+            if free := scope.free_operations(whole.trains[train].operations, self._routes[train]):
+                self._free[train] = free
         self._contested = self._contested_resources()
         self._linked = self._linked_operations()
         self._kept = {t: kept for t in range(len(whole.trains)) if (kept := self._kept_of(t))}
@@ -70,7 +71,11 @@ class Subproblem:
         self.problem = replace(
             whole,
             trains=tuple(map(self._train, self._kept)),
-            links=(*self._links(), *(self._orders() if rest is Rest.PRICED else ())),
+            links=(
+                *self._links(),
+                *self._sharing(overlaps),
+                *(self._orders() if rest is Rest.PRICED else ()),
+            ),
             closures=tuple(c for c in whole.closures if c.resource in self._contested),
         )
         self.start = plan and Plan(
@@ -83,8 +88,13 @@ class Subproblem:
 
     def solve(self, **settings: Any) -> tuple[Result, Plan | None]:
         """Takes the keywords of `solve`. Returns the part's result, and the whole plan if any."""
-        result = solve(self.problem, start=self.start, **settings)
+        result = self.solve_part(**settings)
         return result, result.plan and self.whole_plan(result.plan)
+
+    def solve_part(self, **settings: Any) -> Result:
+        """From the warm start, if that is valid."""
+        is_valid = self.start is not None and check(self.problem, self.start).valid
+        return solve_unexplained(self.problem, start=self.start if is_valid else None, **settings)
 
     def events(self, plan: Plan) -> list[Event]:
         """A plan of the part, in the whole problem's numbers."""
@@ -186,7 +196,10 @@ class Subproblem:
                 continue
             (one, first), (other, second) = (self._end(*end) for end in _ends(link))
             changes: dict[str, Any] = {"from_train": one, "to_train": other}
-            if first and second:
+            is_open = self._rest is not Rest.FIXED or not self._free.keys().isdisjoint(
+                (link.from_train, link.to_train)
+            )
+            if first and second and is_open:
                 yield structs.replace(link, from_operations=first, to_operations=second, **changes)
             elif link.shared_resources:  # the sharing holds without the events
                 ends = {
@@ -196,6 +209,21 @@ class Subproblem:
                     "max_gap": None,
                 }
                 yield structs.replace(link, **ends, **changes)
+
+    def _sharing(self, overlaps: Iterable[tuple[int, int, str]]) -> Iterator[Link]:
+        shared = defaultdict(list)
+        for one, other, resource in overlaps:
+            if resource in self._contested and one in self._kept and other in self._kept:
+                shared[self._end(one, ())[0], self._end(other, ())[0]].append(resource)
+        for (one, other), resources in shared.items():
+            yield Link(
+                from_train=one,
+                from_operations=(0,),
+                to_train=other,
+                to_operations=(0,),
+                min_gap=None,
+                shared_resources=tuple(resources),
+            )
 
     def _end(self, train: int, listed: Sequence[int]) -> tuple[int, tuple[int, ...]]:
         if self._rest is Rest.IGNORED:

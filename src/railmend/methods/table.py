@@ -1,66 +1,14 @@
 """The one table of methods and their options."""
 
-import difflib
 import importlib
-import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
 
 from railmend.methods.job import Job
+from railmend.methods.options import Choice, Option, Regions, hint
 from railmend.model.errors import InputError, quote
-
-
-@dataclass(frozen=True)
-class Option:
-    """A number that `--option NAME=VALUE` sets."""
-
-    name: str
-    default: float
-    least: float
-    most: float
-    summary: str
-    is_whole: bool = False
-
-    def parse(self, value: object) -> float:
-        """The value as a number in range, from a number or from text."""
-        try:
-            number = float(value) if isinstance(value, str | int | float) else math.nan
-        except (ValueError, OverflowError):
-            number = math.nan
-        if not self.least <= number <= self.most or (self.is_whole and number % 1):
-            kind = "whole number" if self.is_whole else "number"
-            raise InputError(
-                f"option {self.name} must be a {kind} from {self.least:g} to {self.most:g}, "
-                f"not {quote(value)}"
-            )
-        return number
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A word that `--option NAME=VALUE` sets. The first is the default."""
-
-    name: str
-    words: tuple[str, ...]
-    purpose: str
-
-    @property
-    def default(self) -> str:
-        """The first word."""
-        return self.words[0]
-
-    @property
-    def summary(self) -> str:
-        """Its purpose, and the words."""
-        return f"{self.purpose}: {', '.join(self.words)}"
-
-    def parse(self, value: object) -> str:
-        """The word, in any letter case."""
-        if (word := str(value).strip().lower()) not in self.words:
-            raise InputError(
-                f"option {self.name} cannot be {quote(value)}{_hint(word, self.words)}"
-            )
-        return word
 
 
 @dataclass(frozen=True)
@@ -70,34 +18,83 @@ class Method:
     name: str
     module: str
     summary: str
-    options: tuple[Option | Choice, ...] = ()
+    options: tuple[Option | Choice | Regions, ...] = ()
     counts_iterations: bool = False
     stands_alone: bool = False
     """A published method is judged by its own plans, so no baseline starts or replaces them."""
+    presets: Mapping[str, str] = field(default_factory=dict)
+    """Options that its name has chosen."""
 
     def run(self, job: Job) -> None:
         """Work on the job until it is over."""
         importlib.import_module(f"railmend.methods.{self.module}").run(job)
 
-    def settle(self, given: Mapping[str, object]) -> dict[str, float | str]:
+    def settle(self, given: Mapping[str, object]) -> dict[str, Any]:
         """A value for every option: the given one, checked, or the default."""
         known = {option.name: option for option in self.options}
         for name in given:
             if name not in known:
-                raise InputError(f"{self.name} has no option {quote(name)}{_hint(name, known)}")
-        return {
-            name: option.parse(given.get(name, option.default)) for name, option in known.items()
-        }
+                raise InputError(f"{self.name} has no option {quote(name)}{hint(name, known)}")
+        parsed = {name: each.parse(given.get(name, each.default)) for name, each in known.items()}
+        return {**parsed, **self.presets}
 
 
 _HEAT = Option("heat", 1, 0, 1000, "multiplies the temperature; 0 accepts no worse plan")
+
+_DECOMPOSITIONS: dict[str, tuple[str, tuple[Option | Regions, ...]]] = {
+    "geo": (
+        "regions",
+        (Regions(), Option("zeta", 0.5, 0, 1, "weight of crossings against balance")),
+    ),
+    "tra": ("trains", ()),
+    "tin": ("time intervals", (Option("interval", 10, 0.5, 10_000, "their length in minutes"),)),
+}
+_PATIENCE = Option("patience", 3, 1, 10_000, "iterations without a better plan", is_whole=True)
+_COORDINATORS: dict[str, tuple[str, tuple[Option | Choice, ...]]] = {
+    "admm": (
+        "pay rising penalties until they agree",
+        (
+            Choice("mode", ("serial", "parallel"), "how the parts take turns"),
+            Choice("penalty", ("small", "large", "linear", "exponential"), "the schedule of rho"),
+        ),
+    ),
+    "pr": ("are solved in turn, the most delayed first", (_PATIENCE,)),
+    "cdrsbk": ("are each solved with their active neighbours", (_PATIENCE,)),
+}
+_COST_TO_GO = Choice("cost_to_go", ("yes", "no"), "whether delay at a border counts")
+_OF_ONE_COMBINATION = {
+    "geo-admm": _COST_TO_GO,
+    "tin-admm": _COST_TO_GO,
+    "tra-cdrsbk": Choice("couplings", ("1", "2", "3"), "the paper's option"),
+}
+_OF_ALL_COMBINATIONS = (
+    Choice("backend", ("auto", "milp", "cpsat"), "what solves the parts"),
+    Choice("repair", ("no", "yes"), "whether to make a plan of parts that never agree"),
+)
+
+
+def _combinations() -> Iterator[Method]:
+    for (split, (parts, own)), (name, (verb, more)) in product(
+        _DECOMPOSITIONS.items(), _COORDINATORS.items()
+    ):
+        special = _OF_ONE_COMBINATION.get(f"{split}-{name}")
+        yield Method(
+            f"{split}-{name}",
+            "decomposition",
+            f"Split into {parts}, which {verb}.",
+            (*own, *more, *filter(None, [special]), *_OF_ALL_COMBINATIONS),
+            counts_iterations=True,
+            stands_alone=True,
+            presets={"decomposition": split, "coordinator": name},
+        )
+
 
 METHODS = (
     Method(
         "auto",
         "auto",
         "The search, with a proof beside it that bounds the cost and stops it at the optimum.",
-        (_HEAT,),
+        (_HEAT, Choice("knots", ("no", "yes"), "whether half the threads solve knots apart")),
         counts_iterations=True,
     ),
     Method(
@@ -139,6 +136,7 @@ METHODS = (
         stands_alone=True,
     ),
     Method("cpsat", "cpsat", "An exact model with routing, solved by OR-Tools CP-SAT."),
+    *_combinations(),
 )
 
 
@@ -148,11 +146,4 @@ def find_method(name: str) -> Method:
         if method.name == name:
             return method
     names = [method.name for method in METHODS]
-    raise InputError(f"there is no method {quote(name)}{_hint(name, names)}")
-
-
-def _hint(name: object, known: Iterable[str]) -> str:
-    names = list(known)
-    if close := difflib.get_close_matches(str(name)[:100].lower(), names, n=1):
-        return f"; did you mean {close[0]}?"
-    return f"; choose from {', '.join(names)}" if names else ""
+    raise InputError(f"there is no method {quote(name)}{hint(name, names)}")

@@ -25,6 +25,22 @@ class Progress:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Iteration:
+    """Where the parts of a decomposition stand after one round of a coordinator."""
+
+    seconds: float
+    cost: int
+    """Of the parts that have a solution, whether or not they agree."""
+    violation: int
+    """The total time by which they overlap on resources, or differ at borders and links."""
+    unsolved_parts: int
+    times_changed: int
+    """Since the last iteration, or the unhindered forecast; as is `orders_changed`."""
+    orders_changed: int
+    is_plan: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Clash:
     """Trains that have no plan even by themselves, and with no other constraints than these.
 
@@ -58,6 +74,10 @@ class Result:
     seconds: float
     clash: Clash | None = None
     """Why an infeasible problem is."""
+    iterations: tuple[Iteration, ...] = ()
+    """Those of a decomposition."""
+    is_repaired: bool = False
+    """Whether its parts never agreed, and the option `repair` made the plan of their last state."""
 
     @property
     def gap(self) -> float | None:

@@ -1,0 +1,159 @@
+"""`admm`: couplings become penalties, which rise until the parts agree."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+
+from railmend.methods.decomposition.course import Course
+from railmend.methods.decomposition.penalties import Limit, Penalty, Rival, Task, solve_task
+from railmend.methods.windows import start_windows
+from railmend.model.problem import Link
+
+MOST_ITERATIONS = 50
+
+_LEAST_RHO, _MOST_RHO = 1, 10
+_UNITS_AN_OPERATION = 100  # stand in for seconds, where a problem does not say what those are
+_REACH = 3  # margins around a leg's last solution, within which it sees the other parts
+
+
+def rho(schedule: str, iteration: int, last: int) -> float:
+    """The four schedules of section 6.1."""
+    progress = (iteration - 1) / max(1, last - 1)
+    return {
+        "small": _LEAST_RHO,
+        "large": _MOST_RHO,
+        "linear": _LEAST_RHO + (_MOST_RHO - _LEAST_RHO) * progress,
+        "exponential": _LEAST_RHO * math.pow(_MOST_RHO / _LEAST_RHO, progress),
+    }[schedule]
+
+
+def run(course: Course) -> None:
+    """Section 4.1, with every coupling in the form (8)."""
+    _Multipliers(course).run()
+
+
+class _Multipliers:
+    def __init__(self, course: Course) -> None:
+        self._course, self._cut, self._job = course, course.cut, course.job
+        network = course.job.native.network
+        per_second = self._cut.problem.units_per_second
+        self._unit = per_second or max(1, round(network.time_scale / _UNITS_AN_OPERATION))
+        self._worth = network.cost_rate * self._unit
+        self._multipliers: defaultdict[Hashable, float] = defaultdict(float)
+        self._rho = 1.0
+        self._links: defaultdict[int, list[tuple[int, Link]]] = defaultdict(list)
+        for number, link in enumerate(self._cut.problem.links):
+            ends = {self._cut.legs[leg].part for leg in (link.from_train, link.to_train)}
+            for part in ends if len(ends) > 1 else ():
+                self._links[part].append((number, link))
+        self._done: dict[int, Task] = {}
+        self._windows = start_windows(self._cut.problem)
+        self._known_periods: dict[int, dict[str, tuple[int, int]]] = {}
+
+    def run(self) -> None:
+        course, job = self._course, self._job
+        order = list(range(len(self._cut.parts)))
+        last = MOST_ITERATIONS if job.iterations is None else job.iterations
+        for iteration in course.iterations(last):
+            self._rho = rho(job.options["penalty"], iteration, last)
+            course.draw.shuffle(order)
+            if job.options["mode"] == "parallel":
+                self._solve(order)
+            else:
+                for part in order:
+                    self._solve([part])
+            if course.end_iteration():
+                return
+            for leg, other, resource, overlap in course.conflicts:
+                self._multipliers[leg, other, resource] += self._rho * overlap / self._unit
+            for number, is_too_long, amount in course.broken_links:
+                self._multipliers[number, is_too_long] += self._rho * amount / self._unit
+
+    def _solve(self, parts: Sequence[int]) -> None:
+        """All from the same draft."""
+        course, job = self._course, self._job
+        tasks = {part: task for part in parts if not job.over and (task := self._task(part))}
+        work = [(task, course.seconds) for task in tasks.values()]
+        answers = (solve_task(self._cut.problem, each) for each in work)
+        if job.options["mode"] == "parallel":
+            answers = (routes for routes in job.executor.map(solve_task, self._cut.problem, work))
+        for (part, task), routes in zip(tasks.items(), answers, strict=True):
+            if routes is not None:
+                course.draft.update(routes)
+                self._done[part] = task
+            if job.over:
+                return
+
+    def _task(self, part: int) -> Task | None:
+        """None if the answer is known."""
+        course, legs = self._course, self._cut.parts[part]
+        if self._job.options["mode"] == "serial" and course.let_run(legs, course.draft.routes):
+            self._done.pop(part, None)
+            return None
+        task = Task(
+            legs=tuple(legs),
+            limits=tuple(self._limits(part)),
+            rivals=tuple(self._rivals(legs)),
+            costs_to_go=course.costs_to_go(set(legs))
+            if self._job.options.get("cost_to_go") == "yes"
+            else {},
+            backend=self._job.options["backend"],
+            seed=self._job.seed,
+        )
+        return None if task == self._done.get(part) else task
+
+    def _penalty(self, multiplier: float) -> Penalty:
+        return Penalty(multiplier, self._rho, self._unit, self._worth)
+
+    def _limits(self, part: int) -> Iterator[Limit]:
+        for number, link in self._links[part]:
+            ends = (link.from_train, link.from_operations), (link.to_train, link.to_operations)
+            is_first = self._cut.legs[link.from_train].part == part
+            own, other = ends if is_first else ends[::-1]
+            if (time := self._course.draft.time_of(*other)) is None:
+                continue
+            for is_too_long, gap in ((False, link.min_gap), (True, link.max_gap)):
+                if gap is not None:
+                    penalty = self._penalty(self._multipliers.get((number, is_too_long), 0))
+                    yield Limit(
+                        *own,
+                        time=time - gap if is_first else time + gap,
+                        is_latest=is_first != is_too_long,
+                        penalty=penalty if link.drop_cost is None else link.drop_cost,
+                    )
+
+    def _periods(self, leg: int) -> dict[str, tuple[int, int]]:
+        """From when to when it would need each resource, by any route, if nothing held it up."""
+        if leg not in self._known_periods:
+            found: dict[str, tuple[int, int]] = {}
+            for index, operation in enumerate(self._cut.problem.trains[leg].operations):
+                if window := self._windows.get((leg, index)):
+                    for use in operation.resources:
+                        start = window.first - use.lead_time
+                        end = window.first + operation.min_duration + use.release_time
+                        known = found.get(use.resource, (start, end))
+                        found[use.resource] = min(start, known[0]), max(end, known[1])
+            self._known_periods[leg] = found
+        return self._known_periods[leg]
+
+    def _rivals(self, legs: Sequence[int]) -> Iterator[Rival]:
+        """The other parts' uses that lie near where the legs are, or would like to be."""
+        draft, own = self._course.draft, set(legs)
+        reach, horizon = _REACH * self._course.margin, self._cut.problem.horizon
+        multipliers: dict[tuple[str, int, int], float] = {}
+        for leg in legs:
+            end_event = (draft.routes.get(leg) or self._cut.forecast[leg])[-1]
+            soonest = self._windows.get((leg, end_event.operation))
+            delay = end_event.time - soonest.first if soonest else 0
+            for resource, (start, end) in self._periods(leg).items():
+                for other, periods in draft.blocks[resource].items():
+                    for first, last in () if other in own else periods:
+                        if (
+                            start <= last
+                            and first <= end + delay + reach
+                            and not draft.may_share(leg, other, resource)
+                        ):
+                            key = resource, first, min(last, max(first, horizon))
+                            known = self._multipliers.get((*sorted((leg, other)), resource), 0)
+                            multipliers[key] = max(known, multipliers.get(key, 0))
+        return (Rival(*key, self._penalty(value)) for key, value in multipliers.items())

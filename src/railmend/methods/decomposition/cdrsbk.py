@@ -1,0 +1,124 @@
+"""`cdrsbk`: each part is solved together with those that it is actively coupled to."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from railmend.methods.decomposition.course import Course
+from railmend.methods.decomposition.draft import Draft
+from railmend.model.plan import by_train
+
+
+class Couplings:
+    """Section 5.1. Parts are coupled if they can share a resource, or have a link."""
+
+    def __init__(self, resources: list[set[str]], option: int) -> None:
+        self._resources, self._option = resources, option
+        self.active: list[set[int]] = [set() for _ in resources]
+        """Type 2, and among the members of one such set type 4."""
+
+    def activate(self, pairs: Iterable[tuple[int, int]]) -> None:
+        """A coupling that has been active stays so, or its conflict would come straight back."""
+        for one, other in pairs:
+            if one != other:
+                self.active[one].add(other)
+                self.active[other].add(one)
+
+    def non_active(self, part: int) -> set[int]:
+        """Type 1."""
+        return set() if self._option == 3 else self._coupled(part) - self.active[part]
+
+    def onward(self, part: int) -> set[int]:
+        """Type 3: the further parts that its active neighbours must respect."""
+        beyond = (
+            self.active[other] | (self._coupled(other) if self._option == 1 else set())
+            for other in self.active[part]
+        )
+        return set().union(*beyond) - self.active[part] - {part}
+
+    def _coupled(self, part: int) -> set[int]:
+        own = self._resources[part]
+        return {n for n, other in enumerate(self._resources) if not own.isdisjoint(other)} - {part}
+
+
+def run(course: Course) -> None:
+    """Section 4.3."""
+    _Cooperation(course).run()
+
+
+class _Cooperation:
+    def __init__(self, course: Course) -> None:
+        self._course, self._cut, job = course, course.cut, course.job
+        self._kind = job.options["decomposition"]
+        trains = self._cut.problem.trains
+        resources = [
+            {use.resource for leg in legs for o in trains[leg].operations for use in o.resources}
+            for legs in self._cut.parts
+        ]
+        self._option = int(job.options.get("couplings", 1))
+        self._couplings = Couplings(resources, self._option)
+        self._activate((leg, other) for leg, own in course.partners.items() for other in own)
+        if self._kind == "tra":
+            alone = Draft(self._cut.problem, self._cut.forecast)
+            self._activate(meeting[:2] for meeting in alone.conflicts(alone.routes))
+        if (start := job.findings.plan()) is not None:
+            course.draft.update(self._cut.routes(by_train(job.problem, start)))
+        self._solved_at: dict[frozenset[int], Mapping[int, int]] = {}
+
+    def run(self) -> None:
+        course, order = self._course, list(range(len(self._cut.parts)))
+        for iteration in course.iterations():
+            if iteration > 1 or self._kind != "tin":
+                course.draw.shuffle(order)
+            for part in order:
+                if not course.job.over:
+                    self._solve(part)
+            course.end_iteration()
+            self._activate(meeting[:2] for meeting in course.conflicts)
+            # Conflicts add couplings, so the iterations before a first plan are not in vain.
+            if course.has_stalled and not course.conflicts:
+                return
+
+    def _solve(self, part: int) -> None:
+        course, couplings = self._course, self._couplings
+        if self._kind == "tra" and (route := course.draft.routes.get(part)):
+            # Trains that only just avoid a conflict are those whose constraint binds.
+            touching = course.draft.meetings({part: route}, course.draft.routes, margin=1)
+            self._activate(meeting[:2] for meeting in touching)
+        parts = {part} | couplings.active[part]
+        fixed = set(range(len(self._cut.parts)))
+        if self._option > 1:
+            fixed = couplings.non_active(part) | couplings.onward(part)
+        while not (self._is_settled(parts) or course.job.over):
+            free = self._legs(parts)
+            if (near := course.solve(free, self._legs(fixed))) is not None:
+                versions = course.draft.versions
+                self._solved_at[frozenset(parts)] = {leg: versions[leg] for leg in free | near}
+                return
+            # Its fixed neighbours leave it no room, so they are active for once.
+            around = self._parts_around(free) & fixed
+            if around <= parts:
+                return
+            parts |= around
+
+    def _is_settled(self, parts: Collection[int]) -> bool:
+        """Whether nothing that mattered has changed since they were last solved together."""
+        seen, versions = self._solved_at.get(frozenset(parts)), self._course.draft.versions
+        if seen is None or any(versions[leg] != version for leg, version in seen.items()):
+            return False
+        draft = self._course.draft
+        return not any(
+            draft.meetings({leg: draft.routes[leg] for leg in self._legs(parts)}, draft.routes)
+        )
+
+    def _parts_around(self, legs: Collection[int]) -> set[int]:
+        course, draft = self._course, self._course.draft
+        routes = {leg: draft.routes.get(leg) or self._cut.forecast[leg] for leg in legs}
+        around = {meeting.other for meeting in draft.meetings(routes, draft.routes, course.margin)}
+        around |= {other for leg in legs for other in course.partners[leg] if other in draft.routes}
+        return {self._cut.legs[leg].part for leg in around}
+
+    def _legs(self, parts: Iterable[int]) -> set[int]:
+        return {leg for part in parts for leg in self._cut.parts[part]}
+
+    def _activate(self, legs: Iterable[tuple[int, int]]) -> None:
+        own = self._cut.legs
+        self._couplings.activate((own[one].part, own[other].part) for one, other in legs)

@@ -1,0 +1,204 @@
+"""What all coordinators share: the draft, the record of iterations, and the way to a plan."""
+
+import math
+import random
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Collection, Container, Iterator
+
+from railmend.methods.alternative.ordering import improve, ordering
+from railmend.methods.decomposition.draft import Draft, Meeting, Routes
+from railmend.methods.decomposition.legs import Cut
+from railmend.methods.job import Job
+from railmend.methods.scope import Scope
+from railmend.methods.subproblem import Rest, Subproblem
+from railmend.methods.windows import Key
+from railmend.model.checker import check
+from railmend.model.plan import Event, Plan, routes_of
+from railmend.model.problem import DelayCost
+from railmend.model.result import Status
+
+_NEAR = (
+    3  # typical operations; a fixed leg that is further off joins a subproblem only if it is hit
+)
+_SWEEP_SHARE = 0.3  # of the time that is left, for all parts once
+_LEAST_SHARE = 0.02  # of it, for one part
+_MOST_SECONDS = 10
+_REPAIR_SHARE = 0.1
+_REPAIR_NODES_AN_EVENT = 3
+
+
+class Course:
+    """A coordinator's run. Its `job` ends early enough for a repair, if one is wanted."""
+
+    def __init__(self, job: Job, cut: Cut) -> None:
+        self._whole_job, self.cut = job, cut
+        self.job = (
+            job.within((1 - _REPAIR_SHARE) * job.remaining)
+            if job.options["repair"] == "yes"
+            else job
+        )
+        self.draft = Draft(cut.problem)
+        self.draw = random.Random(job.seed)
+        self.margin = _NEAR * job.native.network.time_scale
+        self.partners: defaultdict[int, set[int]] = defaultdict(set)
+        """For each leg, those that it has a link with."""
+        for link in cut.problem.links:
+            self.partners[link.from_train].add(link.to_train)
+            self.partners[link.to_train].add(link.from_train)
+        self.costs: tuple[int, ...] = ()
+        """Of each leg, at the end of the last iteration."""
+        self.conflicts: list[Meeting] = []
+        self.broken_links: list[tuple[int, bool, int]] = []
+        self._last: Routes = dict(cut.forecast)
+        self._last_orders = _orders(Draft(cut.problem, cut.forecast))
+        self._best, self._stale = math.inf, 0
+
+    def iterations(self, most: float = math.inf) -> Iterator[int]:
+        """Their numbers, from 1."""
+        number, most = 0, most if self.job.iterations is None else self.job.iterations
+        while number < most and not self.job.over:
+            yield (number := number + 1)
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether the best plan is as old as the paper's κ."""
+        return bool(self._stale >= self.job.options["patience"])
+
+    @property
+    def seconds(self) -> float:
+        """For one subproblem."""
+        share = max(_LEAST_SHARE, _SWEEP_SHARE / len(self.cut.parts))
+        return min(share * self.job.remaining, _MOST_SECONDS)
+
+    def costs_to_go(self, legs: Collection[int]) -> dict[Key, list[DelayCost]]:
+        """For those whose trains go on in a leg that is not among them."""
+        prices = {}
+        for number in legs:
+            if (cost := self.cut.legs[number].cost_to_go) and number + 1 not in legs:
+                prices[number, len(self.cut.legs[number].operations) - 1] = [cost]
+        return prices
+
+    def let_run(self, legs: Collection[int], others: Container[int]) -> bool:
+        """A train by itself whose forecast is free needs no solver. True if that is so."""
+        if len(legs) > 1 or self.partners[leg := min(legs)]:
+            return False
+        unhindered = {leg: self.cut.forecast[leg]}
+        if is_free := not any(self.draft.meetings(unhindered, others)):
+            self.draft.update(unhindered)
+        return is_free
+
+    def solve(self, free: Collection[int], fixed: Container[int]) -> set[int] | None:
+        """Re-solve legs beside those of the draft that are fixed, as in (13) and (14).
+
+        Returns the fixed legs that mattered, or None if there was no solution.
+        """
+        draft, free = self.draft, set(free)
+        others = {leg for leg in draft.routes if leg in fixed} - free
+        routes = {leg: draft.routes.get(leg) or self.cut.forecast[leg] for leg in free}
+        near = {other for leg in free for other in self.partners[leg]} & others
+        if self.let_run(free, others):
+            return near
+        while not self.job.over:
+            near |= {meeting.other for meeting in draft.meetings(routes, others, self.margin)}
+            if (found := self._solve_beside(free, near)) is None:
+                return None
+            if not any(draft.meetings(routes := found, others - near)):
+                draft.update(routes)
+                return near
+        return None
+
+    def _solve_beside(self, free: set[int], near: set[int]) -> Routes | None:
+        draft, job = self.draft, self.job
+        overlaps = [meeting[:3] for meeting in draft.conflicts(near)]
+        plan, prices = draft.plan(free | near), self.costs_to_go(free)
+        part = Subproblem(self.cut.problem, Scope(trains=free), Rest.FIXED, plan, prices, overlaps)
+        seconds = self.seconds
+        while True:
+            result = part.solve_part(
+                method=job.options["backend"], time_limit=seconds, threads=1, seed=job.seed
+            )
+            if result.plan is not None:
+                return routes_by_leg(part.events(result.plan), free)
+            if result.status is Status.INFEASIBLE or job.over:
+                return None
+            seconds = min(3 * seconds, job.remaining)
+
+    def end_iteration(self) -> bool:
+        """Record it. True if the parts agree; their plan is then reported."""
+        draft, findings = self.draft, self.job.findings
+        self.conflicts, self.broken_links = (
+            draft.conflicts(draft.routes),
+            list(draft.broken_links()),
+        )
+        amounts = [meeting.overlap for meeting in self.conflicts]
+        amounts += [amount for _, _, amount in self.broken_links]
+        verdict = check(self.cut.problem, draft.plan(draft.routes))
+        self.costs = verdict.train_costs
+        is_whole = len(draft.routes) == len(self.cut.legs)
+        cost = self._report(self.job, is_repair=False) if is_whole and not amounts else None
+        self._stale = 0 if cost is not None and cost < self._best else self._stale + 1
+        self._best = min(self._best, math.inf if cost is None else cost)
+        orders = _orders(draft)
+        findings.record(
+            cost=verdict.objective if cost is None else cost,
+            violation=sum(amounts),
+            unsolved_parts=sum(any(leg not in draft.routes for leg in p) for p in self.cut.parts),
+            times_changed=sum(
+                len(set(route) - set(self._last[leg]))
+                for leg, route in draft.routes.items()
+                if route is not self._last[leg]
+            ),
+            orders_changed=sum(
+                _swaps(self._last_orders.get(r, []), now) for r, now in orders.items()
+            ),
+            is_plan=cost is not None,
+        )
+        self._last, self._last_orders = self._last | draft.routes, orders
+        return cost is not None
+
+    def finish(self) -> None:
+        """If the parts never agreed and a repair is wanted, try that on the last draft."""
+        job = self._whole_job
+        if job.options["repair"] == "yes" and job.findings.objective is None and not job.over:
+            self.draft = Draft(self.cut.problem, self._last | self.draft.routes)
+            self._report(job, is_repair=True)
+
+    def _report(self, job: Job, *, is_repair: bool) -> int | None:
+        """The draft's routes and orders, at their earliest times in the whole problem."""
+        events = self.cut.joined(self.draft.routes)
+        tree = ordering(job, routes_of(job.problem, Plan(tuple(events))))
+        in_order = Plan(tuple(sorted(events, key=lambda event: event.time)))
+        tree.follow([operation for _, operation in job.native.events(in_order)])
+        job.findings.is_repaired = is_repair
+        if improve(job, tree, 1000 + _REPAIR_NODES_AN_EVENT * len(events)):
+            return tree.cost
+        job.findings.is_repaired = False
+        return None
+
+
+def routes_by_leg(events: list[Event], legs: Collection[int]) -> Routes:
+    """The events of these legs."""
+    routes: Routes = {leg: [] for leg in legs}
+    for event in events:
+        if event.train in routes:
+            routes[event.train].append(event)
+    return routes
+
+
+def _orders(draft: Draft) -> dict[str, list[int]]:
+    """The legs on each resource, by when they first block it."""
+    return {name: sorted(users, key=users.__getitem__) for name, users in draft.blocks.items()}
+
+
+def _swaps(before: list[int], now: list[int]) -> int:
+    """The pairs that are in both lists, in different orders."""
+    if before == now:
+        return 0
+    places = {leg: place for place, leg in enumerate(before)}
+    seen: list[int] = []
+    swaps = 0
+    for place in (places[leg] for leg in now if leg in places):
+        swaps += len(seen) - bisect_left(seen, place)
+        insort(seen, place)
+    return swaps

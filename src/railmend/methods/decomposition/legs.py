@@ -1,0 +1,216 @@
+"""The problem with its trains cut into legs, each a train of its own that belongs to one part.
+
+Links join the legs of a train: they are the paper's time transitions (A.1g). So every coupling of
+two parts is either a link or a resource.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise, product
+
+from msgspec import structs
+
+from railmend.methods.decomposition.forecast import Forecast
+from railmend.methods.windows import Key, start_windows
+from railmend.model.plan import Event
+from railmend.model.problem import DelayCost, Link, Operation, Problem, Train
+
+Label = Callable[[Sequence[Event]], Hashable]
+"""The part of a stretch of a train's forecast, which has at least one operation with resources."""
+
+
+@dataclass(frozen=True)
+class Leg:
+    """`operations` are the train's numbers for its own; None for the gates at its two borders."""
+
+    train: int
+    part: int
+    operations: Sequence[int | None]
+    cost_to_go: DelayCost | None
+    """At its last gate: what being late there is likely to cost further on."""
+
+
+class Cut:
+    """`problem` has a train for each of `legs`. `parts` list those, in the order of their labels."""
+
+    def __init__(self, whole: Problem, forecast: Forecast, label: Label) -> None:
+        self.whole, self._forecast = whole, forecast
+        self._windows = start_windows(whole)
+        spans = [
+            list(_spans(t.operations, r, label))
+            for t, r in zip(whole.trains, forecast, strict=True)
+        ]
+        names = sorted({name for own in spans for name, _ in own})  # type: ignore[type-var]
+        numbers = {name: number for number, name in enumerate(names)}
+        self.legs: list[Leg] = []
+        self.parts: list[list[int]] = [[] for _ in names]
+        self._places: dict[Key, Key] = {}
+        trains: list[Train] = []
+        links: list[Link] = []
+        for train, own in enumerate(spans):
+            for at, (name, kept) in enumerate(own):
+                self.parts[numbers[name]].append(len(self.legs))
+                after = own[at + 1][1] if at + 1 < len(own) else ()
+                trains.append(self._add_leg(train, numbers[name], kept, at > 0, after))
+                if at:
+                    links.append(_transition(trains))
+        links += self._links()
+        self.problem = replace(whole, trains=tuple(trains), links=tuple(links))
+        self.forecast = self.routes(forecast)
+
+    def routes(self, by_train: Sequence[Sequence[Event]]) -> dict[int, list[Event]]:
+        """Trains' events as their legs'. A train on a route that the cut lacks is left out."""
+        routes: defaultdict[int, list[Event]] = defaultdict(list)
+        for events in by_train:
+            keys = [self._places.get((event.train, event.operation)) for event in events]
+            last = None
+            for event, key in zip(events, keys, strict=True) if all(keys) else ():
+                assert key is not None
+                if last is not None and last != key[0]:
+                    routes[last].append(
+                        Event(event.time, last, len(self.legs[last].operations) - 1)
+                    )
+                    routes[key[0]].append(Event(event.time, key[0], 0))
+                routes[last := key[0]].append(Event(event.time, *key))
+        return dict(routes)
+
+    def joined(self, routes: dict[int, list[Event]]) -> list[Event]:
+        """The way back, train by train."""
+        return [
+            Event(event.time, self.legs[leg].train, index)
+            for leg in sorted(routes)
+            for event in routes[leg]
+            if (index := self.legs[leg].operations[event.operation]) is not None
+        ]
+
+    def _add_leg(
+        self, train: int, part: int, kept: Sequence[int], has_gate: bool, after: Sequence[int]
+    ) -> Train:
+        own = self.whole.trains[train]
+        listed: list[int | None] = [*[None] * has_gate, *kept, *[None] * bool(after)]
+        places = {index: place for place, index in enumerate(listed) if index is not None}
+        self._places |= {(train, i): (len(self.legs), place) for i, place in places.items()}
+        beyond = dict.fromkeys(after, len(listed) - 1)
+        operations = []
+        for index in kept:
+            operation = own.operations[index]
+            onward = {places.get(s, beyond.get(s)) for s in operation.successors}
+            # With a unit between any two trains, no order within an instant has to be agreed on.
+            uses = tuple(
+                use if use.release_time else structs.replace(use, release_time=1)
+                for use in operation.resources
+            )
+            successors = tuple(sorted(place for place in onward if place is not None))
+            operations.append(structs.replace(operation, successors=successors, resources=uses))
+        if has_gate:
+            later = {place for operation in operations for place in operation.successors}
+            firsts = [index for index in kept if places[index] not in later]
+            windows = (self._windows[train, i].first for i in firsts if (train, i) in self._windows)
+            gate = Operation(
+                successors=tuple(places[i] for i in firsts), earliest_start=min(windows)
+            )
+            operations.insert(0, gate)
+        self.legs.append(
+            Leg(train, part, listed, self._cost_to_go(train, after[0]) if after else None)
+        )
+        return Train((*operations, *[Operation()] * bool(after)), own.name)
+
+    def _cost_to_go(self, train: int, border: int) -> DelayCost:
+        """The train's later costs, as rates on its delay at the border."""
+        ahead = [event for event in self._forecast[train] if event.operation >= border]
+        operations = self.whole.trains[train].operations
+        rates = [cost.rate for event in ahead for cost in operations[event.operation].costs]
+        rate = max(rates, default=0) if self.whole.objective == "max" else sum(rates)
+        return DelayCost(threshold=ahead[0].time, rate=rate)
+
+    def _links(self) -> Iterator[Link]:
+        for link in self.whole.links:
+            starts = self._by_leg(link.from_train, link.from_operations)
+            ends = self._by_leg(link.to_train, link.to_operations)
+            for (one, first), (other, second) in product(starts.items(), ends.items()):
+                yield structs.replace(
+                    link,
+                    from_train=one,
+                    from_operations=tuple(first),
+                    to_train=other,
+                    to_operations=tuple(second),
+                )
+
+    def _by_leg(self, train: int, listed: Sequence[int]) -> dict[int, list[int]]:
+        found = defaultdict(list)
+        for index in listed:
+            if key := self._places.get((train, index)):
+                found[key[0]].append(key[1])
+        return found
+
+
+def _transition(trains: Sequence[Train]) -> Link:
+    """Between the last two."""
+    before, after = trains[-2:]
+    return Link(
+        from_train=len(trains) - 2,
+        from_operations=(len(before.operations) - 1,),
+        to_train=len(trains) - 1,
+        to_operations=after.operations[0].successors,
+        max_gap=0,
+    )
+
+
+def _spans(
+    operations: Sequence[Operation], route: Sequence[Event], label: Label
+) -> Iterator[tuple[Hashable, Sequence[int]]]:
+    """Each leg's label and operations. A train that is cut at all cannot be cancelled."""
+    usable = _without_cancelling(operations, {event.operation for event in route})
+    borders = [*_borders(operations, usable), len(operations)]
+    labelled: list[tuple[Hashable, int]] = []
+    events = iter(route)
+    event = next(events, None)
+    for first, stop in pairwise(borders):
+        stretch = []
+        while event and event.operation < stop:
+            stretch.append(event)
+            event = next(events, None)
+        if on_track := [e for e in stretch if operations[e.operation].resources]:
+            labelled.append((label(on_track), first if labelled else 0))
+    runs = [(name, next(run)[1]) for name, run in groupby(labelled, key=lambda each: each[0])]
+    if len(runs) <= 1:
+        yield runs[0][0] if runs else label(route), range(len(operations))
+        return
+    for (name, first), (_, stop) in pairwise([*runs, (None, len(operations))]):
+        yield name, [index for index in range(first, stop) if index in usable]
+
+
+def _without_cancelling(operations: Sequence[Operation], route: set[int]) -> set[int]:
+    reached = {0}
+    for index, operation in enumerate(operations):
+        if operation.fixed_cost and not operation.resources and index not in route:
+            reached.discard(index)
+        elif index in reached:
+            reached.update(operation.successors)
+    for index in reversed(range(len(operations) - 1)):
+        if reached.isdisjoint(operations[index].successors):
+            reached.discard(index)
+    return reached
+
+
+def _borders(operations: Sequence[Operation], usable: set[int]) -> Iterator[int]:
+    """Where every route passes one point, and gives up all that it holds."""
+    before = defaultdict(set)
+    for index in usable:
+        for successor in operations[index].successors:
+            before[successor].add(index)
+    yield 0
+    held: dict[tuple[int, ...], set[str]] = {}  # by the operations that can follow
+    for index in sorted(usable):
+        held = {onward: names for onward, names in held.items() if onward[-1] >= index}
+        if len(held) == 1:
+            ((onward, names),) = held.items()
+            taken = {use.resource for s in onward for use in operations[s].resources}
+            is_first = onward[0] == index and all(max(before[s]) < index for s in onward)
+            if is_first and taken.isdisjoint(names):
+                yield index
+        if onward := tuple(sorted(usable.intersection(operations[index].successors))):
+            held.setdefault(onward, set()).update(
+                use.resource for use in operations[index].resources
+            )

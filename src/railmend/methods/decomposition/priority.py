@@ -1,0 +1,23 @@
+"""`pr`: each part in turn takes what the earlier ones have left, the most delayed first."""
+
+import math
+
+from railmend.methods.decomposition.course import Course
+from railmend.methods.decomposition.draft import Draft
+
+
+def run(course: Course) -> None:
+    """Section 4.2. A part without a solution ends its iteration, and comes first in the next."""
+    cut = course.cut
+    order = list(range(len(cut.parts)))
+    for _ in course.iterations():
+        course.draft, stuck = Draft(cut.problem), None
+        for part in order:
+            if course.solve(cut.parts[part], course.draft.routes) is None:
+                stuck = part
+                break
+        course.end_iteration()
+        if course.has_stalled:
+            return
+        delays = [sum(course.costs[leg] for leg in legs) for legs in cut.parts]
+        order.sort(key=lambda part: -math.inf if part == stuck else -delays[part])

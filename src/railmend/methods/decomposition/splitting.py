@@ -1,0 +1,73 @@
+"""The three decompositions, and their lower bounds."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from railmend.methods.decomposition.forecast import Forecast
+from railmend.methods.decomposition.legs import Cut, Label
+from railmend.methods.decomposition.regions import partition
+from railmend.methods.job import Job
+from railmend.methods.scope import Scope
+from railmend.methods.subproblem import Rest, Subproblem
+from railmend.model.plan import Event
+from railmend.model.problem import Problem
+
+_PARTITION_SHARE = 0.1  # of the time limit
+_MOST_PARTITION_SECONDS = 5
+_BOUND_SHARE = 0.1
+_MOST_BOUND_SECONDS = 30
+
+
+def split(job: Job, forecast: Forecast) -> Cut:
+    """By the job's kind of decomposition."""
+    labels = {"geo": _by_region, "tra": _by_train, "tin": _by_interval}
+    return Cut(job.problem, forecast, labels[job.options["decomposition"]](job, forecast))
+
+
+def _by_train(job: Job, forecast: Forecast) -> Label:
+    return lambda events: events[0].train
+
+
+def _by_interval(job: Job, forecast: Forecast) -> Label:
+    length = 60 * job.options["interval"] * (job.problem.units_per_second or 1)
+    return lambda events: events[0].time // length
+
+
+def _by_region(job: Job, forecast: Forecast) -> Label:
+    problem, seconds = job.problem, min(_PARTITION_SHARE * job.remaining, _MOST_PARTITION_SECONDS)
+    regions = partition(problem, forecast, job.options, seconds).regions
+
+    def label(events: Sequence[Event]) -> str:
+        uses = (
+            u for e in events for u in problem.trains[e.train].operations[e.operation].resources
+        )
+        votes = Counter(regions[use.resource] for use in uses)
+        return max(votes, key=votes.__getitem__, default=min(regions.values(), default=""))
+
+    return label
+
+
+def raise_bound(job: Job, cut: Cut) -> None:
+    """Each part is solved as if no other were there. For trains, the forecast has done that."""
+    if job.options["decomposition"] == "tra" or job.over:
+        return
+    scopes = []
+    for legs in cut.parts:
+        operations: defaultdict[int, set[int]] = defaultdict(set)
+        for leg in (cut.legs[number] for number in legs):
+            operations[leg.train].update(index for index in leg.operations if index is not None)
+        scopes.append(Scope(operations=dict(operations)))
+    seconds = min(_BOUND_SHARE * job.remaining, _MOST_BOUND_SECONDS)
+    turn, bounds = job.within(2 * seconds), []
+    each = seconds * min(1, job.executor.workers / len(scopes))
+    for bound in job.executor.map(_bound_of, job.problem, [(scope, each) for scope in scopes]):
+        bounds.append(bound)
+        if turn.over:
+            break
+    job.findings.raise_bound(sum(bounds) if job.problem.objective == "sum" else max(bounds))
+
+
+def _bound_of(problem: Problem, task: tuple[Scope, float]) -> int:
+    scope, seconds = task
+    part = Subproblem(problem, scope, Rest.IGNORED)
+    return part.solve_part(time_limit=seconds, threads=1).lower_bound or 0

@@ -1,0 +1,90 @@
+"""The kinds of setting that `--option NAME=VALUE` gives a method."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from railmend.model.errors import InputError, quote
+
+MAX_REGIONS = 200
+
+
+@dataclass(frozen=True)
+class Option:
+    """A number that `--option NAME=VALUE` sets."""
+
+    name: str
+    default: float
+    least: float
+    most: float
+    summary: str
+    is_whole: bool = False
+
+    def parse(self, value: object) -> float:
+        """The value as a number in range, from a number or from text."""
+        try:
+            number = float(value) if isinstance(value, str | int | float) else math.nan
+        except (ValueError, OverflowError):
+            number = math.nan
+        if not self.least <= number <= self.most or (self.is_whole and number % 1):
+            kind = "whole number" if self.is_whole else "number"
+            raise InputError(
+                f"option {self.name} must be a {kind} from {self.least:g} to {self.most:g}, "
+                f"not {quote(value)}"
+            )
+        return number
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A word that `--option NAME=VALUE` sets. The first is the default."""
+
+    name: str
+    words: tuple[str, ...]
+    purpose: str
+
+    @property
+    def default(self) -> str:
+        """The first word."""
+        return self.words[0]
+
+    @property
+    def summary(self) -> str:
+        """Its purpose, and the words."""
+        return f"{self.purpose}: {', '.join(self.words)}"
+
+    def parse(self, value: object) -> str:
+        """The word, in any letter case."""
+        if (word := _word(value)) not in self.words:
+            raise InputError(f"option {self.name} cannot be {quote(value)}{hint(word, self.words)}")
+        return word
+
+
+@dataclass(frozen=True)
+class Regions:
+    """A number of regions, or a mapping of places or sections to the names of theirs."""
+
+    name: str = "regions"
+    default: int = 5
+    summary: str = "how many, or a CSV file of your own"
+
+    def parse(self, value: object) -> int | dict[str, str]:
+        """Either."""
+        if isinstance(value, Mapping) and value:
+            return {str(place): str(region) for place, region in value.items()}
+        return int(Option(self.name, self.default, 1, MAX_REGIONS, "", is_whole=True).parse(value))
+
+
+def _word(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value).strip().lower()
+
+
+def hint(name: object, known: Iterable[str]) -> str:
+    """The end of a message about a name that is not known."""
+    names = list(known)
+    if close := difflib.get_close_matches(str(name)[:100].lower(), names, n=1):
+        return f"; did you mean {close[0]}?"
+    return f"; choose from {', '.join(names)}" if names else ""
