@@ -1,6 +1,8 @@
 """Generated scenarios, and the papers' comparisons on them."""
 
 import csv
+from math import gamma
+from statistics import fmean
 
 import pytest
 from msgspec import structs
@@ -10,6 +12,7 @@ from lines import one_section
 from railmend.lab import comparison
 from railmend.lab.comparison import Comparison, Entrant
 from railmend.lab.main_line import main_line
+from railmend.lab.network import network
 
 
 @pytest.mark.parametrize(("minutes", "trains"), [(15, 36), (30, 46), (60, 65)])
@@ -57,3 +60,29 @@ def test_a_published_method_reports_its_own_plan_on_a_scenario():
     scenario = main_line(15, 1)
     own = railmend.solve(railmend.to_problem(scenario), method="amcc").plan
     assert railmend.reschedule(scenario, method="amcc").result.plan == own
+
+
+def test_the_network_has_the_size_of_the_paper_s_and_no_conflicts(command, tmp_path):
+    assert command("generate", "network", "-o", "net").returncode == 0
+    printed = command("check", "net").stdout
+    assert "154 trains, 44 stations" in printed
+    assert "The timetable is free of conflicts." in printed
+    problem = railmend.read(tmp_path / "net")
+    sections = {u.resource for t in problem.trains for o in t.operations for u in o.resources}
+    assert abs(len(sections) - 970) < 30
+    assert command("generate", "network", "-o", "new", "--horizon", 5).returncode == 2
+
+
+def test_a_larger_network_is_connected_and_its_delays_follow_the_seed():
+    scenario = network(500, 1)
+    reached, lines = {"A1"}, [{row["from"], row["to"]} for row in scenario.lines]
+    while beside := [line for line in lines if line & reached and line - reached]:
+        reached.update(*beside)
+    assert (len(scenario.trains), len(reached)) == (500, len(scenario.stations))
+    other = network(500, 2)
+    assert (other.timetable, other.disturbances == scenario.disturbances) == (
+        scenario.timetable,
+        False,
+    )
+    local = [int(row["minutes"][:-2]) for row in scenario.disturbances if row["train"][0] == "L"]
+    assert fmean(local) == pytest.approx(240 * gamma(1 + 1 / 1.5) - 30, rel=0.15)

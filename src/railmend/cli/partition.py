@@ -26,7 +26,7 @@ from railmend.model.errors import in_file
 from railmend.model.plan import by_train
 
 _FORECAST_SECONDS = 60
-_PROGRAM_SECONDS = 5
+_PROGRAM_SECONDS = 3
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -88,8 +88,8 @@ class BranchAndBound:
     def __init__(self, network: Network, routes: Sequence[int], is_maximum: bool) -> None: ...
     def beat(self, cost: int) -> None:
         """Only a plan that costs less counts."""
-    def follow(self, operations: Sequence[int]) -> None:
-        """Trains whose operations stand in this list are first tried in its order."""
+    def follow(self, operations: Sequence[int], only: bool = False) -> None:
+        """Trains whose operations stand in this list are tried in its order first, or only."""
     def work(self, nodes: int, seconds: float) -> bool:
         """Go on until a better plan, the end of the tree or a limit; true for the first."""
     def events(self) -> list[tuple[int, int]]:

@@ -137,5 +137,5 @@ def _services(corridors: Sequence[_Corridor]) -> Iterator[tuple[str, Service]]:
     middle = _WITH_LOOPS[1]
     for corridor in corridors:
         for half in (corridor.stations[: middle + 1], corridor.stations[middle:]):
-            for way in (half, half[::-1]):
-                yield "Local", Service(way, frozenset(half), 130)
+            for calls in (half, half[::-1]):
+                yield "Local", Service(calls, frozenset(half), 130)

@@ -56,6 +56,8 @@ _COORDINATORS: dict[str, tuple[str, tuple[Option | Choice, ...]]] = {
         (
             Choice("mode", ("serial", "parallel"), "how the parts take turns"),
             Choice("penalty", ("small", "large", "linear", "exponential"), "the schedule of rho"),
+            Option("damping", 0.5, 0, 0.9, "the share of parts that sit out a parallel iteration"),
+            Option("tolerance", 3, 0, 3600, "seconds of violation that count as agreed"),
         ),
     ),
     "pr": ("are solved in turn, the most delayed first", (_PATIENCE,)),

@@ -95,7 +95,7 @@ NB_MODULE(_native, module) {
             },
             "network"_a, "routes"_a, "is_maximum"_a, WithoutGil())
         .def("beat", &BranchAndBound::beat, "cost"_a)
-        .def("follow", &BranchAndBound::follow, "operations"_a)
+        .def("follow", &BranchAndBound::follow, "operations"_a, "only"_a = false)
         .def("work", &BranchAndBound::work, "nodes"_a, "seconds"_a, WithoutGil())
         .def("events", &BranchAndBound::events)
         .def("critical", &BranchAndBound::critical)

@@ -58,14 +58,16 @@ class _Multipliers:
             self._rho = rho(job.options["penalty"], iteration, last)
             course.draw.shuffle(order)
             if job.options["mode"] == "parallel":
-                self._solve(order)
+                # Two parts that both give way would both come back, again and again.
+                resting = job.options["damping"] * (iteration > 1)
+                self._solve([part for part in order if course.draw.random() >= resting])
             else:
                 for part in order:
                     self._solve([part])
-            if course.end_iteration():
+            if course.end_iteration(job.options["tolerance"] * self._unit):
                 return
-            for leg, other, resource, overlap in course.conflicts:
-                self._multipliers[leg, other, resource] += self._rho * overlap / self._unit
+            for legs, overlap in course.overlaps.items():
+                self._multipliers[frozenset(legs)] += self._rho * overlap / self._unit
             for number, is_too_long, amount in course.broken_links:
                 self._multipliers[number, is_too_long] += self._rho * amount / self._unit
 
@@ -146,14 +148,9 @@ class _Multipliers:
             soonest = self._windows.get((leg, end_event.operation))
             delay = end_event.time - soonest.first if soonest else 0
             for resource, (start, end) in self._periods(leg).items():
-                for other, periods in draft.blocks[resource].items():
-                    for first, last in () if other in own else periods:
-                        if (
-                            start <= last
-                            and first <= end + delay + reach
-                            and not draft.may_share(leg, other, resource)
-                        ):
-                            key = resource, first, min(last, max(first, horizon))
-                            known = self._multipliers.get((*sorted((leg, other)), resource), 0)
-                            multipliers[key] = max(known, multipliers.get(key, 0))
+                for first, last, other in draft.around(resource, start, end + delay + reach):
+                    if other not in own and not draft.may_share(leg, other, resource):
+                        key = resource, first, min(last, max(first, horizon))
+                        known = self._multipliers.get(frozenset((leg, other)), 0)
+                        multipliers[key] = max(known, multipliers.get(key, 0))
         return (Rival(*key, self._penalty(value)) for key, value in multipliers.items())

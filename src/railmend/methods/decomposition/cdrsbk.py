@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from railmend.methods.decomposition.course import Course
-from railmend.methods.decomposition.draft import Draft
 from railmend.model.plan import by_train
 
 
@@ -57,8 +56,7 @@ class _Cooperation:
         self._couplings = Couplings(resources, self._option)
         self._activate((leg, other) for leg, own in course.partners.items() for other in own)
         if self._kind == "tra":
-            alone = Draft(self._cut.problem, self._cut.forecast)
-            self._activate(meeting[:2] for meeting in alone.conflicts(alone.routes))
+            self._activate(course.unhindered.overlaps())
         if (start := job.findings.plan()) is not None:
             course.draft.update(self._cut.routes(by_train(job.problem, start)))
         self._solved_at: dict[frozenset[int], Mapping[int, int]] = {}
@@ -72,17 +70,15 @@ class _Cooperation:
                 if not course.job.over:
                     self._solve(part)
             course.end_iteration()
-            self._activate(meeting[:2] for meeting in course.conflicts)
+            self._activate(course.overlaps)
             # Conflicts add couplings, so the iterations before a first plan are not in vain.
-            if course.has_stalled and not course.conflicts:
+            if course.has_stalled and not course.overlaps:
                 return
 
     def _solve(self, part: int) -> None:
         course, couplings = self._course, self._couplings
-        if self._kind == "tra" and (route := course.draft.routes.get(part)):
-            # Trains that only just avoid a conflict are those whose constraint binds.
-            touching = course.draft.meetings({part: route}, course.draft.routes, margin=1)
-            self._activate(meeting[:2] for meeting in touching)
+        if self._kind == "tra":  # where two trains just touch, the constraint between them binds
+            self._activate(meeting[:2] for meeting in course.draft.contacts[part])
         parts = {part} | couplings.active[part]
         fixed = set(range(len(self._cut.parts)))
         if self._option > 1:
@@ -104,10 +100,8 @@ class _Cooperation:
         seen, versions = self._solved_at.get(frozenset(parts)), self._course.draft.versions
         if seen is None or any(versions[leg] != version for leg, version in seen.items()):
             return False
-        draft = self._course.draft
-        return not any(
-            draft.meetings({leg: draft.routes[leg] for leg in self._legs(parts)}, draft.routes)
-        )
+        contacts = self._course.draft.contacts
+        return all(meeting.overlap <= 0 for leg in self._legs(parts) for meeting in contacts[leg])
 
     def _parts_around(self, legs: Collection[int]) -> set[int]:
         course, draft = self._course, self._course.draft

@@ -5,9 +5,10 @@ import random
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Collection, Container, Iterator
+from itertools import pairwise
 
 from railmend.methods.alternative.ordering import improve, ordering
-from railmend.methods.decomposition.draft import Draft, Meeting, Routes
+from railmend.methods.decomposition.draft import Draft, Routes
 from railmend.methods.decomposition.legs import Cut
 from railmend.methods.job import Job
 from railmend.methods.scope import Scope
@@ -15,7 +16,7 @@ from railmend.methods.subproblem import Rest, Subproblem
 from railmend.methods.windows import Key
 from railmend.model.checker import check
 from railmend.model.plan import Event, Plan, routes_of
-from railmend.model.problem import DelayCost
+from railmend.model.problem import DelayCost, operation_count
 from railmend.model.result import Status
 
 _NEAR = (
@@ -24,20 +25,20 @@ _NEAR = (
 _SWEEP_SHARE = 0.3  # of the time that is left, for all parts once
 _LEAST_SHARE = 0.02  # of it, for one part
 _MOST_SECONDS = 10
+_CLOSING_SECONDS_AN_OPERATION = 2e-5
+_LAST = 2**62
 _REPAIR_SHARE = 0.1
 _REPAIR_NODES_AN_EVENT = 3
 
 
 class Course:
-    """A coordinator's run. Its `job` ends early enough for a repair, if one is wanted."""
+    """A coordinator's run. Its `job` ends early enough to close the last iteration."""
 
     def __init__(self, job: Job, cut: Cut) -> None:
         self._whole_job, self.cut = job, cut
-        self.job = (
-            job.within((1 - _REPAIR_SHARE) * job.remaining)
-            if job.options["repair"] == "yes"
-            else job
-        )
+        kept_back = _CLOSING_SECONDS_AN_OPERATION * operation_count(job.problem)
+        kept_back += _REPAIR_SHARE * job.remaining if job.options["repair"] == "yes" else 0
+        self.job = job if job.remaining == math.inf else job.within(job.remaining - kept_back)
         self.draft = Draft(cut.problem)
         self.draw = random.Random(job.seed)
         self.margin = _NEAR * job.native.network.time_scale
@@ -48,10 +49,11 @@ class Course:
             self.partners[link.to_train].add(link.from_train)
         self.costs: tuple[int, ...] = ()
         """Of each leg, at the end of the last iteration."""
-        self.conflicts: list[Meeting] = []
+        self.overlaps: dict[tuple[int, int], int] = {}
         self.broken_links: list[tuple[int, bool, int]] = []
         self._last: Routes = dict(cut.forecast)
-        self._last_orders = _orders(Draft(cut.problem, cut.forecast))
+        self.unhindered = Draft(cut.problem, cut.forecast)
+        self._last_orders = _orders(self.unhindered)
         self._best, self._stale = math.inf, 0
 
     def iterations(self, most: float = math.inf) -> Iterator[int]:
@@ -124,19 +126,17 @@ class Course:
                 return None
             seconds = min(3 * seconds, job.remaining)
 
-    def end_iteration(self) -> bool:
-        """Record it. True if the parts agree; their plan is then reported."""
+    def end_iteration(self, tolerance: float = 0) -> bool:
+        """Record it. True if the parts agree, within the paper's ε; their plan is then reported."""
         draft, findings = self.draft, self.job.findings
-        self.conflicts, self.broken_links = (
-            draft.conflicts(draft.routes),
-            list(draft.broken_links()),
-        )
-        amounts = [meeting.overlap for meeting in self.conflicts]
-        amounts += [amount for _, _, amount in self.broken_links]
+        self.overlaps, self.broken_links = draft.overlaps(), list(draft.broken_links())
+        amounts = [*self.overlaps.values(), *(amount for _, _, amount in self.broken_links)]
         verdict = check(self.cut.problem, draft.plan(draft.routes))
         self.costs = verdict.train_costs
         is_whole = len(draft.routes) == len(self.cut.legs)
-        cost = self._report(self.job, is_repair=False) if is_whole and not amounts else None
+        cost = None
+        if is_whole and max(amounts, default=0) <= tolerance:
+            cost = self._report(is_repair=False)
         self._stale = 0 if cost is not None and cost < self._best else self._stale + 1
         self._best = min(self._best, math.inf if cost is None else cost)
         orders = _orders(draft)
@@ -162,19 +162,29 @@ class Course:
         job = self._whole_job
         if job.options["repair"] == "yes" and job.findings.objective is None and not job.over:
             self.draft = Draft(self.cut.problem, self._last | self.draft.routes)
-            self._report(job, is_repair=True)
+            self._report(is_repair=True)
 
-    def _report(self, job: Job, *, is_repair: bool) -> int | None:
-        """The draft's routes and orders, at their earliest times in the whole problem."""
-        events = self.cut.joined(self.draft.routes)
+    def _report(self, *, is_repair: bool) -> int | None:
+        """The draft's routes and orders, at their earliest times in the whole problem.
+
+        Only a repair may change an order.
+        """
+        job, events = self._whole_job, self.cut.joined(self.draft.routes)
         tree = ordering(job, routes_of(job.problem, Plan(tuple(events))))
-        in_order = Plan(tuple(sorted(events, key=lambda event: event.time)))
-        tree.follow([operation for _, operation in job.native.events(in_order)])
+        # Where two uses overlap a little, the one with the earlier middle has less to make up.
+        middles = (
+            Event(
+                (e.time + after.time) // 2 if after.train == e.train else _LAST,
+                e.train,
+                e.operation,
+            )
+            for e, after in pairwise([*events, Event(0, -1, 0)])
+        )
+        in_order = Plan(tuple(sorted(middles, key=lambda event: event.time)))
+        tree.follow([operation for _, operation in job.native.events(in_order)], not is_repair)
         job.findings.is_repaired = is_repair
-        if improve(job, tree, 1000 + _REPAIR_NODES_AN_EVENT * len(events)):
-            return tree.cost
-        job.findings.is_repaired = False
-        return None
+        is_found = improve(job, tree, 1000 + _REPAIR_NODES_AN_EVENT * len(events))
+        return tree.cost if is_found else None
 
 
 def routes_by_leg(events: list[Event], legs: Collection[int]) -> Routes:
@@ -188,7 +198,10 @@ def routes_by_leg(events: list[Event], legs: Collection[int]) -> Routes:
 
 def _orders(draft: Draft) -> dict[str, list[int]]:
     """The legs on each resource, by when they first block it."""
-    return {name: sorted(users, key=users.__getitem__) for name, users in draft.blocks.items()}
+    return {
+        resource: list(dict.fromkeys(leg for _, _, leg in blocks))
+        for resource, blocks in draft.blocks.items()
+    }
 
 
 def _swaps(before: list[int], now: list[int]) -> int:

@@ -1,7 +1,8 @@
 """The latest solution of every leg that has one: the paper's Θ. Its legs may be at odds."""
 
+from bisect import bisect_left, insort
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -9,17 +10,29 @@ from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem, sharing_trains
 
 Routes = dict[int, list[Event]]
+_Periods = list[tuple[str, int, int]]
 
 _FOR_EVER = 2**62
 
 
 class Meeting(NamedTuple):
-    """Two legs on one resource. `overlap` is how far one would have to move; below 0, the slack."""
+    """Two legs on one resource."""
 
     leg: int
     other: int
     resource: str
-    overlap: int
+    to_lead: int
+    """How much later the other would have to be, for the leg to go first; and the reverse."""
+    to_follow: int
+
+    @property
+    def overlap(self) -> int:
+        """Below 0, the slack."""
+        return min(self.to_lead, self.to_follow)
+
+    def mirrored(self) -> "Meeting":
+        """As the other sees it."""
+        return Meeting(self.other, self.leg, self.resource, self.to_follow, self.to_lead)
 
 
 class Draft:
@@ -29,8 +42,12 @@ class Draft:
         self.problem, self._sharing = problem, sharing_trains(problem)
         self.routes: Routes = {}
         self.versions: Counter[int] = Counter()
-        self.blocks: defaultdict[str, dict[int, list[tuple[int, int]]]] = defaultdict(dict)
-        """From when to when each leg blocks each resource."""
+        self.blocks: defaultdict[str, list[tuple[int, int, int]]] = defaultdict(list)
+        """For each resource, from when to when it is blocked by which leg, in order."""
+        self.contacts: defaultdict[int, set[Meeting]] = defaultdict(set)
+        """Where each leg overlaps or touches another."""
+        self._longest: Counter[str] = Counter()
+        self._blocked: dict[int, tuple[Sequence[Event], _Periods]] = {}
         self.update(routes or {})
 
     def update(self, routes: Mapping[int, list[Event]]) -> None:
@@ -38,52 +55,75 @@ class Draft:
         for leg, route in routes.items():
             if route == self.routes.get(leg):
                 continue
-            for resource in self.blocked(self.routes.get(leg, ())):
-                del self.blocks[resource][leg]
-            for resource, periods in self.blocked(route).items():
-                self.blocks[resource][leg] = periods
+            for resource, first, last in self._periods(self.routes.get(leg, ())):
+                self.blocks[resource].remove((first, last, leg))
+            for meeting in self.contacts.pop(leg, ()):
+                self.contacts[meeting.other].discard(meeting.mirrored())
+            for meeting in self.meetings({leg: route}, self.routes, margin=1):
+                self.contacts[leg].add(meeting)
+                self.contacts[meeting.other].add(meeting.mirrored())
+            for resource, first, last in self._periods(route):
+                insort(self.blocks[resource], (first, last, leg))
+                self._longest[resource] = max(self._longest[resource], last - first)
             self.routes[leg] = route
             self.versions[leg] += 1
 
-    def blocked(self, route: Sequence[Event]) -> dict[str, list[tuple[int, int]]]:
-        """The periods for which a route blocks each resource."""
-        found: dict[str, list[tuple[int, int]]] = {}
+    def _periods(self, route: Sequence[Event]) -> _Periods:
+        """Those for which a route blocks its resources."""
+        if not route:
+            return []
+        if (known := self._blocked.get(leg := route[0].train)) and known[0] is route:
+            return known[1]
+        operations = self.problem.trains[leg].operations
+        found: _Periods = []
+        places: dict[str, int] = {}
         for event, after in zip_longest(route, route[1:]):
-            for use in self.problem.trains[event.train].operations[event.operation].resources:
+            for use in operations[event.operation].resources:
                 first = event.time - use.lead_time
                 last = after.time + use.release_time if after else _FOR_EVER
-                periods = found.setdefault(use.resource, [])
-                if periods and first <= periods[-1][1]:
-                    before = periods.pop()
-                    first, last = min(first, before[0]), max(last, before[1])
-                periods.append((first, last))
+                if (at := places.get(use.resource)) is not None and first <= found[at][2]:
+                    found[at] = use.resource, min(first, found[at][1]), max(last, found[at][2])
+                else:
+                    places[use.resource] = len(found)
+                    found.append((use.resource, first, last))
+        self._blocked[leg] = route, found
         return found
+
+    def around(self, resource: str, first: float, last: float) -> list[tuple[int, int, int]]:
+        """The blocks that reach into this period."""
+        blocks = self.blocks[resource]
+        start = bisect_left(blocks, (first - self._longest[resource],))
+        return [b for b in blocks[start : bisect_left(blocks, (last,), start)] if b[1] > first]
 
     def meetings(
         self, routes: Mapping[int, Sequence[Event]], among: Container[int], margin: float = 0
     ) -> Iterator[Meeting]:
         """Where these routes come closer than the margin to the draft's other legs."""
         for leg, route in routes.items():
-            for resource, own in self.blocked(route).items():
-                for first, last in own:
-                    close = (
-                        (other, min(last - start, end - first))
-                        for other, periods in self.blocks[resource].items()
-                        for start, end in periods
-                        if start - margin < last and first < end + margin
-                    )
-                    for other, overlap in close:
-                        if other in among and not self.may_share(leg, other, resource):
-                            yield Meeting(leg, other, resource, overlap)
+            for resource, first, last in self._periods(route):
+                for start, end, other in self.around(resource, first - margin, last + margin):
+                    if other in among and not self.may_share(leg, other, resource):
+                        yield Meeting(leg, other, resource, last - start, end - first)
 
     def may_share(self, leg: int, other: int, resource: str) -> bool:
         """Whether the two can be on the resource at once."""
         return leg == other or (leg, other) in self._sharing.get(resource, ())
 
-    def conflicts(self, legs: Iterable[int]) -> list[Meeting]:
+    def conflicts(self, legs: Collection[int]) -> list[Meeting]:
         """Among these legs; each once."""
-        own = {leg: self.routes[leg] for leg in legs}
-        return [meeting for meeting in self.meetings(own, own) if meeting.leg < meeting.other]
+        found = (m for leg in legs for m in self.contacts[leg] if m.overlap > 0 and leg < m.other)
+        return sorted(meeting for meeting in found if meeting.other in legs)
+
+    def overlaps(self) -> dict[tuple[int, int], int]:
+        """For each two legs in conflict, how far one must move to clear all of it in one order.
+
+        Two trains that pass through each other overlap only for an instant on each resource.
+        """
+        shifts: dict[tuple[int, int], tuple[int, int]] = {}
+        for leg, other, _, to_lead, to_follow in self.conflicts(self.routes):
+            known = shifts.get((leg, other), (0, 0))
+            shifts[leg, other] = max(known[0], to_lead), max(known[1], to_follow)
+        return {pair: min(both) for pair, both in shifts.items()}
 
     def time_of(self, leg: int, operations: Container[int]) -> int | None:
         """When it starts whichever of these is on its route."""

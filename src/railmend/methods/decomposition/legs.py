@@ -32,13 +32,18 @@ class Leg:
 
 
 class Cut:
-    """`problem` has a train for each of `legs`. `parts` list those, in the order of their labels."""
+    """`problem` has a train for each of `legs`. `parts` list those, ordered by their labels.
 
-    def __init__(self, whole: Problem, forecast: Forecast, label: Label) -> None:
+    Without a label, each train is a part.
+    """
+
+    def __init__(self, whole: Problem, forecast: Forecast, label: Label | None) -> None:
         self.whole, self._forecast = whole, forecast
-        self._windows = start_windows(whole)
+        self._windows = start_windows(whole) if label else {}
         spans = [
             list(_spans(t.operations, r, label))
+            if label
+            else [(r[0].train, range(len(t.operations)))]
             for t, r in zip(whole.trains, forecast, strict=True)
         ]
         names = sorted({name for own in spans for name, _ in own})  # type: ignore[type-var]
@@ -95,14 +100,11 @@ class Cut:
         operations = []
         for index in kept:
             operation = own.operations[index]
-            onward = {places.get(s, beyond.get(s)) for s in operation.successors}
-            # With a unit between any two trains, no order within an instant has to be agreed on.
-            uses = tuple(
-                use if use.release_time else structs.replace(use, release_time=1)
-                for use in operation.resources
-            )
-            successors = tuple(sorted(place for place in onward if place is not None))
-            operations.append(structs.replace(operation, successors=successors, resources=uses))
+            if len(kept) < len(own.operations):
+                onward = {places.get(s, beyond.get(s)) for s in operation.successors}
+                successors = tuple(sorted(place for place in onward if place is not None))
+                operation = structs.replace(operation, successors=successors)
+            operations.append(_with_clear_release(operation))
         if has_gate:
             later = {place for operation in operations for place in operation.successors}
             firsts = [index for index in kept if places[index] not in later]
@@ -143,6 +145,14 @@ class Cut:
             if key := self._places.get((train, index)):
                 found[key[0]].append(key[1])
         return found
+
+
+def _with_clear_release(operation: Operation) -> Operation:
+    """With a unit between any two trains, no order within an instant has to be agreed on."""
+    if all(use.release_time for use in operation.resources):
+        return operation
+    uses = (structs.replace(u, release_time=max(1, u.release_time)) for u in operation.resources)
+    return structs.replace(operation, resources=tuple(uses))
 
 
 def _transition(trains: Sequence[Train]) -> Link:

@@ -20,12 +20,8 @@ _MOST_BOUND_SECONDS = 30
 
 def split(job: Job, forecast: Forecast) -> Cut:
     """By the job's kind of decomposition."""
-    labels = {"geo": _by_region, "tra": _by_train, "tin": _by_interval}
-    return Cut(job.problem, forecast, labels[job.options["decomposition"]](job, forecast))
-
-
-def _by_train(job: Job, forecast: Forecast) -> Label:
-    return lambda events: events[0].train
+    labels = {"geo": _by_region, "tin": _by_interval}.get(job.options["decomposition"])
+    return Cut(job.problem, forecast, labels(job, forecast) if labels else None)
 
 
 def _by_interval(job: Job, forecast: Forecast) -> Label:

@@ -15,7 +15,8 @@ BranchAndBound::BranchAndBound(std::shared_ptr<const Network> network, std::vect
     : network_(std::move(network)), graph_(*network_, std::move(routes), is_maximum),
       pairs_(graph_), is_done_(!graph_.is_possible()) {}
 
-void BranchAndBound::follow(const std::vector<int> &operations) {
+void BranchAndBound::follow(const std::vector<int> &operations, bool only) {
+    only_follows_ = only;
     ranks_.assign(network_->operation_count, NONE);
     for (int rank = 0; rank < static_cast<int>(operations.size()); ++rank)
         ranks_.at(operations[rank]) = rank;
@@ -45,7 +46,7 @@ std::optional<BranchAndBound::Choice> BranchAndBound::choose(const std::vector<i
     if (!ranks_.empty())
         for (int index : conflicts)
             if (const int option = followed(pairs_[index]); option != NONE)
-                return Choice{index, option, true, graph_.mark()};
+                return Choice{index, option, !only_follows_, graph_.mark()};
     probes_.resize(pairs_.size());
     const bool may_be_old = conflicts.size() > FEW_CONFLICTS;
     int worst = NONE;

@@ -16,8 +16,8 @@ class BranchAndBound {
 
     // Only a selection that costs less counts.
     void beat(Cost cost) { to_beat_ = std::min(to_beat_, cost); }
-    // Two trains whose operations all stand in this list are first tried in its order.
-    void follow(const std::vector<int> &operations);
+    // Two trains whose operations all stand in this list are tried in its order first, or only.
+    void follow(const std::vector<int> &operations, bool only);
     // Goes on until it has a better selection, is done, or reaches a limit. True for the first.
     bool work(int64_t nodes, double seconds);
 
@@ -61,7 +61,7 @@ class BranchAndBound {
     std::vector<Event> events_;
     std::vector<std::pair<int, int>> critical_;
     int64_t nodes_ = 0;
-    bool is_done_;
+    bool is_done_, only_follows_ = false;
 };
 
 } // namespace railmend
