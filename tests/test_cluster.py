@@ -44,7 +44,7 @@ class Cluster:
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """The last test leaves it with one worker."""
+    """Two tests kill a worker each, so they come last."""
     started = Cluster(tmp_path_factory.mktemp("cluster"))
     yield started
     for process in started.processes:
@@ -129,6 +129,20 @@ def test_a_plan_comes_although_a_worker_is_killed(cluster, monkeypatch):
     assert len(submitted) > 14
     assert check(problem, result.plan).valid
     assert not result.is_repaired
+
+
+def test_the_work_comes_home_when_the_last_worker_is_killed(cluster, monkeypatch):
+    real = distributed.Client.submit
+
+    def submit(*arguments, **keywords):
+        for worker in cluster.workers:
+            worker.kill()
+        return real(*arguments, **keywords)
+
+    monkeypatch.setattr(distributed.Client, "submit", submit)
+    result = solve(crowded_line(4), method="geo-cdrsbk", cluster=cluster.address, time_limit=100)
+    assert result.plan
+    assert "lost its scheduler or its workers" in result.notes[0]
 
 
 def test_an_unreachable_cluster_is_a_clear_error(command, line_file):

@@ -1,13 +1,14 @@
 """The nine decompositions: cases followed by hand, and what must hold on any problem."""
 
 import itertools
+import math
 from dataclasses import replace
 
 import pytest
 
 import railmend
 from lines import chain, crowded_line
-from railmend import DelayCost, Problem, solve
+from railmend import DelayCost, Link, Problem, solve
 from railmend.methods.decomposition import admm
 from railmend.methods.decomposition.cdrsbk import Couplings
 from railmend.methods.decomposition.forecast import solve_alone
@@ -207,3 +208,31 @@ def test_all_nine_run_on_a_scenario(method):
 def test_train_based_methods_give_plans_for_real_problems(displib, method, name):
     problem = railmend.read(displib / "problems" / f"{name}.json.gz")
     assert solve(problem, method=method, iterations=1, time_limit=100).plan
+
+
+@pytest.mark.parametrize("method", NINE)
+def test_an_empty_problem(method):
+    assert solve(Problem(()), method=method).objective == 0
+
+
+@pytest.mark.parametrize("method", ["geo-admm", "geo-pr", "geo-cdrsbk"])
+def test_legs_share_what_their_trains_share(method):
+    """One train comes back before it has released its section, and the other may be there too."""
+    back = train("a b a", run=1)
+    link = Link(
+        from_train=0, from_operations=(0,), to_train=1, to_operations=(0,), shared_resources=("a",)
+    )
+    problem = Problem((back, train("c a", run=1)), links=(link,))
+    result = solve(problem, method=method, options={"regions": {"a": "1", "b": "2", "c": "2"}})
+    assert result.objective == 0
+
+
+def test_cdrsbk_ends_where_an_overlap_cannot_be_removed():
+    def pinned(start):
+        return chain(
+            {"on": "a", "earliest_start": start, "latest_start": start, "min_duration": 7}, {}
+        )
+
+    problem = Problem((pinned(0), pinned(7), train("b"), train("b")))
+    start = solve(problem, method="fcfs").plan
+    assert len(solve(problem, method="tra-cdrsbk", start=start, time_limit=math.inf).iterations) < 9

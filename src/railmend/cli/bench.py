@@ -74,7 +74,7 @@ def run(arguments: Namespace) -> Exit:
     ]
     runs = []
     # On this machine, runs take turns, so that each has it to itself.
-    with executor_for(arguments.cluster, 1) as executor:
+    with executor_for(arguments.cluster, 1, may_fall_back=False) as executor:
         outcomes = run_trials(executor, [(instances[i], settings) for i, settings in missing_runs])
         for instance, settings in wanted:
             run = stored.get((instance, settings))

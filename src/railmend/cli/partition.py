@@ -53,6 +53,8 @@ def run(arguments: Namespace) -> Exit:
             raise railmend.InputError("a train cannot run even alone; `railmend solve` says which")
         found = partition(problem, by_train(problem, alone), options, _PROGRAM_SECONDS)
     _say_regions(found)
+    if isinstance(options["regions"], int) and len(found.by_unit) < options["regions"]:
+        say(f"There are only {count(len(found.by_unit), 'place')} to share out.")
     if arguments.output:
         write_regions(arguments.output, found.by_unit)
     if arguments.plot:

@@ -107,9 +107,8 @@ def run(arguments: Namespace) -> Exit:
 
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     result = replace(result, first_plan_seconds=first, seconds=time.monotonic() - arguments.started)
-    notes = (
-        [*revision.notes] if revision else [explain(problem, result.clash)] if result.clash else []
-    )
+    notes = [*result.notes, *([explain(problem, result.clash)] if result.clash else [])]
+    notes = [*revision.notes] if revision else notes
     if arguments.json:
         say(json.dumps(summary.facts(problem, result, revision, notes)))
     else:
@@ -138,9 +137,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     limits = {key: getattr(arguments, key) for key in ("time_limit", "iterations", "threads")}
     check_limits(method, **limits)
     if arguments.plot and method.module != "decomposition":
-        raise InputError(
-            f"--plot draws the iterations of a decomposition, and {method.name} is none"
-        )
+        raise InputError(f"--plot needs a decomposition, such as tra-cdrsbk, not {method.name}")
     more = {key: getattr(arguments, key) for key in ("seed", "cluster")}
     return {"method": method.name, "options": options, **limits, **more}
 

@@ -100,7 +100,7 @@ def _agreement(problem: Problem, result: Result) -> str:
         return f"agreed in {plans} of {rounds}"
     text = f"did not agree in {rounds}"
     for last in result.iterations[-1:]:
-        left = [f"{count(last.unsolved_parts, 'part')} unsolved"] * bool(last.unsolved_parts)
+        left = [f"{count(last.unsolved_parts, 'unsolved part')}"] * bool(last.unsolved_parts)
         left += [f"a violation of {shown_span(problem, last.violation)}"] * bool(last.violation)
         text += f", with {' and '.join(left)} left" * bool(left)
     return text + ("; the plan is a repair of that" if result.is_repaired else "")

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
@@ -52,7 +52,13 @@ def add_cluster(parser: ArgumentParser) -> None:
 
 def add_plot(parser: ArgumentParser, text: str) -> None:
     """`--plot`."""
-    parser.add_argument("--plot", type=Path, metavar="FILE.html", help=text)
+    parser.add_argument("--plot", type=_page, metavar="FILE.html", help=text)
+
+
+def _page(name: str) -> Path:
+    if not name.lower().removesuffix(".gz").endswith((".html", ".htm")):
+        raise ArgumentTypeError("the plot is a page, so its name must end in .html")
+    return Path(name)
 
 
 def read_options(pairs: Sequence[str]) -> dict[str, object]:

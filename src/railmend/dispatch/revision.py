@@ -106,7 +106,7 @@ def reschedule(
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     if baselines.get("planned_order") and is_helped:
         first = before
-    notes = list(layout.notes if isinstance(layout, Layout) else ())
+    notes = [*(layout.notes if isinstance(layout, Layout) else ()), *result.notes]
     if result.plan is None:
         deadline = time.monotonic() + left()
         if clash := result.clash or find_clash(problem, deadline, stop, is_proven=False):

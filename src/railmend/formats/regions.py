@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from railmend.formats.files import StrPath, read_text, write_text
 from railmend.formats.tables import read_table, write_table
 from railmend.model.errors import InputError, in_file, quote
+from railmend.model.names import name_key
 from railmend.railway.scenario import require_known
 
 FORMAT_VERSION = 1
@@ -23,7 +24,7 @@ def read_regions(path: StrPath) -> dict[str, str]:
             place, region = row.text("place"), row.text("region")
             if not place or not region:
                 raise row.error("region" if place else "place", "it is empty")
-            region = spellings.setdefault(region.casefold(), region)
+            region = spellings.setdefault(name_key(region), region)
             if regions.setdefault(place, region) != region:
                 raise row.error("place", f"{quote(place)} is listed in two regions")
         if not regions:

@@ -31,13 +31,15 @@ def run(job: Job) -> None:
     if not job.executor.is_cluster:
         own = replace(job, threads=(job.threads + 1) // 2)
         job = replace(job, executor=LocalExecutor(max(1, job.threads // 2)))
-    with ThreadPoolExecutor(1, thread_name_prefix="railmend") as pool:
-        apart = pool.submit(importlib.import_module("railmend.methods.knots").run, job)
-        try:
-            _search_and_prove(own)
-        finally:
-            job.cancelled.set()
-    apart.result()
+    pool = ThreadPoolExecutor(1, thread_name_prefix="railmend")
+    apart = pool.submit(importlib.import_module("railmend.methods.knots").run, job)
+    try:
+        _search_and_prove(own)
+    finally:
+        job.cancelled.set()
+        pool.shutdown(wait=False)  # a proof does not wait for the knots' round to end
+    if apart.done():
+        apart.result()
 
 
 def _search_and_prove(job: Job) -> None:

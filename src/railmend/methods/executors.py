@@ -1,13 +1,14 @@
 """Where independent work runs: on this machine's threads, or on a Dask cluster."""
 
 import importlib
+import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
-from railmend.model.errors import InputError, RailmendError, quote
+from railmend.model.errors import RailmendError, SettingError, quote
 
 _Shared = TypeVar("_Shared")
 _Item = TypeVar("_Item")
@@ -15,13 +16,14 @@ _Answer = TypeVar("_Answer")
 
 _CONNECTING_SECONDS = 4  # and as long again for a first worker
 _POLL_SECONDS = 0.1
-_RETRIES = 2
 
 
 class Executor(Protocol):
     """Runs one function on many items."""
 
     is_cluster: bool
+    notes: list[str]
+    """What the user should hear of."""
 
     @property
     def workers(self) -> int:
@@ -43,6 +45,7 @@ class LocalExecutor:
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
+        self.notes: list[str] = []
 
     def map(
         self, function: Callable[[_Shared, _Item], _Answer], shared: _Shared, items: Sequence[_Item]
@@ -59,56 +62,56 @@ class LocalExecutor:
 
 
 class ClusterExecutor:
-    """Dask distributed. The work of a worker that dies is done again by another."""
+    """Dask distributed. The work of a worker that dies is done again by another.
+
+    If the whole cluster is lost, `fallback` does the rest. Without one, that is an error.
+    """
 
     is_cluster = True
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, fallback: Executor | None) -> None:
         try:
             distributed = importlib.import_module("distributed")
         except ImportError:
-            raise InputError("a cluster needs Dask: pip install 'railmend[cluster]'") from None
-        self._name = f"the cluster at {quote(address)}"
+            raise SettingError("a cluster needs Dask: pip install 'railmend[cluster]'") from None
+        self._name, self._fallback = f"the cluster at {quote(address)}", fallback
+        self._killed: type[Exception] = distributed.KilledWorker
         self._sent: list[tuple[object, Any]] = []
         self._closed = threading.Event()
+        self.notes: list[str] = []
         try:
             self._client = distributed.Client(
                 address, timeout=_CONNECTING_SECONDS, set_as_default=False, direct_to_workers=False
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            is_silent = isinstance(error, OSError)
-            cause = "no scheduler answers there" if is_silent else str(error).partition("\n")[0]
-            raise InputError(f"cannot use {self._name}: {cause[:200]}") from None
+            raise SettingError(f"cannot use {self._name}: {_cause(address, error)}") from None
         try:
             self._client.wait_for_workers(1, timeout=_CONNECTING_SECONDS)
-            self.workers: int = sum(self._client.nthreads().values())
+            self.workers: int = max(1, sum(self._client.nthreads().values()))
         except (OSError, RuntimeError):
             self.close()
-            raise InputError(f"{self._name} has no workers; `dask worker` starts one") from None
+            raise SettingError(f"{self._name} has no workers; `dask worker` starts one") from None
 
     def map(
         self, function: Callable[[_Shared, _Item], _Answer], shared: _Shared, items: Sequence[_Item]
     ) -> Iterator[_Answer]:
         """See `Executor`."""
-        futures: list[Any] = []
+        done = 0
         try:
-            sent = self._send(shared)
-            for item in items:
-                arguments = function, sent, _Parcel(item)
-                futures.append(self._client.submit(_run, *arguments, pure=False, retries=_RETRIES))
-            for future in futures:
-                while not (future.done() or self._closed.is_set()):
-                    with suppress(TimeoutError):
-                        future.exception(_POLL_SECONDS)
-                yield future.result(_CONNECTING_SECONDS).content
+            for answer in () if self.notes else self._remotely(function, shared, items):
+                done += 1
+                yield answer
         except RailmendError:
             raise
-        except Exception as error:  # whatever a worker raised, or the loss of the cluster
-            cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
-            raise RailmendError(f"{self._name} failed: {cause}") from None
-        finally:
-            for future in futures:
-                future.release()
+        except (Exception, CancelledError):  # Dask has many ways to say that something is gone
+            if self._closed.is_set():
+                raise RailmendError(f"{self._name} has been left") from None
+            loss = f"{self._name} has lost its scheduler or its workers"
+            if self._fallback is None:
+                raise RailmendError(loss) from None
+            self.notes.append(f"{loss}, so the rest was done on this machine")
+        if self._fallback is not None:
+            yield from self._fallback.map(function, shared, items[done:])
 
     def close(self) -> None:
         """Leave the cluster, which goes on running."""
@@ -116,13 +119,53 @@ class ClusterExecutor:
         with suppress(OSError):
             self._client.close(timeout=1)
 
+    def _remotely(
+        self, function: Callable[[_Shared, _Item], _Answer], shared: _Shared, items: Sequence[_Item]
+    ) -> Iterator[_Answer]:
+        futures: list[Any] = []
+        try:
+            sent = self._send(shared)
+            for item in items:
+                arguments = function, sent, _Parcel(item)
+                futures.append(self._client.submit(_run, *arguments, pure=False))
+            for future in futures:
+                while not future.done():
+                    if self._closed.is_set() or self._client.status != "running":
+                        raise ConnectionError
+                    with suppress(TimeoutError):
+                        future.exception(_POLL_SECONDS)
+                if (error := future.exception()) and not isinstance(error, self._killed):
+                    cause = f"{type(error).__name__}: {_first_line(error)}"
+                    raise RailmendError(f"a worker of {self._name} failed: {cause}")
+                yield future.result().content
+        finally:
+            for future in futures:
+                future.release()
+
     def _send(self, shared: object) -> Any:
         for known, future in self._sent:
             if known is shared and future.status == "finished":
                 return future
-        future = self._client.scatter(_Parcel(shared), broadcast=True, hash=False)
+        parcel, seconds = _Parcel(shared), _CONNECTING_SECONDS
+        future = self._client.scatter(parcel, broadcast=True, hash=False, timeout=seconds)
         self._sent.append((shared, future))
         return future
+
+
+def _cause(address: str, error: Exception) -> str:
+    if isinstance(error, FileNotFoundError):
+        return "a TLS file that Dask's configuration names does not exist"
+    if address.startswith("tls:") and isinstance(error, TypeError):
+        return "TLS needs DASK_DISTRIBUTED__COMM__TLS__CA_FILE, __CLIENT__CERT and __CLIENT__KEY"
+    if isinstance(error, OSError):
+        return "no scheduler answers there" + ", or it refuses the certificate" * (
+            "tls:" in address
+        )
+    return _first_line(error)
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).partition("\n")[0][:200]
 
 
 class _Parcel:
@@ -137,15 +180,21 @@ def _run(function: Callable[[Any, Any], object], shared: _Parcel, item: _Parcel)
 
 
 @contextmanager
-def executor_for(cluster: str | None, threads: int) -> Iterator[Executor]:
+def executor_for(
+    cluster: str | None, threads: int, *, may_fall_back: bool = True
+) -> Iterator[Executor]:
     """Raises `InputError` within 10 s if the cluster cannot be used."""
     if cluster is None:
         yield LocalExecutor(threads)
         return
     if not isinstance(cluster, str) or not cluster.strip():  # Dask would start a cluster itself
-        raise InputError(f"the cluster must be a scheduler's address, not {quote(cluster)}")
-    executor = ClusterExecutor(cluster.strip())
+        raise SettingError(f"the cluster must be a scheduler's address, not {quote(cluster)}")
+    # Dask logs each loss with a traceback. What matters of it comes as a note or an error.
+    log, silence = logging.getLogger("distributed.client"), logging.Filter("nothing")
+    log.addFilter(silence)
     try:
-        yield executor
+        fallback = LocalExecutor(threads) if may_fall_back else None
+        with closing(ClusterExecutor(cluster.strip(), fallback)) as executor:
+            yield executor
     finally:
-        executor.close()
+        log.removeFilter(silence)

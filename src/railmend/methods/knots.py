@@ -18,6 +18,7 @@ from railmend.model.problem import Problem
 
 _FIRST_SECONDS = 0.5
 _GROWTH = 1.5
+_MOST_SECONDS = 10.0
 _SHARE = 0.4  # of the time that is left, for one round
 _POLL_SECONDS = 0.02
 
@@ -25,7 +26,7 @@ _POLL_SECONDS = 0.02
 def run(job: Job) -> None:
     """In rounds of growing length, each on the job's best plan."""
     seconds, draw = _FIRST_SECONDS, random.Random(job.seed)
-    while not job.over:
+    while not (job.over or job.executor.notes):  # without its cluster, the search does better
         if (plan := job.findings.plan()) is None or not (knots := find_knots(job.problem, plan)):
             job.cancelled.wait(_POLL_SECONDS if plan is None else seconds)
             continue
@@ -37,7 +38,7 @@ def run(job: Job) -> None:
                 return
             if found is not None:
                 _fuse(job, found)
-        seconds *= _GROWTH
+        seconds = min(seconds * _GROWTH, _MOST_SECONDS)
 
 
 def find_knots(problem: Problem, plan: Plan) -> list[set[int]]:

@@ -15,7 +15,7 @@ from railmend.methods.solve import solve_unexplained
 from railmend.methods.windows import Key
 from railmend.model.checker import check
 from railmend.model.plan import Event, Plan, by_train
-from railmend.model.problem import DelayCost, Link, Problem, Train, sharing_trains
+from railmend.model.problem import DelayCost, Link, Problem, Train, sharing_link, sharing_trains
 from railmend.model.result import Result
 
 
@@ -202,28 +202,14 @@ class Subproblem:
             if first and second and is_open:
                 yield structs.replace(link, from_operations=first, to_operations=second, **changes)
             elif link.shared_resources:  # the sharing holds without the events
-                ends = {
-                    "from_operations": (0,),
-                    "to_operations": (0,),
-                    "min_gap": None,
-                    "max_gap": None,
-                }
-                yield structs.replace(link, **ends, **changes)
+                yield sharing_link(one, other, link.shared_resources)
 
     def _sharing(self, overlaps: Iterable[tuple[int, int, str]]) -> Iterator[Link]:
         shared = defaultdict(list)
         for one, other, resource in overlaps:
             if resource in self._contested and one in self._kept and other in self._kept:
                 shared[self._end(one, ())[0], self._end(other, ())[0]].append(resource)
-        for (one, other), resources in shared.items():
-            yield Link(
-                from_train=one,
-                from_operations=(0,),
-                to_train=other,
-                to_operations=(0,),
-                min_gap=None,
-                shared_resources=tuple(resources),
-            )
+        return (sharing_link(*pair, resources) for pair, resources in shared.items())
 
     def _end(self, train: int, listed: Sequence[int]) -> tuple[int, tuple[int, ...]]:
         if self._rest is Rest.IGNORED:

@@ -17,11 +17,17 @@ class InvalidPlanError(InputError):
     """A file is well formed, but what it holds is no plan for its problem."""
 
 
+class SettingError(InputError):
+    """A setting cannot be used, through no fault of the file that is being worked on."""
+
+
 @contextmanager
 def in_file(path: str | PathLike[str]) -> Iterator[None]:
     """Put the file's name in front of any input error or system error raised inside."""
     try:
         yield
+    except SettingError:
+        raise
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
     except OSError as error:

@@ -4,6 +4,7 @@ Its parts are frozen msgspec structs, as a day's traffic has them by the million
 changes by `msgspec.structs.replace`.
 """
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
@@ -145,3 +146,15 @@ def sharing_trains(problem: Problem) -> dict[str, set[tuple[int, int]]]:
             both = (link.from_train, link.to_train), (link.to_train, link.from_train)
             pairs.setdefault(resource, set()).update(both)
     return pairs
+
+
+def sharing_link(one: int, other: int, resources: Iterable[str]) -> Link:
+    """A link that only lets two trains share these resources."""
+    return Link(
+        from_train=one,
+        from_operations=(0,),
+        to_train=other,
+        to_operations=(0,),
+        min_gap=None,
+        shared_resources=tuple(resources),
+    )

@@ -78,6 +78,8 @@ class Result:
     """Those of a decomposition."""
     is_repaired: bool = False
     """Whether its parts never agreed, and the option `repair` made the plan of their last state."""
+    notes: tuple[str, ...] = ()
+    """What else happened, such as the loss of a cluster."""
 
     @property
     def gap(self) -> float | None:

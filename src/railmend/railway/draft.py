@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
 from railmend.model.clock import span
+from railmend.model.names import name_key
 from railmend.railway.allocation import Passage, Stay, passages, stays
 from railmend.railway.cells import DAY
-from railmend.railway.names import name_key
 from railmend.railway.network import MAX_STATION_TRACKS, Line
 from railmend.railway.railway import Railway
 from railmend.railway.scenario import FORMAT_VERSION, Scenario

@@ -1,19 +1,13 @@
 """Things that tables refer to by name."""
 
-import unicodedata
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
 from railmend.model.errors import quote
+from railmend.model.names import name_key
 from railmend.railway.cells import Row, nearest
 
 T = TypeVar("T")
-
-
-def name_key(name: str) -> str:
-    """Letter case, spacing, the encoding of an accent and `1.0` for `1` do not tell names apart."""
-    key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    return key[:-2] if key.endswith(".0") and key[:-2].isdigit() else key
 
 
 class Names(Generic[T]):

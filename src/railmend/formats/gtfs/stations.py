@@ -8,9 +8,9 @@ from math import asin, cos, inf, radians, sin, sqrt
 
 from railmend.formats.gtfs.feed import Feed
 from railmend.model.errors import quote
+from railmend.model.names import name_key
 from railmend.railway.cells import Row
 from railmend.railway.draft import UniqueNames
-from railmend.railway.names import name_key
 
 _EARTH_KM = 6371
 _SAME_STATION_KM = 0.4

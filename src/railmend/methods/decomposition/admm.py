@@ -13,6 +13,7 @@ MOST_ITERATIONS = 50
 
 _LEAST_RHO, _MOST_RHO = 1, 10
 _UNITS_AN_OPERATION = 100  # stand in for seconds, where a problem does not say what those are
+_MOST_UNITS = 10_000  # of violation count towards a multiplier; a train may stay for ever
 _REACH = 3  # margins around a leg's last solution, within which it sees the other parts
 
 
@@ -67,9 +68,13 @@ class _Multipliers:
             if course.end_iteration(job.options["tolerance"] * self._unit):
                 return
             for legs, overlap in course.overlaps.items():
-                self._multipliers[frozenset(legs)] += self._rho * overlap / self._unit
+                self._multipliers[frozenset(legs)] += self._rho * min(
+                    overlap / self._unit, _MOST_UNITS
+                )
             for number, is_too_long, amount in course.broken_links:
-                self._multipliers[number, is_too_long] += self._rho * amount / self._unit
+                self._multipliers[number, is_too_long] += self._rho * min(
+                    amount / self._unit, _MOST_UNITS
+                )
 
     def _solve(self, parts: Sequence[int]) -> None:
         """All from the same draft."""

@@ -70,9 +70,10 @@ class _Cooperation:
                 if not course.job.over:
                     self._solve(part)
             course.end_iteration()
+            known = sum(map(len, self._couplings.active))
             self._activate(course.overlaps)
-            # Conflicts add couplings, so the iterations before a first plan are not in vain.
-            if course.has_stalled and not course.overlaps:
+            # An iteration whose conflicts add couplings was not in vain.
+            if course.has_stalled and known == sum(map(len, self._couplings.active)):
                 return
 
     def _solve(self, part: int) -> None:

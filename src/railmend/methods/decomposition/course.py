@@ -70,7 +70,7 @@ class Course:
     @property
     def seconds(self) -> float:
         """For one subproblem."""
-        share = max(_LEAST_SHARE, _SWEEP_SHARE / len(self.cut.parts))
+        share = max(_LEAST_SHARE, _SWEEP_SHARE / max(1, len(self.cut.parts)))
         return min(share * self.job.remaining, _MOST_SECONDS)
 
     def costs_to_go(self, legs: Collection[int]) -> dict[Key, list[DelayCost]]:

@@ -7,14 +7,14 @@ two parts is either a link or a resource.
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise, product
+from itertools import combinations, groupby, pairwise, product
 
 from msgspec import structs
 
 from railmend.methods.decomposition.forecast import Forecast
 from railmend.methods.windows import Key, start_windows
 from railmend.model.plan import Event
-from railmend.model.problem import DelayCost, Link, Operation, Problem, Train
+from railmend.model.problem import DelayCost, Link, Operation, Problem, Train, sharing_link
 
 Label = Callable[[Sequence[Event]], Hashable]
 """The part of a stretch of a train's forecast, which has at least one operation with resources."""
@@ -61,8 +61,9 @@ class Cut:
                 if at:
                     links.append(_transition(trains))
         links += self._links()
-        self.problem = replace(whole, trains=tuple(trains), links=tuple(links))
         self.forecast = self.routes(forecast)
+        links += self._sharing(trains) if label else ()
+        self.problem = replace(whole, trains=tuple(trains), links=tuple(links))
 
     def routes(self, by_train: Sequence[Sequence[Event]]) -> dict[int, list[Event]]:
         """Trains' events as their legs'. A train on a route that the cut lacks is left out."""
@@ -138,6 +139,27 @@ class Cut:
                     to_train=other,
                     to_operations=tuple(second),
                 )
+
+    def _sharing(self, trains: Sequence[Train]) -> Iterator[Link]:
+        """Legs may share what their trains may, and a train is never in its own way."""
+        uses = [{use for o in train.operations for use in o.resources} for train in trains]
+        names = [{use.resource for use in own} for own in uses]
+        reach = 2 * max((max(u.release_time, u.lead_time) for own in uses for u in own), default=0)
+        legs_of = defaultdict(list)
+        for number, leg in enumerate(self.legs):
+            legs_of[leg.train].append(number)
+        allowed = {
+            (one, other): names[one]
+            for own in legs_of.values()
+            for one, other in combinations(own, 2)
+            if self.forecast[other][0].time - self.forecast[one][-1].time <= reach
+        }
+        for link in (link for link in self.whole.links if link.shared_resources):
+            for pair in product(legs_of[link.from_train], legs_of[link.to_train]):
+                allowed[pair] = allowed.get(pair, set()).union(link.shared_resources)
+        for (one, other), resources in allowed.items():
+            if common := resources & names[one] & names[other]:
+                yield sharing_link(one, other, sorted(common))
 
     def _by_leg(self, train: int, listed: Sequence[int]) -> dict[int, list[int]]:
         found = defaultdict(list)

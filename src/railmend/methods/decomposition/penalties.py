@@ -1,7 +1,7 @@
 """A part's subproblem with its couplings as penalties: (10) to (12).
 
 No back end takes a quadratic term, or a cost that falls with time. So being late is priced by a
-piecewise-linear function that is exact at its breakpoints, and being early by steps at the same.
+piecewise-linear function with whole slopes, and being early by steps at the same breakpoints.
 """
 
 import math
@@ -19,6 +19,7 @@ from railmend.methods.scope import Scope
 from railmend.methods.solve import solve_unexplained
 from railmend.methods.subproblem import Rest, Subproblem
 from railmend.methods.windows import Key
+from railmend.model.errors import InputError
 from railmend.model.plan import Plan
 from railmend.model.problem import DelayCost, Link, Operation, Problem, ResourceUse, Train
 
@@ -90,24 +91,31 @@ def solve_task(problem: Problem, work: tuple[Task, float]) -> Routes | None:
         if limit.is_latest and isinstance(limit.penalty, Penalty):
             for index in limit.operations:
                 prices[limit.leg, index] += limit.penalty.lateness(limit.time)
-    part = Subproblem(problem, Scope(trains=task.legs), Rest.IGNORED, prices=prices)
-    numbers = {leg: number for number, leg in enumerate(part.trains)}
-    clock = Train((Operation(latest_start=0),))
-    links = [k for limit in task.limits for k in _links(limit, numbers[limit.leg], len(numbers))]
-    stand_ins = [_stand_in(number, rival) for number, rival in enumerate(task.rivals)]
-    soft = replace(
-        part.problem,
-        trains=(*_facing(part.problem.trains, task.rivals), clock, *stand_ins),
-        links=(*part.problem.links, *links),
-        objective="sum",
-    )
+    try:
+        part = Subproblem(problem, Scope(trains=task.legs), Rest.IGNORED, prices=prices)
+        soft = _with_penalties(part, task)
+    except InputError:  # the penalties have outgrown the numbers that a problem may have
+        return None
     plan = solve_unexplained(
         soft, method=task.backend, time_limit=seconds, threads=1, seed=task.seed
     ).plan
     if plan is None:
         return None
-    own = Plan(tuple(event for event in plan.events if event.train < len(numbers)))
+    own = Plan(tuple(event for event in plan.events if event.train < len(part.trains)))
     return routes_by_leg(part.events(own), task.legs)
+
+
+def _with_penalties(part: Subproblem, task: Task) -> Problem:
+    numbers = {leg: number for number, leg in enumerate(part.trains)}
+    clock = Train((Operation(latest_start=0),))
+    links = [k for limit in task.limits for k in _links(limit, numbers[limit.leg], len(numbers))]
+    stand_ins = [_stand_in(number, rival) for number, rival in enumerate(task.rivals)]
+    return replace(
+        part.problem,
+        trains=(*_facing(part.problem.trains, task.rivals), clock, *stand_ins),
+        links=(*part.problem.links, *links),
+        objective="sum",
+    )
 
 
 def _links(limit: Limit, train: int, clock: int) -> list[Link]:

@@ -1,6 +1,7 @@
 """`pr`: each part in turn takes what the earlier ones have left, the most delayed first."""
 
 import math
+from collections.abc import Sequence
 
 from railmend.methods.decomposition.course import Course
 from railmend.methods.decomposition.draft import Draft
@@ -19,5 +20,14 @@ def run(course: Course) -> None:
         course.end_iteration()
         if course.has_stalled:
             return
-        delays = [sum(course.costs[leg] for leg in legs) for legs in cut.parts]
+        delays = [_delay_cost(course, legs) for legs in cut.parts]
         order.sort(key=lambda part: -math.inf if part == stuck else -delays[part])
+
+
+def _delay_cost(course: Course, legs: Sequence[int]) -> int:
+    """With the cost-to-go of the trains that leave the part late."""
+    total = sum(course.costs[leg] for leg in legs)
+    for (leg, _), (cost,) in course.costs_to_go(set(legs)).items():
+        for event in course.draft.routes.get(leg, [])[-1:]:
+            total += cost.rate * max(0, event.time - cost.threshold)
+    return total

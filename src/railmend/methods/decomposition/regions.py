@@ -9,11 +9,13 @@ import importlib
 from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 from railmend.methods.decomposition.forecast import Forecast
 from railmend.methods.decomposition.sections import Sections, sections_of
-from railmend.model.errors import InputError, quote
+from railmend.model.errors import SettingError, quote
+from railmend.model.names import name_key
 from railmend.model.problem import Problem
 
 _NODES_A_REGION = 3
@@ -74,15 +76,22 @@ def find_regions(
 def given_regions(problem: Problem, forecast: Forecast, given: Mapping[str, str]) -> Partition:
     """`given` names places or sections. What it leaves out goes with the nearest that it names."""
     sections = sections_of(problem, forecast)
-    spellings = {name.casefold(): unit for name, unit in sections.units.items()}
-    spellings |= {unit.casefold(): unit for unit in sections.sizes}
+    spellings = {name_key(" - ".join(unit.split(" - ")[::-1])): unit for unit in sections.sizes}
+    spellings |= {name_key(name): unit for name, unit in sections.units.items()}
+    spellings |= {name_key(unit): unit for unit in sections.sizes}
     by_unit: dict[str, str] = {}
     for name, region in given.items():
-        unit = name if name in sections.sizes else spellings.get(name.casefold())
+        unit = name if name in sections.sizes else spellings.get(name_key(name))
         if unit is None:
-            raise InputError(f"the regions name {quote(name)}, which no train can use")
+            close = get_close_matches(name[:100], list(sections.sizes), n=1)
+            hint = f"; did you mean {quote(close[0])}?" if close else ""
+            raise SettingError(
+                f"the table of regions names {quote(name)}, which no train can use{hint}"
+            )
         if by_unit.setdefault(unit, region) != region:
-            raise InputError(f"the regions split {quote(unit)}; a place belongs to one region")
+            raise SettingError(
+                f"the table of regions splits {quote(unit)}; a place belongs to one region"
+            )
     nearest = deque(by_unit)
     while nearest:
         for other in sections.traffic[unit := nearest.popleft()]:
@@ -90,7 +99,9 @@ def given_regions(problem: Problem, forecast: Forecast, given: Mapping[str, str]
                 by_unit[other] = by_unit[unit]
                 nearest.append(other)
     if lost := [unit for unit in sections.sizes if unit not in by_unit]:
-        raise InputError(f"the regions name nothing that is connected to {quote(lost[0])}")
+        raise SettingError(
+            f"the table of regions names nothing that is connected to {quote(lost[0])}"
+        )
     return Partition(sections, by_unit)
 
 

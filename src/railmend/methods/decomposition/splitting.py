@@ -45,7 +45,7 @@ def _by_region(job: Job, forecast: Forecast) -> Label:
 
 def raise_bound(job: Job, cut: Cut) -> None:
     """Each part is solved as if no other were there. For trains, the forecast has done that."""
-    if job.options["decomposition"] == "tra" or job.over:
+    if job.options["decomposition"] == "tra" or job.over or not cut.parts:
         return
     scopes = []
     for legs in cut.parts:
@@ -54,7 +54,7 @@ def raise_bound(job: Job, cut: Cut) -> None:
             operations[leg.train].update(index for index in leg.operations if index is not None)
         scopes.append(Scope(operations=dict(operations)))
     seconds = min(_BOUND_SHARE * job.remaining, _MOST_BOUND_SECONDS)
-    turn, bounds = job.within(2 * seconds), []
+    turn, bounds = job.within(seconds), []
     each = seconds * min(1, job.executor.workers / len(scopes))
     for bound in job.executor.map(_bound_of, job.problem, [(scope, each) for scope in scopes]):
         bounds.append(bound)
