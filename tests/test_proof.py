@@ -39,6 +39,12 @@ def test_the_proof_alone_matches_exhaustive_search(prove, make, exhaust):
         assert prove(problem := make(seed)) == exhaust(problem), seed
 
 
+def test_asking_about_pairs_first_gives_the_same_answers(prove, monkeypatch):
+    monkeypatch.setattr(proof, "_LARGE", 0)
+    for seed in range(300):
+        assert prove(problem := tiny_railway(seed)) == optimum_by_choices(problem), seed
+
+
 def test_the_proof_matches_cpsat_on_larger_problems(prove):
     for seed in range(60):
         problem = tiny_railway(seed, most_trains=6, most_operations=9)

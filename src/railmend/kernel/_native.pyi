@@ -152,5 +152,8 @@ class Tree:
     def suspects(self) -> list[int]:
         """The trains whose orders have had a part in a failure since the question was asked."""
     @property
+    def rivals(self) -> list[tuple[int, int]]:
+        """The pairs of trains that have been seen in conflict."""
+    @property
     def effort(self) -> int:
         """The bounds set so far: a clock that repeats."""

@@ -18,9 +18,13 @@ from railmend.model.problem import operation_count
 _STEP_EFFORT = 200_000
 _STEP_SECONDS = 0.02
 _FIRST_EFFORT = 400_000  # for solving a group
+_ROUND_EFFORT = 1_000_000  # on questions about all groups, before their answers are used
 _SHRINKING_EFFORT = 200_000  # for each try at leaving a group out of a collision
 _EFFORT_AN_OPERATION_BETWEEN_PLANS = 50  # taking in a plan costs about this much
 _DROP = 2  # once there is a plan, the next must gain so many times what the last did
+_EFFORT_AN_OPERATION_BETWEEN_NARROWINGS = 10  # one costs about 1
+# Operations. Up to here a question about all groups is cheap, and leads to better groups than pairs.
+_LARGE = 60_000
 _FIRST_RISE = 8  # a group's bound first rises by its gap divided by this
 
 
@@ -54,6 +58,8 @@ class Proof:
         self._guide_costs: Sequence[int] = ()
         self._guided_at = -math.inf
         self._paused_at = 0
+        self._narrowed_at = -math.inf
+        self._asked_pairs: set[frozenset[int]] = set()
         self._steps = self._prove()
 
     def step(self) -> int:
@@ -79,13 +85,9 @@ class Proof:
         while True:
             self._narrow()
             self._take_plan()
-            merged = []
-            rest = sorted(set(self.groups) - set(unsolved), key=lambda g: (len(g.trains), g.cost))
-            while rest and (colliding := (yield from self._collision(rest))):
-                colliding = yield from self._shrink(colliding)
-                merged.append(self._merge(colliding))
-                costs = {group.cost for group in colliding}
-                rest = [group for group in rest if group.cost not in costs]
+            solved = sorted(set(self.groups) - set(unsolved), key=lambda g: (len(g.trains), g.cost))
+            merged = (yield from self._merge_pairs(solved)) if self._size > _LARGE else []
+            merged = merged or (yield from self._merge_any(solved))
             if not merged:  # a hard group waits until the easy ones have given what they can
                 effort *= 2
                 merged, unsolved = unsolved, []
@@ -93,6 +95,35 @@ class Proof:
                 if not (yield from self._solve(group, effort)):
                     unsolved.append(group)
             yield
+
+    def _merge_pairs(self, groups: Sequence[Group]) -> Generator[None, None, list[Group]]:
+        """Most collisions are between two groups, and asking about two is cheap in any network."""
+        owners = {train: group for group in groups for train in group.trains}
+        pairs = ((owners.get(one), owners.get(other)) for one, other in self._tree.rivals)
+        merged: list[Group] = []
+        taken: set[int] = set()
+        for one, other in sorted(
+            ((a, b) for a, b in pairs if a and b and a is not b),
+            key=lambda pair: len(pair[0].trains) + len(pair[1].trains),
+        ):
+            costs = frozenset((one.cost, other.cost))
+            if taken.isdisjoint(costs) and costs not in self._asked_pairs:
+                self._asked_pairs.add(costs)
+                if colliding := (yield from self._collision([one, other], _SHRINKING_EFFORT)):
+                    merged.append(self._merge(colliding))
+                    taken |= costs
+        return merged
+
+    def _merge_any(self, groups: Sequence[Group]) -> Generator[None, None, list[Group]]:
+        merged, end = [], self._tree.effort + _ROUND_EFFORT
+        while groups and (colliding := (yield from self._collision(groups))):
+            colliding = yield from self._shrink(colliding)
+            merged.append(self._merge(colliding))
+            costs = {group.cost for group in colliding}
+            groups = [group for group in groups if group.cost not in costs]
+            if self._tree.effort >= end:
+                break
+        return merged
 
     def _collision(
         self, groups: Sequence[Group], effort: float = math.inf
@@ -193,7 +224,9 @@ class Proof:
         tree = self._tree
         self._to_beat = self._job.findings.objective
         spare = (self._to_beat or 0) - 1 - self._report()
-        tree.restrict([(group.cost, tree.least(group.cost) + spare) for group in self.groups])
+        if tree.effort >= self._narrowed_at + _EFFORT_AN_OPERATION_BETWEEN_NARROWINGS * self._size:
+            self._narrowed_at = tree.effort
+            tree.restrict([(group.cost, tree.least(group.cost) + spare) for group in self.groups])
 
     def _take_plan(self) -> None:
         job, tree = self._job, self._tree

@@ -130,5 +130,6 @@ NB_MODULE(_native, module) {
         .def("events", &Tree::events, WithoutGil())
         .def_prop_ro("core", &Tree::core)
         .def_prop_ro("suspects", &Tree::suspects)
+        .def_prop_ro("rivals", &Tree::rivals)
         .def_prop_ro("effort", &Tree::effort);
 }

@@ -151,6 +151,9 @@ void Tree::add_dispute(Dispute dispute) {
     std::stable_sort(facts.begin(), facts.end(), [&](Fact a, Fact b) { return age(a) > age(b); });
     dispute.nogood = add_nogood({std::move(facts), 0, 0}, index);
     disputes_.push_back(dispute);
+    if (const std::pair trains{train_of(dispute.arcs[0]), train_of(dispute.arcs[1])};
+        are_rivals_.insert(trains).second)
+        rivals_.push_back(trains);
     list(index);
 }
 

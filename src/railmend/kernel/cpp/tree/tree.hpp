@@ -49,6 +49,8 @@ class Tree {
     const std::vector<int> &core() const { return core_; }
     // The trains whose orders have had a part in a failure since the question was asked.
     std::vector<int> suspects() const;
+    // The pairs of trains that have been seen in conflict, in that order.
+    const std::vector<std::pair<int, int>> &rivals() const { return rivals_; }
     // The bounds set so far: a clock that repeats.
     int64_t effort() const { return effort_; }
 
@@ -217,6 +219,8 @@ class Tree {
     std::vector<int> listed_;                           // all open disputes, and some that are not
     std::vector<std::pair<int, int>> parked_; // dispute, and the level that it was not open at
     std::vector<int> dispute_of_;             // by nogood; NONE for a learnt one
+    std::vector<std::pair<int, int>> rivals_;
+    std::set<std::pair<int, int>> are_rivals_;
     double bump_ = 1;
 
     std::vector<int> trains_;
