@@ -13,6 +13,7 @@ from railmend.model.problem import operation_count
 
 _FIRST_SHARE = 0.1  # of the time limit, for the proof to show what it can do
 _MOST_FIRST_SECONDS = 3.0
+_FIRST_SET_UPS = 8  # or so many times its set-up, in a large network
 # Each time the bound closes this share of the gap, the proof may take so many times as long again.
 _HEADWAY = 0.2
 _PATIENCE = 3
@@ -60,7 +61,10 @@ class _Turns:
         self._set_up = _SET_UP_SECONDS_AN_OPERATION * operation_count(job.problem)
         self._credit = 0
         self._spent = 0.0
-        self._allowed = min(_FIRST_SHARE * job.remaining, _MOST_FIRST_SECONDS)
+        self._allowed = max(
+            min(_FIRST_SHARE * job.remaining, _MOST_FIRST_SECONDS),
+            min(_SHARED_THREAD_SHARE * job.remaining, _FIRST_SET_UPS * self._set_up),
+        )
         self._bound = job.findings.lower_bound
 
     def __call__(self, moves: int, has_ended: Callable[[], bool]) -> None:

@@ -23,7 +23,7 @@ _SHRINKING_EFFORT = 200_000  # for each try at leaving a group out of a collisio
 _EFFORT_AN_OPERATION_BETWEEN_PLANS = 50  # taking in a plan costs about this much
 _DROP = 2  # once there is a plan, the next must gain so many times what the last did
 _EFFORT_AN_OPERATION_BETWEEN_NARROWINGS = 10  # one costs about 1
-# Operations. Up to here a question about all groups is cheap, and leads to better groups than pairs.
+# Operations. Up to here, asking about all groups is cheap, and gives better groups than pairs do.
 _LARGE = 60_000
 _FIRST_RISE = 8  # a group's bound first rises by its gap divided by this
 
