@@ -80,6 +80,6 @@ def _cells(line: Line) -> tuple[str, ...]:
 
 
 def _say_run(name: str, problem: Problem, result: Result) -> None:
-    costs = f"cost {cost_text(problem, result.objective)}, "
-    costs += f"bound {cost_text(problem, result.lower_bound)}"
-    say(f"{name}: {result.status}, {costs}, {result.seconds:.1f} s", aside=True)
+    cost = f"cost {cost_text(problem, result.objective)}, " if result.plan else ""
+    bound = f"bound {cost_text(problem, result.lower_bound)}"
+    say(f"{name}: {result.status}, {cost}{bound}, {result.seconds:.1f} s", aside=True)

@@ -88,7 +88,8 @@ class _Cooperation:
             free = self._legs(parts)
             if (near := course.solve(free, self._legs(fixed))) is not None:
                 versions = course.draft.versions
-                self._solved_at[frozenset(parts)] = {leg: versions[leg] for leg in free | near}
+                if course.is_proven:
+                    self._solved_at[frozenset(parts)] = {leg: versions[leg] for leg in free | near}
                 return
             # Its fixed neighbours leave it no room, so they are active for once.
             around = self._parts_around(free) & fixed

@@ -47,6 +47,8 @@ class Course:
         for link in cut.problem.links:
             self.partners[link.from_train].add(link.to_train)
             self.partners[link.to_train].add(link.from_train)
+        self.is_proven = True
+        """Whether the last subproblem's solution is its best."""
         self.costs: tuple[int, ...] = ()
         """Of each leg, at the end of the last iteration."""
         self.overlaps: dict[tuple[int, int], int] = {}
@@ -95,7 +97,7 @@ class Course:
 
         Returns the fixed legs that mattered, or None if there was no solution.
         """
-        draft, free = self.draft, set(free)
+        draft, free, self.is_proven = self.draft, set(free), True
         others = {leg for leg in draft.routes if leg in fixed} - free
         routes = {leg: draft.routes.get(leg) or self.cut.forecast[leg] for leg in free}
         near = {other for leg in free for other in self.partners[leg]} & others
@@ -118,9 +120,14 @@ class Course:
         seconds = self.seconds
         while True:
             result = part.solve_part(
-                method=job.options["backend"], time_limit=seconds, threads=1, seed=job.seed
+                method=job.options["backend"],
+                time_limit=seconds,
+                threads=1,
+                seed=job.seed,
+                stop=job.cancelled,
             )
             if result.plan is not None:
+                self.is_proven = result.status is Status.OPTIMAL
                 return routes_by_leg(part.events(result.plan), free)
             if result.status is Status.INFEASIBLE or job.over:
                 return None

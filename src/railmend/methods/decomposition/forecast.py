@@ -1,5 +1,6 @@
 """What each train would do with the network to itself, closures included."""
 
+import threading
 from collections import defaultdict
 from dataclasses import replace
 
@@ -20,7 +21,7 @@ _MOST_SECONDS = 60
 def forecast(job: Job) -> Forecast | None:
     """Also reports the bound of the train-based decomposition. None if some train has no way."""
     seconds = min(_SHARE * job.remaining, _MOST_SECONDS)
-    result = solve_alone(job.problem, seconds)
+    result = solve_alone(job.problem, seconds, job.cancelled)
     if result.status is Status.INFEASIBLE:
         job.findings.prove_infeasible()
     elif job.problem.objective == "sum":
@@ -28,7 +29,7 @@ def forecast(job: Job) -> Forecast | None:
     return None if result.plan is None else by_train(job.problem, result.plan)
 
 
-def solve_alone(problem: Problem, seconds: float) -> Result:
+def solve_alone(problem: Problem, seconds: float, stop: threading.Event | None = None) -> Result:
     """All trains in one problem, in which only closures are in their way."""
     closed = defaultdict(list)
     for closure in problem.closures:
@@ -49,4 +50,4 @@ def solve_alone(problem: Problem, seconds: float) -> Result:
     apart = replace(
         problem, trains=tuple(trains), links=(), closures=tuple(closures), objective="sum"
     )
-    return solve_unexplained(apart, time_limit=seconds, threads=1)
+    return solve_unexplained(apart, time_limit=seconds, threads=1, stop=stop)
