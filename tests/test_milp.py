@@ -2,6 +2,7 @@
 
 import math
 
+import numpy.typing  # noqa: F401  for MathOpt 9.14 beside NumPy 1
 import pytest
 from ortools.math_opt.io.python import mps_converter
 from ortools.math_opt.python import mathopt

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
+import numpy.typing  # noqa: F401  MathOpt 9.14 relies on it, and NumPy 1 does not load it itself
 from ortools.math_opt import model_pb2
 from ortools.math_opt.python import mathopt
 
