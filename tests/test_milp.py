@@ -2,10 +2,8 @@
 
 import math
 
-import numpy.typing  # noqa: F401  for MathOpt 9.14 beside NumPy 1
 import pytest
-from ortools.math_opt.io.python import mps_converter
-from ortools.math_opt.python import mathopt
+from ortools.linear_solver.python import model_builder
 
 import railmend
 from lines import EXAMPLE, chain
@@ -17,10 +15,11 @@ from tiny_railway import optimum_by_choices, tiny_railway
 
 
 def optimum_of(mps):
-    model = mathopt.Model.from_model_proto(mps_converter.mps_to_model_proto(mps))
-    exact = mathopt.SolveParameters(relative_gap_tolerance=0)
-    result = mathopt.solve(model, mathopt.SolverType.GSCIP, params=exact)
-    return round(result.objective_value()) if result.has_primal_feasible_solution() else None
+    model, solver = model_builder.Model(), model_builder.Solver("scip")
+    assert model.import_from_mps_string(mps)
+    solver.set_solver_specific_parameters("limits/gap = 0")
+    is_solved = solver.solve(model) == model_builder.SolveStatus.OPTIMAL
+    return round(solver.objective_value) if is_solved else None
 
 
 def test_the_exported_model_has_the_optimum_of_exhaustive_search():

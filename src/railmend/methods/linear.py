@@ -6,22 +6,30 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
-import numpy.typing  # noqa: F401  MathOpt 9.14 relies on it, and NumPy 1 does not load it itself
-from ortools.math_opt import model_pb2
-from ortools.math_opt.python import mathopt
+# MathOpt's model class takes a term at a time, and cannot be made from its protocol buffer before
+# OR-Tools 9.15. So the buffers go straight to the solver underneath.
+from ortools.math_opt import (
+    callback_pb2,
+    model_parameters_pb2,
+    model_pb2,
+    parameters_pb2,
+    result_pb2,
+    solution_pb2,
+)
+from ortools.math_opt.core.python import solver as core
 
 Terms = Iterable[tuple[int, float]]
 """Variables and their coefficients."""
 
-_SOLVERS = {"highs": mathopt.SolverType.HIGHS, "scip": mathopt.SolverType.GSCIP}
+_SOLVERS = {"highs": parameters_pb2.SOLVER_TYPE_HIGHS, "scip": parameters_pb2.SOLVER_TYPE_GSCIP}
 _NO_SOLUTION = (
-    mathopt.TerminationReason.INFEASIBLE,
-    mathopt.TerminationReason.INFEASIBLE_OR_UNBOUNDED,  # no program here is unbounded
+    result_pb2.TERMINATION_REASON_INFEASIBLE,
+    result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,  # no program here is unbounded
 )
 _TRUSTED = (
-    mathopt.TerminationReason.OPTIMAL,
-    mathopt.TerminationReason.FEASIBLE,
-    mathopt.TerminationReason.NO_SOLUTION_FOUND,
+    result_pb2.TERMINATION_REASON_OPTIMAL,
+    result_pb2.TERMINATION_REASON_FEASIBLE,
+    result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND,
 )
 
 
@@ -70,25 +78,33 @@ class Program:
         self, seconds: float, *, solver: str = "highs", seed: int = 0, gap: float = 0
     ) -> Solution:
         """Stop once solution and bound are within `gap`. A solver cannot be interrupted."""
-        model = mathopt.Model.from_model_proto(self._proto())
-        settings = mathopt.SolveParameters(
+        settings = parameters_pb2.SolveParametersProto(
             time_limit=timedelta(seconds=seconds),
             random_seed=seed % 2**31,
             absolute_gap_tolerance=gap,
             relative_gap_tolerance=0,
         )
+        model = self._proto()
+        before = model, _SOLVERS[solver], parameters_pb2.SolverInitializerProto(), settings
+        after = model_parameters_pb2.ModelSolveParametersProto(), None
         try:
-            result = mathopt.solve(model, _SOLVERS[solver], params=settings, remove_names=True)
-        except (RuntimeError, AttributeError):  # numerical trouble; MathOpt can trip reporting it
+            result = core.solve(
+                *before, *after, callback_pb2.CallbackRegistrationProto(), None, None
+            )
+        except Exception as error:  # numerical trouble, whose class differs between versions
+            if isinstance(error, TypeError | MemoryError):
+                raise
             return Solution(None, -math.inf, is_solved=False)
         reason = result.termination.reason
         if reason in _NO_SOLUTION:
             return Solution(None, math.inf, is_solved=True)
-        values = None
-        if result.has_primal_feasible_solution():
-            values = result.variable_values(list(model.variables()))
+        primals = (solution.primal_solution for solution in result.solutions)
+        feasible = (
+            p for p in primals if p.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
+        )
+        values = next((list(primal.variable_values.values) for primal in feasible), None)
         bound = result.termination.objective_bounds.dual_bound if reason in _TRUSTED else -math.inf
-        return Solution(values, bound, is_solved=reason is mathopt.TerminationReason.OPTIMAL)
+        return Solution(values, bound, is_solved=reason == result_pb2.TERMINATION_REASON_OPTIMAL)
 
     def to_mps(self) -> str:
         """The program in free MPS form. OR-Tools' own writer rounds numbers to six digits."""

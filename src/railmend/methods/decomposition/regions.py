@@ -20,7 +20,7 @@ from railmend.model.problem import Problem
 
 _NODES_A_REGION = 3
 _LEAST_NODES = 20
-_LEAST_SECONDS = 0.7  # for the program, whose solver takes half of that to load
+_LEAST_SECONDS = 0.7  # for the program to be worth a try
 
 Assignment = dict[str, int]
 
