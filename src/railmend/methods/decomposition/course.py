@@ -19,9 +19,8 @@ from railmend.model.plan import Event, Plan, routes_of
 from railmend.model.problem import DelayCost, operation_count
 from railmend.model.result import Status
 
-_NEAR = (
-    3  # typical operations; a fixed leg that is further off joins a subproblem only if it is hit
-)
+# In typical operations. A fixed leg that is further off joins a subproblem only if it is hit.
+_NEAR = 3
 _SWEEP_SHARE = 0.3  # of the time that is left, for all parts once
 _LEAST_SHARE = 0.02  # of it, for one part
 _MOST_SECONDS = 10
