@@ -69,16 +69,15 @@ def run(arguments: Namespace) -> Exit:
         for i in instances
         for name in names
     ]
-    missing_runs = [
-        key for key in wanted if key not in stored or stored[key].outcome.status == "error"
-    ]
+    finished = {key: run for key, run in stored.items() if run.outcome.status != "error"}
+    to_run = [(instances[i], settings) for i, settings in wanted if (i, settings) not in finished]
     runs = []
     # On this machine, runs take turns, so that each has it to itself.
     with executor_for(arguments.cluster, 1, may_fall_back=False) as executor:
-        outcomes = run_trials(executor, [(instances[i], settings) for i, settings in missing_runs])
+        outcomes = run_trials(executor, to_run)
         for instance, settings in wanted:
-            run = stored.get((instance, settings))
-            if run is None or run.outcome.status == "error":
+            run = finished.get((instance, settings))
+            if run is None:
                 run = Run(instance, settings, next(outcomes), None)
             run = replace(run, reference=references.get(instance.lower(), run.reference))
             if output is not None and stored.get((instance, settings)) != run:

@@ -33,8 +33,7 @@ def run(arguments: Namespace) -> Exit:
     A scenario can also go from a folder to a workbook, and back. `mps` is the model of `milp`.
     """
     path, output = arguments.path, arguments.output
-    suffix = Path(output.name.lower().removesuffix(".gz")).suffix
-    form = arguments.format or {".xlsx": "scenario", ".mps": "mps"}.get(suffix, "displib")
+    form = arguments.format or _default_format(output)
     if form == "scenario":
         if not isinstance(scenario := read_input(path), railmend.Scenario):
             raise railmend.InputError(f"{path}: a problem has no stations, so it makes no scenario")
@@ -65,3 +64,9 @@ def run(arguments: Namespace) -> Exit:
     )
     say("; ".join([f"Wrote {output}", *units]) + ".")
     return Exit.DONE
+
+
+def _default_format(output: Path) -> str:
+    if output.name.lower().endswith((".mps", ".mps.gz")):
+        return "mps"
+    return "scenario" if output.suffix.lower() == ".xlsx" else "displib"

@@ -3,6 +3,7 @@
 import importlib
 from argparse import ArgumentParser, Namespace
 from collections import Counter
+from typing import TYPE_CHECKING
 
 import railmend
 from railmend.cli.terminal import (
@@ -19,11 +20,12 @@ from railmend.cli.terminal import (
 )
 from railmend.formats.files import write_text
 from railmend.formats.regions import write_regions
-from railmend.methods.decomposition.forecast import solve_alone
-from railmend.methods.decomposition.regions import Partition, partition
 from railmend.methods.table import find_method
 from railmend.model.errors import in_file
 from railmend.model.plan import by_train
+
+if TYPE_CHECKING:
+    from railmend.methods.decomposition.regions import Partition
 
 _FORECAST_SECONDS = 60
 _PROGRAM_SECONDS = 3
@@ -42,6 +44,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Exit:
     """Split a network into regions, as the geo methods do."""
+    # Every command loads this module, and only this one needs the decompositions.
+    from railmend.methods.decomposition.forecast import solve_alone
+    from railmend.methods.decomposition.regions import partition
+
     path = arguments.path
     given = read_options([f"regions={arguments.regions}", f"zeta={arguments.zeta}"])
     options = find_method("geo-pr").settle(given)
@@ -64,7 +70,7 @@ def run(arguments: Namespace) -> Exit:
     return Exit.DONE
 
 
-def _say_regions(found: Partition) -> None:
+def _say_regions(found: "Partition") -> None:
     sizes, crossings = Counter(found.regions.values()), found.crossings
     rows = [("Region", "Sections", "Trains to and from")]
     for region in dict.fromkeys(found.by_unit.values()):

@@ -107,8 +107,9 @@ def run(arguments: Namespace) -> Exit:
 
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     result = replace(result, first_plan_seconds=first, seconds=time.monotonic() - arguments.started)
-    notes = [*result.notes, *([explain(problem, result.clash)] if result.clash else [])]
-    notes = [*revision.notes] if revision else notes
+    notes = list((revision or result).notes)
+    if result.clash and not revision:
+        notes.append(explain(problem, result.clash))
     if arguments.json:
         say(json.dumps(summary.facts(problem, result, revision, notes)))
     else:

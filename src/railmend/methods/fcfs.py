@@ -8,7 +8,7 @@ from msgspec import structs
 from railmend.kernel import Annealer
 from railmend.methods.job import LEAST_ATTEMPTS, Job
 from railmend.methods.native import NativeProblem
-from railmend.model.problem import Operation, Problem
+from railmend.model.problem import Operation, Problem, cancels
 
 _SLICE_SECONDS = 0.05
 
@@ -34,9 +34,6 @@ def _serve(job: Job, native: NativeProblem, attempts: float) -> bool:
 
 def _without_cancelling(problem: Problem) -> Problem | None:
     """The problem with no time left for a priced operation off the track. None if it has none."""
-
-    def cancels(operation: Operation) -> bool:
-        return bool(operation.fixed_cost) and not operation.resources
 
     def barred(operation: Operation) -> Operation:
         return (

@@ -12,7 +12,7 @@ from functools import partial
 from railmend.methods.job import Aside, Findings, Job
 from railmend.methods.native import NativeProblem
 from railmend.model.plan import Plan
-from railmend.model.problem import DelayCost, Problem
+from railmend.model.problem import DelayCost, Problem, cost_at
 from railmend.model.validation import MAX_COST, worst_cost
 
 _EMPHASIS = 32
@@ -91,7 +91,7 @@ def bound_alone(problem: Problem) -> int:
             time, worst, paid = least.pop(index)
             time, paid = max(time, operation.earliest_start), paid + operation.fixed_cost
             for cost in operation.costs:
-                worst = max(worst, _value(cost, time))
+                worst = max(worst, cost_at(cost, time))
             onward = (time + operation.min_duration, worst, paid)
             for successor in operation.successors:
                 a, b, c = map(min, onward, least.get(successor, onward))
@@ -100,13 +100,9 @@ def bound_alone(problem: Problem) -> int:
     return largest + fixed
 
 
-def _value(cost: DelayCost, time: int) -> int:
-    return cost.rate * (time - cost.threshold) + cost.step if time >= cost.threshold else 0
-
-
 def _largest_cost(problem: Problem, plan: Plan) -> int:
     values = (
-        _value(cost, event.time)
+        cost_at(cost, event.time)
         for event in plan.events
         for cost in problem.trains[event.train].operations[event.operation].costs
     )
@@ -119,5 +115,5 @@ def _stress(target: int, emphasis: int, costs: Sequence[DelayCost]) -> Iterator[
         if cost.step > target or cost.rate:
             allowed = 0 if cost.step > target else (target - cost.step) // cost.rate + 1
             first = cost.threshold + allowed
-            excess = _value(cost, first) - target
+            excess = cost_at(cost, first) - target
             yield DelayCost(threshold=first, rate=emphasis * cost.rate, step=emphasis * excess)

@@ -119,6 +119,16 @@ def operation_count(problem: Problem) -> int:
     return sum(len(train.operations) for train in problem.trains)
 
 
+def cancels(operation: Operation) -> bool:
+    """Whether it is a priced way that keeps off the track."""
+    return bool(operation.fixed_cost) and not operation.resources
+
+
+def cost_at(cost: DelayCost, time: int) -> int:
+    """What a start at this time costs."""
+    return cost.rate * (time - cost.threshold) + cost.step if time >= cost.threshold else 0
+
+
 def with_origin(problem: Problem, origin: object) -> Problem:
     """Mark a new problem with its origin. A copy with changes loses the mark, as it should."""
     object.__setattr__(problem, "origin", origin)

@@ -7,7 +7,7 @@ from math import inf
 from railmend.kernel import Annealer
 from railmend.methods.job import LEAST_ATTEMPTS, Job
 from railmend.model.plan import Plan, routes_of
-from railmend.model.problem import Operation, Problem
+from railmend.model.problem import Operation, Problem, cancels
 
 Routes = list[list[int]]
 
@@ -50,8 +50,7 @@ def way_round(
             return inf
         if index in own:
             return 0
-        cancels = operation.fixed_cost and not operation.resources
-        return len(operations) * 3 if cancels else 1 + draw.random()
+        return len(operations) * 3 if cancels(operation) else 1 + draw.random()
 
     return _cheapest(operations, price)
 

@@ -14,6 +14,7 @@ from railmend.methods.alternative.routes import (
     way_round,
 )
 from railmend.methods.job import Job
+from railmend.methods.windows import Key
 
 # Nodes for a truncated tree: so many, and a multiple of what the last whole dive took.
 _LEAST_NODES = 100
@@ -22,8 +23,6 @@ _DIVES_TO_ORDER = 10
 _STALE_MOVES = 30  # without a better plan; the search then goes back to the best one
 _NEAR = 3  # operations from a conflict
 _SHAKES = 3  # random reroutings, where no move is left
-
-Key = tuple[int, int]
 
 
 @dataclass(frozen=True)

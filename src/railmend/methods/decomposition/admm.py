@@ -68,13 +68,12 @@ class _Multipliers:
             if course.end_iteration(job.options["tolerance"] * self._unit):
                 return
             for legs, overlap in course.overlaps.items():
-                self._multipliers[frozenset(legs)] += self._rho * min(
-                    overlap / self._unit, _MOST_UNITS
-                )
+                self._raise(frozenset(legs), overlap)
             for number, is_too_long, amount in course.broken_links:
-                self._multipliers[number, is_too_long] += self._rho * min(
-                    amount / self._unit, _MOST_UNITS
-                )
+                self._raise((number, is_too_long), amount)
+
+    def _raise(self, coupling: Hashable, violation: int) -> None:
+        self._multipliers[coupling] += self._rho * min(violation / self._unit, _MOST_UNITS)
 
     def _solve(self, parts: Sequence[int]) -> None:
         """All from the same draft."""

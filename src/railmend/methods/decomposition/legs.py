@@ -14,7 +14,7 @@ from msgspec import structs
 from railmend.methods.decomposition.forecast import Forecast
 from railmend.methods.windows import Key, start_windows
 from railmend.model.plan import Event
-from railmend.model.problem import DelayCost, Link, Operation, Problem, Train, sharing_link
+from railmend.model.problem import DelayCost, Link, Operation, Problem, Train, cancels, sharing_link
 
 Label = Callable[[Sequence[Event]], Hashable]
 """The part of a stretch of a train's forecast, which has at least one operation with resources."""
@@ -216,7 +216,7 @@ def _spans(
 def _without_cancelling(operations: Sequence[Operation], route: set[int]) -> set[int]:
     reached = {0}
     for index, operation in enumerate(operations):
-        if operation.fixed_cost and not operation.resources and index not in route:
+        if cancels(operation) and index not in route:
             reached.discard(index)
         elif index in reached:
             reached.update(operation.successors)

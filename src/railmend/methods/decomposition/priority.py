@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from railmend.methods.decomposition.course import Course
 from railmend.methods.decomposition.draft import Draft
+from railmend.model.problem import cost_at
 
 
 def run(course: Course) -> None:
@@ -29,5 +30,5 @@ def _delay_cost(course: Course, legs: Sequence[int]) -> int:
     total = sum(course.costs[leg] for leg in legs)
     for (leg, _), (cost,) in course.costs_to_go(set(legs)).items():
         for event in course.draft.routes.get(leg, [])[-1:]:
-            total += cost.rate * max(0, event.time - cost.threshold)
+            total += cost_at(cost, event.time)
     return total
