@@ -16,18 +16,18 @@ from tiny_railway import tiny_railway
 pytestmark = pytest.mark.kernel
 
 
-def first_plan(network, seed=0):
+def first_plan(network, seed=0, is_thrifty=False):
     """An annealer that has a plan, or None."""
     if None in network.alone:
         return None
-    annealer = Annealer(network, seed)
+    annealer = Annealer(network, seed, is_thrifty)
     return annealer if any(annealer.build(math.inf) for _ in range(60)) else None
 
 
 def assert_every_step_valid(problem, steps, moves):
     """The checker also compares each plan's cost with the kernel's running total."""
     native = NativeProblem(problem)
-    if (annealer := first_plan(native.network)) is None:
+    if (annealer := first_plan(native.network, is_thrifty=len(problem.trains) % 2 == 1)) is None:
         return False
     fused = annealer.current()
     for step in range(steps):
@@ -155,3 +155,31 @@ def test_damaged_tables_are_refused_or_solved():
             solved += annealer.best().cost >= sum(network.alone)
     assert refused > 1000
     assert solved > 100
+
+
+def visitor(section, start, stay):
+    costs = (DelayCost(threshold=start + stay, rate=1),)
+    return chain(
+        {}, {"on": section, "earliest_start": start, "min_duration": stay}, {"costs": costs}
+    )
+
+
+def test_a_thrifty_first_plan_lets_many_pass_before_one_stays():
+    trains = (visitor("a", 0, 1000), *(visitor("a", start, 10) for start in (10, 20, 30)))
+    network = NativeProblem(Problem(trains)).network
+    costs = [first_plan(network, is_thrifty=each).current().cost for each in (False, True)]
+    assert costs == [3 * 990, 40]
+
+
+def test_confined_moves_mend_only_their_own_period():
+    trains = (
+        visitor(f"{at}", at + late, stay) for at in (0, 9000) for late, stay in ((0, 100), (1, 10))
+    )
+    annealer = first_plan(NativeProblem(Problem(tuple(trains))).network)
+    assert annealer.current().cost == 99 + 99
+    annealer.confine(8000)
+    annealer.anneal(0, 200, math.inf)
+    assert annealer.current().cost == 99 + 11
+    annealer.confine()
+    annealer.anneal(0, 200, math.inf)
+    assert annealer.current().cost == 11 + 11

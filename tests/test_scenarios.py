@@ -266,3 +266,15 @@ def test_a_mistake_is_named_by_table_row_and_cause(tables, message):
     with pytest.raises(InputError) as caught:
         to_problem(scenario(**tables))
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize("time_limit", [0, 100])
+def test_a_very_large_scenario_gets_its_planned_order_afterwards(monkeypatch, time_limit):
+    source = railmend.read_scenario(EXAMPLES / "single_track")
+    usual = revise(source)
+    monkeypatch.setattr("railmend.dispatch.revision._MOST_FOR_A_PLANNED_START", 0)
+    monkeypatch.setattr("railmend.dispatch.revision.SET_UP_SECONDS_AN_OPERATION", 0)
+    late = revise(source, time_limit=time_limit)
+    planned = usual.baselines["planned_order"]
+    assert late.baselines["planned_order"] == planned
+    assert late.result.objective == (usual.result.objective if time_limit else planned)

@@ -71,7 +71,7 @@ class Annealer:
         The temperature is a multiple of what the moved trains lost at the last build or load.
         """
     def confine(self, start: int = 0, end: int = ...) -> None:
-        """Later moves begin in this period, and cut nothing before it. By default, anywhere."""
+        """Later moves begin in this period, and reach no further back. By default, anywhere."""
     def focus(self, trains: Sequence[int]) -> None:
         """Begin four moves in five at one of these trains."""
     def serve_in_order(self, seconds: float) -> bool:

@@ -24,7 +24,7 @@ DEFAULT_TIME_LIMIT = 10.0
 MAX_THREADS = 256
 
 # Kept back from the limit to make, check and write the plan.
-_FINISHING_SECONDS_AN_OPERATION = 4e-6
+_FINISHING_SECONDS_AN_OPERATION = 5e-6
 # How long a method may take to notice the end before it is left behind.
 _GRACE_SECONDS = 0.15
 _POLL_SECONDS = 0.02
@@ -124,7 +124,7 @@ def solve_unexplained(
             problem=problem,
             native=native,
             findings=findings,
-            deadline=started + time_limit - min(finishing, time_limit / 5),
+            deadline=started + time_limit - min(finishing, time_limit / 3),
             iterations=iterations,
             threads=threads,
             seed=seed,

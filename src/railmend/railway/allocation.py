@@ -45,6 +45,14 @@ def usable_tracks(trip: Trip, index: int, throats: Throats) -> list[Track]:
     call = trip.calls[index]
     if call.reported_track or not call.station.tracks:
         return [call.reported_track] if call.reported_track else []
+    if call.must_stop or call.is_skipped:
+        return _find_tracks(trip, index, throats)
+    call.usable_as_planned = call.usable_as_planned or _find_tracks(trip, index, throats)
+    return call.usable_as_planned
+
+
+def _find_tracks(trip: Trip, index: int, throats: Throats) -> list[Track]:
+    call = trip.calls[index]
     tracks = call.allowed_tracks or list(call.station.tracks)
     if not (call.stops or call.must_stop) or all(can_stand(trip, call, t) for t in tracks):
         before, after = trip.calls[max(0, index - 1)], trip.calls[min(index + 1, len(trip.runs))]

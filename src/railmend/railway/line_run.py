@@ -136,21 +136,24 @@ class LineRun:
 
     def cross(self) -> None:
         """Add the blocks."""
-        before, (times, marks), last = self._heads, self._pieces, len(self._blocks) - 1
+        steps, (times, marks), elapsed = self._steps, self._pieces, self._pieces[0][0]
         lead = 0 if self._line.headway else self._margins.lead_at_speed
-        elapsed, halfway = times[0], len(self._blocks) // 2
-        for number, block in enumerate(self._blocks):
-            release = self._release if number < last else self._block_release(last)
-            use, time = self._use(block, release, lead if number else 0), times[number + 1]
-            step = self._step(use, time, elapsed, marks[number + 1])
-            elapsed += time
-            if number == halfway:
-                step.duration += self._run.standstill
-            before = [self._steps.add(step, before)]
+        last_release = self._block_release(len(self._blocks) - 1)
+        uses = self._around.resources.in_a_row(self._blocks, self._release, last_release, lead)
+        for head in self._heads:
+            steps[head].successors.append(len(steps))
+        first = len(steps)
+        for number, use in enumerate(uses, 1):
+            step = self._step(use, times[number], elapsed, marks[number])
+            step.successors.append(first + number)
+            steps.append(step)
+            elapsed += times[number]
+        steps[first + len(uses) // 2].duration += self._run.standstill
+        step.successors.clear()
+        self._last = len(steps) - 1
         if headway := self._line.headway:
             point = self._point(headway, leaving=False)
-            before = [self._steps.add(self._step(point + use, 0, elapsed, marks[-2]), before)]
-        self._last = before[0]
+            self._last = steps.add(self._step(point + use, 0, elapsed, marks[-2]), [self._last])
 
     def enter(self, track: Track | None, uses: tuple[ResourceUse, ...]) -> Iterator[int]:
         """The last steps of the ways to a track of the next station, which needs these uses."""

@@ -42,12 +42,24 @@ class Resources:
         self._blocks: dict[tuple[Line, int], list[str]] = {}
         self._shares: dict[Line, Sequence[float]] = {}
         self._uses: dict[tuple[str, int, int], tuple[ResourceUse]] = {}
+        self._rows: dict[tuple[str, int, int, int], list[tuple[ResourceUse, ...]]] = {}
 
     def use(self, resource: str, release: int, lead: int = 0) -> tuple[ResourceUse, ...]:
         """One use. Equal ones are one object, which later stages then look at only once."""
         if (uses := self._uses.get(key := (resource, release, lead))) is None:
             uses = self._uses[key] = (ResourceUse(*key),)
         return uses
+
+    def in_a_row(
+        self, blocks: Sequence[str], release: int, last_release: int, lead: int
+    ) -> list[tuple[ResourceUse, ...]]:
+        """A use of each block of a track, in either direction. The first has no lead time."""
+        if (row := self._rows.get(key := (blocks[0], release, last_release, lead))) is None:
+            row = self._rows[key] = [
+                self.use(block, last_release if block is blocks[-1] else release, number and lead)
+                for number, block in enumerate(blocks)
+            ]
+        return row
 
     def track(self, station: Station, track: Track) -> str:
         """A station track."""

@@ -24,6 +24,7 @@ class Call:
     min_dwell: int = 0
     track: Track | None = None
     """The planned one, or where there is none, one that the timetable leaves free."""
+    usable_as_planned: list[Track] = field(default_factory=list)
 
     earliest_arrival: int = 0
     earliest_departure: int = 0

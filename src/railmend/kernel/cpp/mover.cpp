@@ -68,6 +68,8 @@ bool Mover::replan(double temperature) {
     }
     const std::vector<int> &anchors =
         scope_.choose(static_cast<int>(setting(SIZE)), static_cast<int>(setting(CANDIDATES)));
+    if (anchors.empty())
+        return false;
     double loss = 0;
     for (int anchor : anchors)
         loss += losses_[network_.operations[anchor].train] / static_cast<double>(anchors.size());

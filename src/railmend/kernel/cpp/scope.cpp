@@ -13,6 +13,8 @@ const std::vector<int> &Scope::choose(int size, int candidates) {
     int place = place_of_loss(late_train(candidates), NONE);
     for (int tries = 0; tries < TRIES_FOR_THE_PERIOD && !is_within(place); ++tries)
         place = place_of_loss(late_train(candidates), NONE);
+    if (!is_within(place))
+        return anchors_;
     int ahead = blocker(place);
     // The cause may lie further back, where the train in the way was held up itself.
     while (ahead != NONE && random_.chance(0.2)) {

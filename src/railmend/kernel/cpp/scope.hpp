@@ -16,7 +16,7 @@ class Scope {
     const std::vector<int> &choose(int size, int candidates);
     // Most moves then begin at one of these trains.
     void focus(std::vector<int> trains) { focus_ = std::move(trains); }
-    // Moves then begin in this period, if any loss is found there.
+    // Moves then begin in this period. No train is chosen when a few draws all miss it.
     void confine(Time from, Time until) {
         from_ = from;
         until_ = until;
