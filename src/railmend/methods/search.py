@@ -2,13 +2,15 @@
 
 Each thread works in rounds of growing length, every one from the best plan of all threads. A round
 cools the whole plan once, and then melts and cools one period of it after another. The first rounds
-are over in milliseconds, so a good plan is there whenever the search is stopped.
+are over in milliseconds, so a good plan is there whenever the search is stopped. Time that is left
+after the rounds goes to challengers: plans that are melted whole and then improved on their own.
 """
 
 import math
 import random
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -20,15 +22,21 @@ from railmend.model.plan import Plan
 
 # Temperatures, as multiples of what a train loses in the best plan.
 _HOT = 2.0
-_WARM = 0.6  # for a period
+_MOLTEN = 4.0  # for a challenger
+_WARM = (0.4, 1.2)  # for a period
 _COLD = 0.06
 _DRIFT = 0.6  # for going on from a period that has come out dearer
-_FIRST_ROUND_MOVES_A_TRAIN = 10
-_GROWTH = 4
-_LONGEST_ROUND_MOVES_A_TRAIN = 40_000
+_ROUND_MOVES_A_TRAIN = (10, 40, 160, 640)
+_LEAST_LEFT = 5  # times its own length; with less, a round takes all the time
 _WHOLE_SHARE = 0.45  # of a round
-_PERIOD_SHARE = 0.25  # of all events; from half to twice that
+_PERIOD_SHARE = (0.09, 0.5)  # of all events
 _PERIOD_MOVES_A_TRAIN = 80  # times that share
+_CHALLENGER_MOVES_A_TRAIN = 300
+# A challenger is given up after so many periods, and a new best plan after the greater number.
+# Closing this share of the gap to the best plan wins a challenger's all back.
+_PATIENCE = 6
+_PATIENCE_WITH_THE_BEST = 18
+_HEADWAY = 0.2
 # The kernel returns at least this often, for a new temperature and a look at the clock.
 _SLICE_MOVES = 300
 _SLICE_SECONDS = 0.05
@@ -136,6 +144,7 @@ class _Worker:
         self._annealer.focus(job.focus)
         self._trains = len(job.problem.trains)
         self._least = sum(job.native.costs_alone)
+        self._heat = job.options["heat"]
         self._moves = 0
         self._started = time.monotonic()
 
@@ -149,11 +158,15 @@ class _Worker:
     def run(self) -> None:
         if (best := self._first_plan()) is None:
             return
-        length = float(_FIRST_ROUND_MOVES_A_TRAIN * self._trains)
-        self._cool(best, _Stage(0, length, math.inf), heat=0, steps_aside=False)
+        descent, *rounds = (moves * self._trains for moves in _ROUND_MOVES_A_TRAIN)
+        self._cool(best, _Stage(0, descent, math.inf), heat=0, steps_aside=False)
+        for moves in rounds:
+            if not self._has_ended():
+                self._round(*self._fitted(moves))
+        if not self._has_ended():
+            self._improve(self._latest(), math.inf)
         while not self._has_ended():
-            length = min(length * _GROWTH, _LONGEST_ROUND_MOVES_A_TRAIN * self._trains)
-            self._round(*self._fitted(length))
+            self._challenge()
 
     def _first_plan(self) -> Snapshot | None:
         annealer, iterations = self._annealer, self._job.iterations
@@ -177,40 +190,65 @@ class _Worker:
             self._started += time.monotonic() - begun
 
     def _fitted(self, moves: float) -> tuple[float, float]:
-        """Moves and seconds. A round that would leave too little for a longer one takes all."""
+        """Moves and seconds. A stage that would leave too little for what follows takes all."""
         job = self._job
         if job.iterations is not None:
             left = self._quota.moves / job.threads
-            return max(1, left) if left < (1 + _GROWTH) * moves else moves, math.inf
+            return max(1, left) if left < _LEAST_LEFT * moves else moves, math.inf
         pace = (time.monotonic() - self._started) / max(1, self._moves)
-        return math.inf if job.remaining < (1 + _GROWTH) * moves * pace else moves, job.remaining
+        return math.inf if job.remaining < _LEAST_LEFT * moves * pace else moves, job.remaining
 
     def _round(self, moves: float, seconds: float) -> None:
-        heat = self._job.options["heat"]
         has_periods = moves > _PERIOD_MOVES_A_TRAIN * self._trains
         share = _WHOLE_SHARE if has_periods else 1
-        whole = _Stage(self._moves, share * moves, share * seconds)
-        self._cool(self._latest(), whole, heat * _HOT)
+        self._cool(self._latest(), _Stage(self._moves, share * moves, share * seconds), _HOT)
         if has_periods and not self._has_ended():
-            self._by_periods(_Stage(self._moves, (1 - share) * moves, (1 - share) * seconds), heat)
+            self._by_periods(_Stage(self._moves, (1 - share) * moves, (1 - share) * seconds))
 
-    def _by_periods(self, stage: _Stage, heat: float) -> None:
+    def _by_periods(self, stage: _Stage) -> None:
         """What happens in one period hardly depends on later ones, so each can be tried often."""
         best = current = self._latest()
         times = [time for time, _ in best.events()]
         while not self._has_ended() and (progress := stage.progress(self._moves)) < 1:
-            share = _PERIOD_SHARE * 2 ** self._draw.uniform(-1, 1)
-            middle = self._draw.random()
-            ends = (min(1, max(0, middle + side * share / 2)) for side in (-1, 1))
-            self._annealer.confine(*(times[round(end * (len(times) - 1))] for end in ends))
-            period = _Stage(self._moves, share * _PERIOD_MOVES_A_TRAIN * self._trains, math.inf)
-            found, last = self._cool(current, period, heat * _WARM), self._annealer.current()
+            found, last = self._cool_period(current, times), self._annealer.current()
             loss = (best.cost - self._least) / self._trains
-            leeway = heat * _DRIFT * (1 - progress) * loss * self._draw.expovariate(1)
+            leeway = self._heat * _DRIFT * (1 - progress) * loss * self._draw.expovariate(1)
             current = last if current.cost == found.cost > last.cost - leeway else found
             if (latest := self._latest()).cost < best.cost:
                 best = current = latest
+
+    def _challenge(self) -> None:
+        """A plan fresh from cooling never beats a polished one, even if its orders are better."""
+        moves, seconds = self._fitted(wanted := _CHALLENGER_MOVES_A_TRAIN * self._trains)
+        stage = _Stage(self._moves, moves, seconds)
+        if moves != wanted:
+            self._by_periods(stage)
+            return
+        best = self._latest()
+        self._cool(best, stage, _MOLTEN)
+        self._improve(self._annealer.current(), best.cost)
+
+    def _improve(self, plan: Snapshot, to_beat: float) -> None:
+        """Go on by periods for as long as the plan makes headway."""
+        times, idle = [time for time, _ in plan.events()], 0.0
+        while not self._has_ended():
+            if idle >= (_PATIENCE_WITH_THE_BEST if plan.cost < to_beat else _PATIENCE):
+                return
+            cost, plan = plan.cost, self._cool_period(plan, times)
+            needed = max(1, _HEADWAY * (plan.cost - to_beat), (plan.cost - self._least) / 1000)
+            idle = max(0, idle - _PATIENCE * (cost - plan.cost) / needed) + (cost == plan.cost)
+
+    def _cool_period(self, plan: Snapshot, times: Sequence[int]) -> Snapshot:
+        share, heat = (
+            low * (high / low) ** self._draw.random() for low, high in (_PERIOD_SHARE, _WARM)
+        )
+        middle = self._draw.random()
+        ends = (min(1, max(0, middle + side * share / 2)) for side in (-1, 1))
+        self._annealer.confine(*(times[round(end * (len(times) - 1))] for end in ends))
+        moves = share * _PERIOD_MOVES_A_TRAIN * self._trains
+        found = self._cool(plan, _Stage(self._moves, moves, math.inf), heat)
         self._annealer.confine()
+        return found
 
     def _latest(self) -> Snapshot:
         best = self._best.adopt(self._annealer)
@@ -224,9 +262,9 @@ class _Worker:
         job, annealer = self._job, self._annealer
         if not annealer.resume(best):
             raise RailmendError("the search has a bug: it cannot load its own plan")
-        coldest = min(heat, _COLD * job.options["heat"])
+        coldest = min(heat, _COLD)
         while not self._has_ended() and (progress := stage.progress(self._moves)) < 1:
-            temperature = heat ** (1 - progress) * coldest**progress
+            temperature = self._heat * heat ** (1 - progress) * coldest**progress
             count = self._quota.take(min(_SLICE_MOVES, stage.moves / _SLICES_A_ROUND))
             is_timed = job.iterations is None or job.is_round
             made = annealer.anneal(temperature, count, _SLICE_SECONDS if is_timed else math.inf)
