@@ -59,6 +59,22 @@ def test_the_search_alone_claims_nothing_false_and_is_seldom_beaten(make, exhaus
     assert matched >= 0.95 * solvable
 
 
+def test_a_long_search_goes_on_with_challengers_and_repeats(monkeypatch):
+    improve, starts = search._Worker._improve, []
+
+    def watched(worker, plan, to_beat):
+        starts.append(plan.cost)
+        improve(worker, plan, to_beat)
+
+    monkeypatch.setattr(search._Worker, "_improve", watched)
+    problem = crowded_line(6, 3)
+    limits = {"iterations": 5000 * len(problem.trains), "threads": 1, "time_limit": math.inf}
+    one, again = (solve(problem, method="search", **limits) for _ in range(2))
+    assert len(starts) > 2 * 2
+    assert one.plan == again.plan
+    assert one.objective == PROVEN_FOR_SIX_TRAINS
+
+
 def test_the_search_stops_at_its_lower_bound():
     result = solve(crowded_line(40, headway=5000), method="search", time_limit=math.inf)
     assert (result.status, result.objective, result.gap) == ("optimal", 0, 0)
