@@ -26,10 +26,10 @@ BASELINE_NAMES = {"planned_order": "keeping the planned order", "fcfs": "first c
 
 # Kept back from the search: for the baselines, and then for the account.
 _BASELINE_SECONDS = 0.2
-_BASELINE_SECONDS_AN_OPERATION = 3e-5
+_BASELINE_SECONDS_AN_OPERATION = 4e-5
 _BASELINE_SHARE = 0.25
-_ACCOUNT_SECONDS_AN_OPERATION = 4e-6
-_PLANNED_SECONDS_AN_OPERATION = 8e-6
+_ACCOUNT_SECONDS_AN_OPERATION = 6e-6
+_PLANNED_SECONDS_AN_OPERATION = 1.6e-5
 # Beyond so many operations, the first plan does not wait for that of the planned order.
 _MOST_FOR_A_PLANNED_START = 200_000
 
@@ -126,7 +126,7 @@ def reschedule(
             result = replace(result, status=Status.INFEASIBLE, lower_bound=None, clash=clash)
     elif is_baseline and start is None:
         baselines["fcfs"] = result.plan
-    elif left() > SET_UP_SECONDS_AN_OPERATION * size and not (stop and stop.is_set()):
+    elif left() > 2 * SET_UP_SECONDS_AN_OPERATION * size and not (stop and stop.is_set()):
         baselines["fcfs"] = solve(
             problem, method="fcfs", time_limit=left(), seed=seed, stop=stop
         ).plan

@@ -80,56 +80,59 @@ def _check_trains(trains: Sequence[Train]) -> tuple[int, int]:
         count = len(train.operations)
         if not count:
             raise InputError(f"train {number} has no operations")
-        reached = {0}
+        is_reached = [True] + [False] * (count - 1)
         for index, operation in enumerate(train.operations):
             try:
-                if index not in reached:
+                if not is_reached[index]:
                     raise InputError("no operation leads to it, and only the first may be an entry")
-                _check_operation(operation, index, count)
+                for successor in operation.successors:
+                    if type(successor) is not int or not index < successor < count:
+                        raise _bad_successor(successor, count)
+                    is_reached[successor] = True
+                duration, earliest = operation.min_duration, operation.earliest_start
+                if not (  # most are this plain
+                    type(duration) is type(earliest) is type(fixed := operation.fixed_cost) is int
+                    and 0 <= duration | earliest | fixed <= MAX_NUMBER
+                    and operation.latest_start is operation.max_duration is None
+                    and type(operation.name) is type(operation.place) is str
+                    and operation.successors
+                    and not operation.costs
+                ):
+                    _check_operation(operation, is_last=index == count - 1)
                 if (margin := margins.get(id(operation.resources))) is None:
                     margin = margins[id(operation.resources)] = _margin(operation.resources)
-                lengths += operation.min_duration + margin
-                if operation.earliest_start > last_start:
-                    last_start = operation.earliest_start
+                lengths += duration + margin
+                if earliest > last_start:
+                    last_start = earliest
                 if last_start + lengths > MAX_HORIZON:
                     raise InputError(_TIMES_OVERFLOW)
             except InputError as error:
                 raise InputError(f"train {number}, operation {index}: {error}") from None
-            reached.update(operation.successors)
     return last_start, lengths
 
 
-def _check_operation(operation: Operation, index: int, count: int) -> None:
-    if not operation.successors and index < count - 1:
-        raise InputError("it has no successors, and only the last operation may be an exit")
-    for successor in operation.successors:
-        if type(successor) is not int or not 0 <= successor < count:
-            raise InputError(
-                f"successor {quote(successor)} does not exist (operations are 0 to {count - 1})"
-            )
-        if successor <= index:
-            raise InputError(f"successor {successor} points back; it must come later in the list")
-    duration, earliest, fixed = (
-        operation.min_duration,
-        operation.earliest_start,
-        operation.fixed_cost,
+def _bad_successor(successor: object, count: int) -> InputError:
+    if type(successor) is int and 0 <= successor < count:
+        return InputError(f"successor {successor} points back; it must come later in the list")
+    return InputError(
+        f"successor {quote(successor)} does not exist (operations are 0 to {count - 1})"
     )
-    if not (
-        type(duration) is type(earliest) is type(fixed) is int
-        and 0 <= duration | earliest | fixed <= MAX_NUMBER
-    ):
-        _check_number(duration, "minimum duration")
-        _check_number(earliest, "earliest start")
-        _check_number(fixed, "fixed cost")
+
+
+def _check_operation(operation: Operation, *, is_last: bool) -> None:
+    if not operation.successors and not is_last:
+        raise InputError("it has no successors, and only the last operation may be an exit")
+    _check_number(operation.min_duration, "minimum duration")
+    _check_number(operation.earliest_start, "earliest start")
+    _check_number(operation.fixed_cost, "fixed cost")
     if operation.latest_start is not None:
         _check_number(operation.latest_start, "latest start")
     if operation.max_duration is not None:
-        _check_number(operation.max_duration, "maximum duration", least=duration)
+        _check_number(operation.max_duration, "maximum duration", least=operation.min_duration)
         if not operation.successors:
             raise InputError("an exit never ends, so it cannot have a maximum duration")
-    if not type(operation.name) is type(operation.place) is str:
-        _check_text(operation.name, "its name")
-        _check_text(operation.place, "its place")
+    _check_text(operation.name, "its name")
+    _check_text(operation.place, "its place")
     for cost in operation.costs:
         _check_number(cost.threshold, "cost threshold")
         _check_number(cost.rate, "cost rate")

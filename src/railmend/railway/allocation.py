@@ -2,9 +2,11 @@
 
 from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+
+from msgspec import Struct
 
 from railmend.model.errors import quote
 from railmend.railway.network import Line, Station, Track
@@ -23,8 +25,7 @@ class Stay:
     calls: list[tuple[Trip, int]]
 
 
-@dataclass(frozen=True, slots=True)
-class Passage:
+class Passage(Struct, frozen=True, gc=False):
     """A run as the timetable has it."""
 
     departure: int
@@ -141,36 +142,39 @@ def allocate(workings: Sequence[Working], throats: Throats, settings: Settings) 
         last: dict[int, Passage] = {}
         for passage in on_line:
             tracks = line.tracks_from(passage.start) or line.tracks_from(passage.start, wrong=True)
-            shortfalls = (
-                (_shortfall(last.get(track), passage, settings), track) for track in tracks
-            )
-            passage.run.track = passage.run.planned_track or min(shortfalls)[1]
+            if len(tracks) > 1:
+                shortfalls = ((_shortfall(last.get(t), passage, settings), t) for t in tracks)
+                tracks = (min(shortfalls)[1],)
+            passage.run.track = passage.run.planned_track or tracks[0]
             last[passage.run.track] = passage
 
 
 def _allocate_station(listed: Sequence[Stay], throats: Throats) -> None:
     taken: defaultdict[Track, list[tuple[int, int]]] = defaultdict(list)
-    choices = [(stay, list(_choices(stay, throats))) for stay in listed]
+    choices = [(stay, _choices(stay, throats)) for stay in listed]
     for stay, tracks in sorted(choices, key=lambda choice: len(choice[1]) > 1):
 
         def overlap(track: Track, stay: Stay = stay) -> int:
             at = bisect_left(taken[track], (stay.start,))
-            near = taken[track][max(0, at - 1) : at + 1]
-            return sum(max(0, min(end, stay.end) - max(start, stay.start)) for start, end in near)
+            seconds = 0
+            for start, end in taken[track][at and at - 1 : at + 1]:
+                if start < stay.end and stay.start < end:
+                    seconds += min(end, stay.end) - max(start, stay.start)
+            return seconds
 
-        track = next((track for track in tracks if not overlap(track)), None) or min(
-            tracks, key=overlap
-        )
+        track = min(tracks, key=overlap) if overlap(tracks[0]) else tracks[0]
         insort(taken[track], (stay.start, stay.end))
         for trip, index in stay.calls:
             trip.calls[index].track = track
 
 
-def _choices(stay: Stay, throats: Throats) -> Iterator[Track]:
+def _choices(stay: Stay, throats: Throats) -> list[Track]:
     """Trains of one direction prefer the same end of the list of tracks."""
-    usable = [usable_tracks(trip, index, throats) for trip, index in stay.calls]
-    common = [track for track in usable[0] if track in usable[-1]]
+    common = usable_tracks(*stay.calls[0], throats)
     trip, index = stay.calls[-1]
+    if len(stay.calls) > 1:
+        onward = usable_tracks(trip, index, throats)
+        common = [track for track in common if track in onward]
     call = trip.calls[index]
     if not common:
         trains = " and ".join(quote(trip.name) for trip, _ in stay.calls)
@@ -179,7 +183,7 @@ def _choices(stay: Stay, throats: Throats) -> Iterator[Track]:
     planned = [t for trip, at in stay.calls if (t := trip.calls[at].planned_track) and t in common]
     at = min(index, len(trip.runs) - 1)
     is_forward = trip.runs[at].line.start is trip.calls[at].station
-    return iter(planned[:1] or (common if is_forward else common[::-1]))
+    return planned[:1] or (common if is_forward else common[::-1])
 
 
 def _shortfall(ahead: Passage | None, passage: Passage, settings: Settings) -> float:

@@ -5,7 +5,8 @@ track, and a cancelled trip takes with it those that would be left without stock
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from railmend.model.errors import quote
 from railmend.model.problem import ResourceUse
@@ -22,8 +23,7 @@ from railmend.railway.workings import Turnround, Working
 Restrictions = Mapping[tuple[Line, int], Sequence[Restriction]]
 
 
-@dataclass(frozen=True, slots=True)
-class _Approach:
+class _Approach(Struct, frozen=True, gc=False):
     """The steps from which a train can take a place in a station, and what it holds there."""
 
     before: list[int]
@@ -99,11 +99,12 @@ class _Builder:
                 for a in approaches
             ]
             runs = []
+            may_pass = not trip.calls[index].stops and not trip.calls[index].must_stop
             for run in self._line_runs(trip, index):
                 for approach, stay in stays:
                     if stay is not None:
                         run.leave([stay], approach.track)
-                    if self._may_pass(trip, index):
+                    if may_pass:
                         run.leave(
                             approach.before,
                             approach.track,
@@ -121,9 +122,6 @@ class _Builder:
 
     def _tracks(self, trip: Trip, index: int) -> Sequence[Track | None]:
         return usable_tracks(trip, index, self._around.throats) or (None,)
-
-    def _may_pass(self, trip: Trip, index: int) -> bool:
-        return not trip.calls[index].stops and not trip.calls[index].must_stop
 
     def _line_runs(self, trip: Trip, index: int) -> Iterator[LineRun]:
         run, start = trip.runs[index], trip.calls[index].station
@@ -148,10 +146,10 @@ class _Builder:
         if track is None:
             return ()
         call, last = trip.calls[index], len(trip.runs) - 1
-        into, out = trip.runs[max(0, index - 1)].margins, trip.runs[min(index, last)].margins
-        lead = into.lead_at_speed if index or not call.stops else into.lead_from_stop
-        release = out.release_at_speed
+        into, out = trip.runs[index and index - 1].margins, trip.runs[min(index, last)].margins
+        lead, release = into.lead_at_speed, out.release_at_speed
         if call.stops:
+            lead = lead if index else into.lead_from_stop
             release = out.release_from_stop if index <= last else out.release_on_stopping
         return self._around.resources.use(
             self._around.resources.track(call.station, track), release, lead

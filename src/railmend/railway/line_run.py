@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
+from msgspec import Struct
+
 from railmend.model.problem import ResourceUse
 from railmend.railway.disturbances import Restriction
 from railmend.railway.network import Track
@@ -19,8 +21,7 @@ _MOST_OF_A_BLOCK = 0.4  # that a station's throat can take up
 _RUN = Kind.RUN  # which is slow to look up
 
 
-@dataclass(frozen=True, slots=True)
-class Regime:
+class Regime(Struct, frozen=True, gc=False):
     """A pace for a train that enters the line from `earliest` to `latest`."""
 
     pace: Pace
@@ -145,7 +146,7 @@ class LineRun:
         first = len(steps)
         for number, use in enumerate(uses, 1):
             step = self._step(use, times[number], elapsed, marks[number])
-            step.successors.append(first + number)
+            step.successors = [first + number]
             steps.append(step)
             elapsed += times[number]
         steps[first + len(uses) // 2].duration += self._run.standstill

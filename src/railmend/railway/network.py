@@ -2,6 +2,7 @@
 
 import heapq
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import inf, isclose
 
 from railmend.model.errors import quote
@@ -52,16 +53,20 @@ class Line:
     wrong_line: bool
     name: str
 
-    def tracks_from(self, station: Station, *, wrong: bool = False) -> list[int]:
+    def tracks_from(self, station: Station, *, wrong: bool = False) -> tuple[int, ...]:
         """The tracks that trains from this end normally use, or else those for the wrong line."""
-        against = -1 if station is self.start else 1
         if wrong and not self.wrong_line:
-            return []
-        return [n for n, way in enumerate(self.directions, 1) if (way == against) == wrong]
+            return ()
+        return _tracks(self.directions, -1 if station is self.start else 1, wrong)
 
     def find_track(self, row: Row, column: str) -> int | None:
         """The track that a cell names."""
         return row.integer(column, 1, len(self.directions))
+
+
+@lru_cache(maxsize=256)
+def _tracks(directions: tuple[int, ...], against: int, wrong: bool) -> tuple[int, ...]:
+    return tuple(n for n, way in enumerate(directions, 1) if (way == against) == wrong)
 
 
 class Network:

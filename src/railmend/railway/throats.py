@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from railmend.model.errors import quote
 from railmend.railway.cells import Row
@@ -22,7 +23,7 @@ class Section:
     length: float
 
 
-class Side(NamedTuple):
+class Side(Struct, frozen=True, gc=False):
     """The way out of a station to a neighbour, or the way in from it."""
 
     station: Station

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from msgspec import Struct
+
 from railmend.model.errors import quote
 from railmend.railway.cells import Row
 from railmend.railway.network import Line, Station, Track
@@ -47,8 +49,7 @@ class Call:
         return self.activity == "stop" and not self.is_skipped
 
 
-@dataclass(frozen=True, slots=True)
-class Pace:
+class Pace(Struct, frozen=True, gc=False):
     """The least time for a run, and its speed. The time includes the two losses."""
 
     time: int
@@ -57,8 +58,7 @@ class Pace:
     stop_loss: int = 0
 
 
-@dataclass(frozen=True, slots=True)
-class Margins:
+class Margins(Struct, frozen=True, gc=False):
     """How long before a train's head enters a section it is blocked, and after the head leaves."""
 
     lead_at_speed: int

@@ -73,6 +73,9 @@ Network::Network(const Tables &tables, Time horizon) : horizon(horizon) {
 void Network::read(const Tables &tables) {
     Cursor train_rows(tables.trains), operation_rows(tables.operations),
         successor_rows(tables.successors), use_rows(tables.uses), term_rows(tables.terms);
+    operations.reserve(tables.operations.size() / 8 + tables.trains.size()); // and their stubs
+    successors.reserve(tables.successors.size());
+    uses.reserve(tables.uses.size() / 3);
     double worst_cost = 0;
     while (!train_rows.done()) {
         const int train = train_count();
