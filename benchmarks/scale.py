@@ -1,7 +1,8 @@
 """Time and memory against size: python benchmarks/scale.py PROBLEM [SECONDS].
 
 It solves 1, 3 and 10 copies of a problem on separate resources, and generated networks of 200, 600
-and 2,000 trains, each by the command. The largest are also solved on one thread.
+and 2,000 trains, each by the command. The largest are also solved on one thread. The time of the
+first plan is the median of that run and six short ones.
 """
 
 import json
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from msgspec.structs import replace
 
@@ -37,15 +39,23 @@ def copies(problem: Problem, count: int) -> Problem:
     )
 
 
-def measure(name: str, path: Path, threads: int, seconds: str) -> None:
-    """Print a row."""
+def solve(path: Path, threads: int, seconds: str) -> dict[str, float]:
+    """The command's facts, and its megabytes."""
     flags = ["--json", "--threads", str(threads), "--time-limit", seconds]
     with subprocess.Popen([*COMMAND, "solve", str(path), *flags], stdout=subprocess.PIPE) as run:
         facts = json.loads(run.stdout.read() if run.stdout else "")
-        megabytes = os.wait4(run.pid, 0)[2].ru_maxrss * 1024 / 1e6
-    times = (f"{facts[key]:.1f}" for key in ("first_plan_seconds", "seconds"))
-    costs = (f"{facts[key]:,.0f}" for key in ("objective", "lower_bound"))
-    print(name, f"{facts['trains']:,}", threads, *times, *costs, f"{megabytes:.0f}", sep=" | ")
+        return {**facts, "megabytes": os.wait4(run.pid, 0)[2].ru_maxrss * 1024 / 1e6}
+
+
+def measure(name: str, path: Path, threads: int, seconds: str) -> None:
+    """Print a row."""
+    facts = solve(path, threads, seconds)
+    short = str(1 + 2 * facts["first_plan_seconds"])
+    runs = [facts, *(solve(path, threads, short) for _ in range(6))]
+    firsts = sorted(run["first_plan_seconds"] for run in runs)
+    times = f"{median(firsts):.1f} ({firsts[0]:.1f} to {firsts[-1]:.1f})", f"{facts['seconds']:.1f}"
+    figures = (f"{facts[key]:,.0f}" for key in ("objective", "lower_bound", "megabytes"))
+    print(name, f"{facts['trains']:,}", threads, *times, *figures, sep=" | ", flush=True)
 
 
 def main(source: str, seconds: str = "60") -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from railmend import InputError
+from railmend import InputError, check, read, read_plan
 from railmend.lab import bench
 from railmend.lab.trial import Outcome, Settings
 
@@ -125,3 +125,12 @@ def test_plans_are_kept_but_never_over_the_problems(command, folder):
     assert command("bench", folder, "--plans", "plans").returncode == 0
     assert "470" in command("check", folder / "meet_2.json", "plans/meet_2.json").stdout
     assert "overwrite the problems" in command("bench", folder, "--plans", folder).stderr
+
+
+def test_the_kept_records_are_valid_and_below_the_best_known(displib):
+    best = bench.read_references(displib / "reference.csv")
+    records = bench.find_instances(TESTS.parent / "benchmarks" / "records")
+    for name, path in records.items():
+        verdict = check(read(displib / "problems" / path.name), read_plan(path))
+        assert verdict.valid
+        assert verdict.objective < best[name]
