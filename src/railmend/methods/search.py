@@ -32,8 +32,8 @@ _WHOLE_SHARE = 0.45  # of a round
 _PERIOD_SHARE = (0.09, 0.5)  # of all events
 _PERIOD_MOVES_A_TRAIN = 80  # times that share
 _CHALLENGER_MOVES_A_TRAIN = 300
-# A challenger is given up after so many periods, and a new best plan after the greater number.
-# Closing this share of the gap to the best plan wins a challenger's all back.
+# A challenger is given up after so many periods without a gain, or the greater number once it is
+# the best plan. The count starts again when it closes that share of its gap to the best.
 _PATIENCE = 6
 _PATIENCE_WITH_THE_BEST = 18
 _HEADWAY = 0.2
@@ -218,7 +218,7 @@ class _Worker:
                 best = current = latest
 
     def _challenge(self) -> None:
-        """A plan fresh from cooling never beats a polished one, even if its orders are better."""
+        """A plan fresh from cooling seldom beats a polished one, even if its orders are better."""
         moves, seconds = self._fitted(wanted := _CHALLENGER_MOVES_A_TRAIN * self._trains)
         stage = _Stage(self._moves, moves, seconds)
         if moves != wanted:
