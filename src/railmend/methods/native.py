@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from heapq import merge
-from itertools import accumulate, chain, repeat
+from itertools import accumulate
 
 from railmend.kernel import Network, Snapshot
 from railmend.methods.lanes import Lanes
@@ -28,7 +28,7 @@ class NativeProblem:
         self._is_exact = problem.objective == "sum" and reprice is None and weight == 1
         sizes = [len(train.operations) for train in problem.trains]
         self._first = [0, *accumulate(sizes)]
-        self._train_of = list(chain.from_iterable(map(repeat, range(len(sizes)), sizes)))
+        self._train_of = [train for train, size in enumerate(sizes) for _ in range(size)]
         self._closures = _disjoint(problem.closures)
         costs = (c for t in problem.trains for o in t.operations for c in o.costs)
         spare = spare and min(spare, MAX_COST // 4 // (1 + sum(cost.rate for cost in costs)))

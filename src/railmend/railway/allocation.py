@@ -157,7 +157,7 @@ def _allocate_station(listed: Sequence[Stay], throats: Throats) -> None:
         def overlap(track: Track, stay: Stay = stay) -> int:
             at = bisect_left(taken[track], (stay.start,))
             seconds = 0
-            for start, end in taken[track][at and at - 1 : at + 1]:
+            for start, end in taken[track][max(0, at - 1) : at + 1]:
                 if start < stay.end and stay.start < end:
                     seconds += min(end, stay.end) - max(start, stay.start)
             return seconds

@@ -146,7 +146,7 @@ class _Builder:
         if track is None:
             return ()
         call, last = trip.calls[index], len(trip.runs) - 1
-        into, out = trip.runs[index and index - 1].margins, trip.runs[min(index, last)].margins
+        into, out = trip.runs[max(0, index - 1)].margins, trip.runs[min(index, last)].margins
         lead, release = into.lead_at_speed, out.release_at_speed
         if call.stops:
             lead = lead if index else into.lead_from_stop

@@ -141,20 +141,17 @@ class LineRun:
         lead = 0 if self._line.headway else self._margins.lead_at_speed
         last_release = self._block_release(len(self._blocks) - 1)
         uses = self._around.resources.in_a_row(self._blocks, self._release, last_release, lead)
-        for head in self._heads:
-            steps[head].successors.append(len(steps))
-        first = len(steps)
+        before, halfway = self._heads, len(uses) // 2 + 1
         for number, use in enumerate(uses, 1):
             step = self._step(use, times[number], elapsed, marks[number])
-            step.successors = [first + number]
-            steps.append(step)
             elapsed += times[number]
-        steps[first + len(uses) // 2].duration += self._run.standstill
-        step.successors.clear()
-        self._last = len(steps) - 1
+            if number == halfway:
+                step.duration += self._run.standstill
+            before = [steps.add(step, before)]
         if headway := self._line.headway:
             point = self._point(headway, leaving=False)
-            self._last = steps.add(self._step(point + use, 0, elapsed, marks[-2]), [self._last])
+            before = [steps.add(self._step(point + use, 0, elapsed, marks[-2]), before)]
+        self._last = before[0]
 
     def enter(self, track: Track | None, uses: tuple[ResourceUse, ...]) -> Iterator[int]:
         """The last steps of the ways to a track of the next station, which needs these uses."""

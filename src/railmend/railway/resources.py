@@ -56,8 +56,8 @@ class Resources:
         """A use of each block of a track, in either direction. The first has no lead time."""
         if (row := self._rows.get(key := (blocks[0], release, last_release, lead))) is None:
             row = self._rows[key] = [
-                self.use(block, last_release if block is blocks[-1] else release, number and lead)
-                for number, block in enumerate(blocks)
+                self.use(block, last_release if block is blocks[-1] else release, lead if at else 0)
+                for at, block in enumerate(blocks)
             ]
         return row
 
