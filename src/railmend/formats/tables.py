@@ -77,6 +77,7 @@ def with_header(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) ->
 def _records(text: str, separator: str, prefix: str) -> Records:
     lines = chain(io.StringIO(text, newline=""), ["", _END])
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    has_marks = "'" in text
     try:
         for cells in reader:
             if cells == [_END]:
@@ -85,8 +86,11 @@ def _records(text: str, separator: str, prefix: str) -> Records:
                 raise csv.Error(
                     "a quotation mark is not closed, or its cell looks like several rows"
                 )
-            if any(trimmed := [_unmarked(cell.strip()) for cell in cells]):
-                yield f"{prefix}line {line}", trimmed
+            if any(trimmed := list(map(str.strip, cells))):
+                yield (
+                    f"{prefix}line {line}",
+                    list(map(_unmarked, trimmed)) if has_marks else trimmed,
+                )
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{prefix}line {line}: {error}") from None
@@ -111,12 +115,9 @@ def _rows(header_place: str, header: list[str], records: Records) -> Iterator[Ro
     for where, cells in records:
         if any(cells[len(header) :]):
             raise InputError(f"{where}: more cells than the header has columns")
-        if stray := [
-            cells[i]
-            for i in unnamed
-            if i < len(cells) and cells[i] and (i or not cells[i].isdigit())
-        ]:
-            raise InputError(f"{where}: {quote(stray[0])} stands in a column without a name")
+        for i in unnamed:
+            if i < len(cells) and cells[i] and (i or not cells[i].isdigit()):
+                raise InputError(f"{where}: {quote(cells[i])} stands in a column without a name")
         row = Row(zip(header, cells, strict=False), where)
         row.pop("", None)
         if cells[0].lower() != header[0] or [column_name(cell) for cell in cells] != header:

@@ -108,13 +108,7 @@ def _ahead(run: Run) -> tuple[list[int], Steps]:
     """Copies of the steps that it can still take."""
     graph = run.graph.steps
     kept = graph.between(run.moves[run.count - 1].step)
-    places = {index: place for place, index in enumerate(kept)}
-    return kept, Steps(
-        structs.replace(
-            graph[index], successors=[places[s] for s in graph[index].successors if s in places]
-        )
-        for index in kept
-    )
+    return kept, graph.only(kept)
 
 
 def _bind(steps: Steps, choice: Choice) -> None:

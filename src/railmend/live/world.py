@@ -88,7 +88,7 @@ class World:
             ],
         )
         (trip,) = read_trips(scenario, railway.network, railway.settings)
-        allocate([Working([trip], [])], railway.surroundings.throats, railway.settings)
+        allocate([Working([trip], [])], railway.surroundings.fitting, railway.settings)
         return trip
 
     def disturbed(self, trip: Trip, troubles: Sequence[Told]) -> Trip:

@@ -17,7 +17,7 @@ class Part(Struct, frozen=True, gc=False, omit_defaults=True, forbid_unknown_fie
     """The field names of every part are also the keys of Railmend's own files."""
 
 
-class ResourceUse(Part, frozen=True):
+class ResourceUse(Part, frozen=True, cache_hash=True):
     """Other trains are kept off from `lead_time` before an operation to `release_time` after it."""
 
     resource: str

@@ -1,23 +1,22 @@
-"""Which tracks a train can use, and which it would use in an undisturbed day."""
+"""Which tracks the trains would use in an undisturbed day."""
 
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
 
 from msgspec import Struct
 
 from railmend.model.errors import quote
+from railmend.railway.fitting import Fitting
 from railmend.railway.network import Line, Station, Track
 from railmend.railway.settings import Settings
-from railmend.railway.throats import Side, Throats
 from railmend.railway.trips import Call, Run, Trip
 from railmend.railway.workings import Working
 
 
-@dataclass(slots=True)
-class Stay:
+class Stay(Struct):
     """The time for which the timetable blocks a station track, and the calls that need it."""
 
     start: int
@@ -34,61 +33,6 @@ class Passage(Struct, frozen=True, gc=False):
     run: Run
 
 
-def can_stand(trip: Trip, call: Call, track: Track) -> bool:
-    """A train exactly as long as the track or the platform fits."""
-    length, needs_platform = trip.vehicle.length, call.is_served and trip.vehicle.passenger
-    fits = length <= track.length and (not needs_platform or length <= track.platform_length)
-    return fits or track is call.reported_track
-
-
-def usable_tracks(trip: Trip, index: int, throats: Throats) -> list[Track]:
-    """The tracks for a call, of which there is one at least unless the station has none."""
-    call = trip.calls[index]
-    if call.reported_track or not call.station.tracks:
-        return [call.reported_track] if call.reported_track else []
-    if call.must_stop or call.is_skipped:
-        return _find_tracks(trip, index, throats)
-    call.usable_as_planned = call.usable_as_planned or _find_tracks(trip, index, throats)
-    return call.usable_as_planned
-
-
-def _find_tracks(trip: Trip, index: int, throats: Throats) -> list[Track]:
-    call = trip.calls[index]
-    tracks = call.allowed_tracks or list(call.station.tracks)
-    if not (call.stops or call.must_stop) or all(can_stand(trip, call, t) for t in tracks):
-        before, after = trip.calls[max(0, index - 1)], trip.calls[min(index + 1, len(trip.runs))]
-        reached = throats.tracks_between(before.station, call.station, after.station)
-        usable = [track for track in tracks if track in reached]
-        if usable and (call.planned_track is None or call.planned_track in reached):
-            return usable
-    lacks = {track: lack for track in tracks if (lack := _lack(trip, index, track, throats))}
-    if not lacks:
-        return tracks
-    place = f"{quote(trip.name)} cannot use {quote(call.station.name)}"
-    if len(lacks) == len(tracks):
-        causes = [f"track {quote(track.name)} {lack}" for track, lack in lacks.items()]
-        raise call.row.error("station", f"{place}: {'; '.join(causes[:4])}")
-    if call.planned_track and call.planned_track in lacks and not call.must_stop:
-        cause = f"track {quote(call.planned_track.name)} {lacks[call.planned_track]}"
-        raise call.row.error("track", f"{place} as planned: {cause}")
-    return [track for track in tracks if track not in lacks]
-
-
-def _lack(trip: Trip, index: int, track: Track, throats: Throats) -> str | None:
-    call, length = trip.calls[index], trip.vehicle.length
-    if (call.stops or call.must_stop) and not can_stand(trip, call, track):
-        if length > track.length:
-            return f"has {track.length:g} m for its {length:g} m"
-        room = track.platform_length
-        return f"has {room:g} m of platform for its {length:g} m" if room else "has no platform"
-    for other in (index - 1, index + 1):
-        if 0 <= other < len(trip.calls):
-            side = Side(call.station, trip.calls[other].station, leaving=other > index)
-            if not throats.connects(side, track):
-                return f"has no way {'to' if side.leaving else 'from'} {quote(side.neighbour.name)}"
-    return None
-
-
 def platform_time(call: Call, settings: Settings) -> int:
     """How long a train stands at its first or last station."""
     if not call.stops:
@@ -103,21 +47,25 @@ def stays(workings: Sequence[Working], settings: Settings) -> dict[Station, list
         for trip, before in zip(working.trips, [None, *working.turnrounds], strict=True):
             around = [run.margins for run in trip.runs]
             for index, call in enumerate(trip.calls):
-                start = call.departure - platform_time(call, settings) - around[0].lead_from_stop
-                end = call.arrival + platform_time(call, settings) + settings.release_time
                 if index > 0:
                     start = call.arrival - around[index - 1].lead_at_speed
+                else:
+                    start = (
+                        call.departure - platform_time(call, settings) - around[0].lead_from_stop
+                    )
                 if index < len(around):
                     leaving = around[index]
                     end = call.departure + (
                         leaving.release_from_stop if call.stops else leaving.release_at_speed
                     )
+                else:
+                    end = call.arrival + platform_time(call, settings) + settings.release_time
                 if index == 0 and before and not before.by_sidings:
                     found[call.station][-1].end = end
                     found[call.station][-1].calls.append((trip, index))
                 else:
                     found[call.station].append(Stay(start, end, [(trip, index)]))
-    return {station: sorted(listed, key=lambda s: s.start) for station, listed in found.items()}
+    return {station: sorted(listed, key=attrgetter("start")) for station, listed in found.items()}
 
 
 def passages(workings: Sequence[Working]) -> dict[Line, list[Passage]]:
@@ -128,20 +76,24 @@ def passages(workings: Sequence[Working]) -> dict[Line, list[Passage]]:
             for (call, after), run in zip(pairwise(trip.calls), trip.runs, strict=True):
                 found[run.line].append(Passage(call.departure, after.arrival, call.station, run))
     return {
-        line: sorted(listed, key=lambda p: (p.departure, p.arrival))
+        line: sorted(listed, key=attrgetter("departure", "arrival"))
         for line, listed in found.items()
     }
 
 
-def allocate(workings: Sequence[Working], throats: Throats, settings: Settings) -> None:
+def allocate(workings: Sequence[Working], fitting: Fitting, settings: Settings) -> None:
     """Give each call and run its `track`. Where none is planned, the first to come chooses."""
     for station, listed in stays(workings, settings).items():
         if station.tracks:
-            _allocate_station(listed, throats)
+            _allocate_station(listed, fitting)
     for line, on_line in passages(workings).items():
         last: dict[int, Passage] = {}
+        usual = {
+            s: line.tracks_from(s) or line.tracks_from(s, wrong=True)
+            for s in (line.start, line.end)
+        }
         for passage in on_line:
-            tracks = line.tracks_from(passage.start) or line.tracks_from(passage.start, wrong=True)
+            tracks = usual[passage.start]
             if len(tracks) > 1:
                 shortfalls = ((_shortfall(last.get(t), passage, settings), t) for t in tracks)
                 tracks = (min(shortfalls)[1],)
@@ -149,41 +101,45 @@ def allocate(workings: Sequence[Working], throats: Throats, settings: Settings) 
             last[passage.run.track] = passage
 
 
-def _allocate_station(listed: Sequence[Stay], throats: Throats) -> None:
+def _allocate_station(listed: Sequence[Stay], fitting: Fitting) -> None:
     taken: defaultdict[Track, list[tuple[int, int]]] = defaultdict(list)
-    choices = [(stay, _choices(stay, throats)) for stay in listed]
+    choices = [(stay, _choices(stay, fitting)) for stay in listed]
     for stay, tracks in sorted(choices, key=lambda choice: len(choice[1]) > 1):
-
-        def overlap(track: Track, stay: Stay = stay) -> int:
-            at = bisect_left(taken[track], (stay.start,))
-            seconds = 0
-            for start, end in taken[track][max(0, at - 1) : at + 1]:
-                if start < stay.end and stay.start < end:
-                    seconds += min(end, stay.end) - max(start, stay.start)
-            return seconds
-
-        track = min(tracks, key=overlap) if overlap(tracks[0]) else tracks[0]
+        track = tracks[0]
+        if len(tracks) > 1 and _overlap(stay, taken[track]):
+            overlaps = [_overlap(stay, taken[track]) for track in tracks]
+            track = tracks[overlaps.index(min(overlaps))]
         insort(taken[track], (stay.start, stay.end))
         for trip, index in stay.calls:
             trip.calls[index].track = track
 
 
-def _choices(stay: Stay, throats: Throats) -> list[Track]:
+def _overlap(stay: Stay, taken: Sequence[tuple[int, int]]) -> int:
+    """In seconds, with its neighbours among the sorted times for which a track is taken."""
+    at = bisect_left(taken, (stay.start,))
+    return sum(
+        max(0, min(end, stay.end) - max(start, stay.start))
+        for start, end in taken[max(0, at - 1) : at + 1]
+    )
+
+
+def _choices(stay: Stay, fitting: Fitting) -> Sequence[Track]:
     """Trains of one direction prefer the same end of the list of tracks."""
-    common = usable_tracks(*stay.calls[0], throats)
+    common = fitting.tracks(*stay.calls[0])
     trip, index = stay.calls[-1]
     if len(stay.calls) > 1:
-        onward = usable_tracks(trip, index, throats)
+        onward = fitting.tracks(trip, index)
         common = [track for track in common if track in onward]
     call = trip.calls[index]
     if not common:
         trains = " and ".join(quote(trip.name) for trip, _ in stay.calls)
         cause = f"{trains} have no track in common at {quote(call.station.name)}"
         raise call.row.error("station", f"{cause}; let their turnround go by the sidings")
-    planned = [t for trip, at in stay.calls if (t := trip.calls[at].planned_track) and t in common]
+    for each, at in stay.calls:
+        if (planned := each.calls[at].planned_track) and planned in common:
+            return [planned]
     at = min(index, len(trip.runs) - 1)
-    is_forward = trip.runs[at].line.start is trip.calls[at].station
-    return planned[:1] or (common if is_forward else common[::-1])
+    return common if trip.runs[at].line.start is trip.calls[at].station else common[::-1]
 
 
 def _shortfall(ahead: Passage | None, passage: Passage, settings: Settings) -> float:

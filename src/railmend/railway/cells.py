@@ -122,21 +122,21 @@ class Row(dict[str, str]):
 
     def flag(self, column: str) -> bool | None:
         """Yes or no."""
-        text = self.text(column).lower()
+        text = self.get(column, "").lower()
         if text and text not in _YES | _NO:
             raise self.error(column, f"expected yes or no, got {quote(text)}")
         return text in _YES if text else None
 
     def choice(self, column: str, choices: Sequence[str], text: str | None = None) -> str | None:
         """One of some keywords, in any letter case."""
-        word = column_name(self.text(column) if text is None else text)
+        word = column_name(self.get(column, "") if text is None else text)
         if word and word not in choices:
             raise self.error(column, f"expected one of {', '.join(choices)}; got {quote(word)}")
         return word or None
 
     def integer(self, column: str, least: int = -(10**30), most: int = 10**30) -> int | None:
         """A whole number."""
-        if not (text := self.text(column)):
+        if not (text := self.get(column)):
             return None
         if len(text) < 4 and text.isdecimal() and least <= int(text) <= most:
             return int(text)
@@ -163,7 +163,7 @@ class Row(dict[str, str]):
 
     def seconds(self, column: str, least: int = 0) -> int | None:
         """A duration. A bare number is in seconds if the column ends in `_s`, else in minutes."""
-        if not (text := self.text(column).lower()):
+        if not (text := self.get(column, "").lower()):
             return None
         if match := re.fullmatch(r"(\d{1,3}):([0-5]\d):([0-5]\d)", text):
             seconds = Decimal(3600 * int(match[1]) + 60 * int(match[2]) + int(match[3]))
@@ -184,7 +184,7 @@ class Row(dict[str, str]):
 
     def time(self, column: str) -> int | None:
         """Seconds after midnight, from `8:14`, `08.14`, `0814`, `8:14:30 pm`, `24:10`, `0:10+1`."""
-        if not (text := self.text(column)):
+        if not (text := self.get(column)):
             return None
         if (time := _time(text[:40])) is not None:
             return time

@@ -109,12 +109,7 @@ class _Compiler:
                 f"{quote(past.current.trip.name if past else '')} has no way on from its track"
             )
         history = [(past.times[p], past.step(p)) for p in range(past.count)] if past else []
-        steps = graph
-        if len(kept) < len(graph):
-            positions = {index: position for position, index in enumerate(kept)}
-            steps = Steps(graph[index] for index in kept)
-            for step in steps:
-                step.successors = [positions[s] for s in step.successors if s in positions]
+        steps = graph.only(kept) if len(kept) < len(graph) else graph
         future = Future(working, steps, self._closed, history)
         if self._now is not None:
             begin_now(future, self._now)

@@ -10,14 +10,16 @@ from msgspec import Struct
 
 from railmend.model.errors import quote
 from railmend.model.problem import ResourceUse
-from railmend.railway.allocation import can_stand, platform_time, usable_tracks
+from railmend.railway.allocation import platform_time
 from railmend.railway.disturbances import Restriction
-from railmend.railway.line_run import LineRun, Regime, Surroundings, regimes
+from railmend.railway.fitting import can_stand
+from railmend.railway.line_run import LineRun, Regime, regimes
 from railmend.railway.network import Line, Track
 from railmend.railway.running import braking_loss
 from railmend.railway.settings import LEAST_COST
-from railmend.railway.steps import Kind, Step, Steps
+from railmend.railway.steps import HOLD, PASS, STOP, Kind, Step, Steps
 from railmend.railway.trips import Trip
+from railmend.railway.way import Surroundings
 from railmend.railway.workings import Turnround, Working
 
 Restrictions = Mapping[tuple[Line, int], Sequence[Restriction]]
@@ -86,78 +88,71 @@ class _Builder:
     ) -> list[int]:
         """Add a trip that comes from outside or from stock on a track, and return its ends."""
         approaches = []
-        for track in self._tracks(trip, 0):
+        for track, uses in self._places(trip, 0):
             kept = [index for index in standing if self._steps[index].track is track]
-            approaches += [
-                _Approach(before, track, self._hold(trip, 0, track))
-                for before in (outside, kept)
-                if before
-            ]
-        for index in range(len(trip.runs)):
+            approaches += [_Approach(before, track, uses) for before in (outside, kept) if before]
+        for index, call in enumerate(trip.calls[:-1]):
             stays = [
-                (a, self._stay(trip, index, a, is_formed=index == 0 and a.before is not outside))
+                self._stay(trip, index, a, is_formed=index == 0 and a.before is not outside)
                 for a in approaches
             ]
             runs = []
-            may_pass = not trip.calls[index].stops and not trip.calls[index].must_stop
+            may_pass = not call.stops and not call.must_stop
             for run in self._line_runs(trip, index):
-                for approach, stay in stays:
+                for approach, stay in zip(approaches, stays, strict=True):
                     if stay is not None:
-                        run.leave([stay], approach.track)
+                        run.leave((stay,), approach.track)
                     if may_pass:
-                        run.leave(
-                            approach.before,
-                            approach.track,
-                            self._at_station(Kind.PASS, trip, index, approach),
-                        )
-                if run.is_entered:
-                    run.cross()
+                        passing = self._at_station(PASS, trip, index, approach)
+                        run.leave(approach.before, approach.track, passing)
+                if run.cross():
                     runs.append(run)
-            approaches = list(self._approaches(trip, index + 1, runs))
+            approaches = self._approaches(trip, index + 1, runs)
             if not approaches:
-                call, after = trip.calls[index : index + 2]
+                after = trip.calls[index + 1]
                 way = f"from {quote(call.station.name)} to {quote(after.station.name)}"
                 raise after.row.error("station", f"{quote(trip.name)} has no route {way}")
         return [self._end(trip, approach, turnround) for approach in approaches]
 
-    def _tracks(self, trip: Trip, index: int) -> Sequence[Track | None]:
-        return usable_tracks(trip, index, self._around.throats) or (None,)
-
     def _line_runs(self, trip: Trip, index: int) -> Iterator[LineRun]:
         run, start = trip.runs[index], trip.calls[index].station
-        tracks = run.line.tracks_from(start) + run.line.tracks_from(start, wrong=True)
-        for track in [run.reported_track] if run.reported_track else tracks:
-            restrictions = self._restrictions.get((run.line, track))
+        for way in self._around.ways(run.line, start, run.reported_track):
+            restrictions = self._restrictions.get((run.line, way.track))
             for regime in (
                 regimes(trip, index, restrictions) if restrictions else [Regime(run.pace)]
             ):
-                yield LineRun(self._steps, self._around, trip, index, track, regime)
+                yield LineRun(self._steps, self._around, trip, index, way, regime)
 
-    def _approaches(self, trip: Trip, index: int, runs: Sequence[LineRun]) -> Iterator[_Approach]:
-        for track in self._tracks(trip, index):
-            uses = self._hold(trip, index, track)
-            # Without tracks, a train stands on the line by which it came.
-            for group in [runs] if track else [[run] for run in runs]:
-                if before := [last for run in group for last in run.enter(track, uses)]:
-                    yield _Approach(before, track, uses or group[0].last_block)
+    def _approaches(self, trip: Trip, index: int, runs: Sequence[LineRun]) -> list[_Approach]:
+        found: list[_Approach] = []
+        for track, uses in self._places(trip, index):
+            if track is None:  # the train stands on the line by which it came
+                found += (_Approach(run.enter(None, ()), None, run.last_block) for run in runs)
+                continue
+            before = []
+            for run in runs:
+                before += run.enter(track, uses)
+            found.append(_Approach(before, track, uses))
+        return [approach for approach in found if approach.before]
 
-    def _hold(self, trip: Trip, index: int, track: Track | None) -> tuple[ResourceUse, ...]:
-        """The use of a station track, as the timetable has the train come and go."""
-        if track is None:
-            return ()
+    def _places(
+        self, trip: Trip, index: int
+    ) -> Sequence[tuple[Track | None, tuple[ResourceUse, ...]]]:
+        """The station tracks with their uses, as the timetable has the train come and go."""
         call, last = trip.calls[index], len(trip.runs) - 1
         into, out = trip.runs[max(0, index - 1)].margins, trip.runs[min(index, last)].margins
         lead, release = into.lead_at_speed, out.release_at_speed
         if call.stops:
             lead = lead if index else into.lead_from_stop
             release = out.release_from_stop if index <= last else out.release_on_stopping
-        return self._around.resources.use(
-            self._around.resources.track(call.station, track), release, lead
-        )
+        tracks, use = self._around.fitting.tracks(trip, index), self._around.resources.track_use
+        return [(track, use(call.station, track, release, lead)) for track in tracks] or [
+            (None, ())
+        ]
 
     def _at_station(self, kind: Kind, trip: Trip, index: int, approach: _Approach) -> Step:
         call, track = trip.calls[index], approach.track
-        step = Step(kind, trip, index, approach.uses, 0, call.earliest_arrival, None, track)
+        step = Step(kind, trip, index, approach.uses, 0, call.earliest_arrival, track)
         step.is_off_plan = track is not (call.reported_track or call.track)
         if call.planned_track not in (None, track):
             step.fixed_cost = self._settings.platform_change_cost
@@ -170,7 +165,7 @@ class _Builder:
         call, track = trip.calls[index], approach.track
         if not call.stops and not call.must_stop and not (track and can_stand(trip, call, track)):
             return None
-        step = self._at_station(Kind.STOP if call.stops else Kind.HOLD, trip, index, approach)
+        step = self._at_station(STOP if call.stops else HOLD, trip, index, approach)
         step.duration = call.min_dwell
         if call.extra_dwell:
             step.duration = max(step.duration, call.departure - call.arrival) + call.extra_dwell
@@ -190,7 +185,7 @@ class _Builder:
 
     def _end(self, trip: Trip, approach: _Approach, turnround: Turnround | None) -> int:
         call = trip.calls[-1]
-        step = self._at_station(Kind.STOP, trip, len(trip.runs), approach)
+        step = self._at_station(STOP, trip, len(trip.runs), approach)
         step.duration = platform_time(call, self._settings)
         if turnround and not turnround.by_sidings:
             step.duration = turnround.min_time

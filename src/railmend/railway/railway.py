@@ -1,13 +1,14 @@
 """A scenario with its names looked up: the undisturbed railway and timetable."""
 
 from railmend.railway.allocation import allocate, passages
-from railmend.railway.line_run import Surroundings
+from railmend.railway.fitting import Fitting
 from railmend.railway.network import Network
 from railmend.railway.resources import Resources
 from railmend.railway.scenario import Scenario
 from railmend.railway.settings import read_settings
 from railmend.railway.throats import Throats
 from railmend.railway.timetable import read_trips
+from railmend.railway.way import Surroundings
 from railmend.railway.workings import join_workings, read_connections, read_turnrounds
 from railmend.railway.zones import read_zones
 
@@ -24,6 +25,7 @@ class Railway:
         self.turnrounds = read_turnrounds(scenario, self.trips)
         self.connections = read_connections(scenario, self.network, self.trips)
         workings = join_workings(self.trips, self.turnrounds)
-        allocate(workings, throats, self.settings)
+        fitting = Fitting(throats)
+        allocate(workings, fitting, self.settings)
         self.resources = Resources(passages(workings), self.settings)
-        self.surroundings = Surroundings(self.settings, throats, self.resources)
+        self.surroundings = Surroundings(self.settings, throats, fitting, self.resources)

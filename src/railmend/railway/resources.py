@@ -41,8 +41,7 @@ class Resources:
         self._names: dict[Hashable, str] = {}
         self._blocks: dict[tuple[Line, int], list[str]] = {}
         self._shares: dict[Line, Sequence[float]] = {}
-        self._uses: dict[tuple[str, int, int], tuple[ResourceUse]] = {}
-        self._rows: dict[tuple[str, int, int, int], list[tuple[ResourceUse, ...]]] = {}
+        self._uses: dict[tuple[str | Track, int, int], tuple[ResourceUse]] = {}
 
     def use(self, resource: str, release: int, lead: int = 0) -> tuple[ResourceUse, ...]:
         """One use. Equal ones are one object, which later stages then look at only once."""
@@ -50,16 +49,13 @@ class Resources:
             uses = self._uses[key] = (ResourceUse(*key),)
         return uses
 
-    def in_a_row(
-        self, blocks: Sequence[str], release: int, last_release: int, lead: int
-    ) -> list[tuple[ResourceUse, ...]]:
-        """A use of each block of a track, in either direction. The first has no lead time."""
-        if (row := self._rows.get(key := (blocks[0], release, last_release, lead))) is None:
-            row = self._rows[key] = [
-                self.use(block, last_release if block is blocks[-1] else release, lead if at else 0)
-                for at, block in enumerate(blocks)
-            ]
-        return row
+    def track_use(
+        self, station: Station, track: Track, release: int, lead: int
+    ) -> tuple[ResourceUse, ...]:
+        """Likewise, of a station track."""
+        if (uses := self._uses.get(key := (track, release, lead))) is None:
+            uses = self._uses[key] = (ResourceUse(self.track(station, track), release, lead),)
+        return uses
 
     def track(self, station: Station, track: Track) -> str:
         """A station track."""

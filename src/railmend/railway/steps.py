@@ -1,9 +1,11 @@
 """A working's operations while they still know what they mean on the railway."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
+from operator import attrgetter
 
-from msgspec import Struct, field
+from msgspec import Struct
+from msgspec.structs import replace
 
 from railmend.model.problem import ResourceUse
 from railmend.railway.network import Track
@@ -23,8 +25,10 @@ class Kind(Enum):
     EXIT = "end"
 
 
-ARRIVALS = (Kind.STOP, Kind.HOLD, Kind.PASS)
-DEPARTURES = (Kind.DEPART, Kind.PASS)
+# A member is slow to look up in its enum, and these are asked for at every step.
+STOP, HOLD, PASS, DEPART, RUN = Kind.STOP, Kind.HOLD, Kind.PASS, Kind.DEPART, Kind.RUN
+ARRIVALS = (STOP, HOLD, PASS)
+DEPARTURES = (DEPART, PASS)
 
 
 class Step(Struct, gc=False):
@@ -36,15 +40,15 @@ class Step(Struct, gc=False):
     uses: tuple[ResourceUse, ...] = ()
     duration: int = 0
     earliest: int = 0
-    latest: int | None = None
     track: Track | None = None
     line_track: int = 0
     share: float = 0
+    successors: tuple[int, ...] = ()
+    latest: int | None = None
     fixed_cost: int = 0
     is_off_plan: bool = False
     """Whether the undisturbed timetable avoids it."""
     cancels: tuple[Trip, ...] = ()
-    successors: list[int] = field(default_factory=list)
 
 
 class Steps(list[Step]):
@@ -54,9 +58,22 @@ class Steps(list[Step]):
         """Append a step, and return its position."""
         index = len(self)
         for before in after:
-            self[before].successors.append(index)
+            self[before].successors += (index,)
         self.append(step)
         return index
+
+    def join(self, before: Iterable[int], index: int) -> None:
+        """Let more steps lead to one."""
+        for each in before:
+            self[each].successors += (index,)
+
+    def only(self, kept: Sequence[int]) -> "Steps":
+        """Copies of some steps, as a graph of their own."""
+        places = {index: place for place, index in enumerate(kept)}
+        return Steps(
+            replace(step, successors=tuple([places[s] for s in step.successors if s in places]))
+            for step in map(self.__getitem__, kept)
+        )
 
     def leg(self) -> list[int]:
         """The steps that a train must take to leave the line or the track of the first."""
@@ -71,7 +88,7 @@ class Steps(list[Step]):
 
     def between(self, first: int) -> list[int]:
         """The positions of the steps on any way from this one to the last."""
-        if not first and all(step.successors for step in self[:-1]):
+        if not first and all(map(attrgetter("successors"), self[:-1])):
             return list(range(len(self)))  # no step is added without a way to it
         ends = [False] * len(self)
         ends[-1] = True

@@ -62,26 +62,14 @@ class Throats:
             self._add_route(row, sections)
         for row in rows_of(scenario, "junctions"):
             self._add_crossing(row, sections)
-        self._between: dict[tuple[Station, Station, Station], set[Track]] = {}
 
-    def connects(self, side: Side, track: Track) -> bool:
-        """Whether a station track has a way to or from any track of that line."""
-        numbers = range(1, len(side.station.lines[side.neighbour].directions) + 1)
-        return any(self.routes(side, track, number) for number in numbers)
+    def routes(
+        self, side: Side, track: Track | None, line_track: int | None = None
+    ) -> list[tuple[Section, ...]]:
+        """The ways between a station track and one track of the line, or any.
 
-    def tracks_between(self, before: Station, station: Station, after: Station) -> set[Track]:
-        """Those with a way in and out. Where a train starts or ends, it is its own neighbour."""
-        if (key := (before, station, after)) not in self._between:
-            sides = [Side(station, before, leaving=False), Side(station, after, leaving=True)]
-            self._between[key] = {
-                track
-                for track in station.tracks
-                if all(side.neighbour is station or self.connects(side, track) for side in sides)
-            }
-        return self._between[key]
-
-    def routes(self, side: Side, track: Track | None, line_track: int) -> list[tuple[Section, ...]]:
-        """The ways between the two tracks. Where none is described, there is one of no sections."""
+        Where none is described, there is one of no sections.
+        """
         if track is not None:
             reached = track.depart_to if side.leaving else track.arrive_from
             if reached and side.neighbour not in reached:
@@ -92,7 +80,7 @@ class Throats:
             route.sections
             for route in self._routes[side]
             if (not route.tracks or track in route.tracks)
-            and route.line_track in (None, line_track)
+            and (line_track is None or route.line_track in (None, line_track))
         ]
 
     def length(self, side: Side) -> float:

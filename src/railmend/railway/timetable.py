@@ -15,6 +15,7 @@ from railmend.railway.trips import Call, Pace, Run, Trip
 from railmend.railway.vehicles import Vehicle, read_vehicle
 
 _UNKNOWN = -1
+_ACTIVITIES = ("stop", "pass", "wait")
 
 
 def read_trips(scenario: Scenario, network: Network, settings: Settings) -> Names[Trip]:
@@ -22,7 +23,7 @@ def read_trips(scenario: Scenario, network: Network, settings: Settings) -> Name
     listed: Names[list[Row]] = Names("train")
     rows: list[Row] | None = None
     for row in rows_of(scenario, "timetable"):
-        if rows is None or row.text("train"):  # an empty cell continues the train above
+        if rows is None or row.get("train"):  # an empty cell continues the train above
             name = row.required("train")
             rows = listed.get(name) or listed.add(name, [], row, "train")
         rows.append(row)
@@ -38,11 +39,14 @@ def read_trips(scenario: Scenario, network: Network, settings: Settings) -> Name
 
     trips: Names[Trip] = Names("train")
     rolled_over: list[Trip] = []
+    vehicles: dict[tuple[tuple[str, str], ...], Vehicle] = {}
     for rows in listed:
         name = rows[0]["train"]
         own = described.get(name) or Row((), "")
         of_class = [classes.find(own, "class")] if classes and own.text("class") else []
-        vehicle = read_vehicle([own, *of_class])
+        key = tuple(cell for cell in own.items() if cell[0] not in ("train", "trip_id"))
+        if (vehicle := vehicles.get(key)) is None:
+            vehicle = vehicles[key] = read_vehicle([own, *of_class])
         calls = _calls(rows, network)
         trip = Trip(
             name=name,
@@ -72,17 +76,19 @@ def _calls(rows: Sequence[Row], network: Network) -> list[Call]:
         for passed in network.path(calls[-1].station, station, row)[:-1] if calls else ():
             calls.append(Call(station=passed, row=row, is_listed=False))
         is_end = row is rows[0] or row is rows[-1]
-        is_timed = row.text("arrival") or row.text("departure")
-        activity = row.choice("activity", ("stop", "pass", "wait"))
-        call = Call(station=station, row=row, activity=activity or ("stop" if is_timed else "pass"))
+        is_timed = row.get("arrival") or row.get("departure")
+        activity = row.choice("activity", _ACTIVITIES) or ("stop" if is_timed else "pass")
+        call = Call(
+            station=station, row=row, stops=activity != "pass", is_public=activity == "stop"
+        )
         if is_end and not is_timed:
             raise row.error("departure", "a train's first and last rows need a time")
-        if row.text("track"):
+        if row.get("track"):
             call.planned_track = station.tracks.find(row, "track")
-        if row.text("allowed_tracks"):
+        if row.get("allowed_tracks"):
             call.allowed_tracks = station.tracks.find_all(row, "allowed_tracks")
             if call.planned_track and call.planned_track not in call.allowed_tracks:
-                call.allowed_tracks.append(call.planned_track)
+                call.allowed_tracks = [*call.allowed_tracks, call.planned_track]
         calls.append(call)
     return calls
 
@@ -132,8 +138,7 @@ def _complete(trip: Trip, settings: Settings) -> None:
         or (call.is_listed and call.row.flag("reverse"))
     }
     for index in reversals:
-        if not calls[index].stops:
-            calls[index].activity = "wait"
+        calls[index].stops = True
     lengths = [line.length or 0 for line in lines]
     least = _given_running_times(calls, lengths)
     paces = [
@@ -223,6 +228,6 @@ def _min_dwell(call: Call, vehicle: Vehicle, *, reverses: bool) -> int:
     asked = call.row.seconds("min_dwell_s") if call.is_listed else None
     if asked and not call.stops:
         raise call.row.error("min_dwell_s", "the train passes here; make the activity stop or wait")
-    usual = vehicle.min_dwell if call.activity == "stop" else 0
+    usual = vehicle.min_dwell if call.is_public else 0
     dwell = given(asked, min(usual, call.departure - call.arrival))
     return max(dwell, vehicle.reversal_time) if reverses and asked is None else dwell

@@ -16,7 +16,7 @@ from railmend.model.problem import (
 from railmend.railway.closing import Closing, last_releases
 from railmend.railway.layout import Future, Layout
 from railmend.railway.settings import COST_SCALE, Settings
-from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step
+from railmend.railway.steps import ARRIVALS, DEPARTURES, RUN, STOP, Kind, Step
 from railmend.railway.trips import Trip
 from railmend.railway.workings import Connection
 
@@ -54,25 +54,27 @@ def begin_now(future: Future, now: int) -> None:
 
 def to_train(future: Future, closing: Closing, settings: Settings) -> Train:
     """One operation for each step."""
-    operations, run, stop, has_twins = [], Kind.RUN, Kind.STOP, closing.has_twins
-    for index, step in enumerate(future.steps):
-        trip, uses, kind = step.trip, step.uses, step.kind
-        if has_twins:
-            uses += tuple(closing.twin_uses(step, future.exempt.get(index, ())))
-        place = trip.runs[step.call].line if kind is run else trip.calls[step.call].station
-        operations.append(
-            Operation(
-                min_duration=step.duration,
-                successors=tuple(step.successors),
-                earliest_start=step.earliest,
-                latest_start=step.latest,
-                resources=uses,
-                costs=_costs(future, step, settings) if kind is stop and index else (),
-                fixed_cost=step.fixed_cost,
-                name=kind._value_,
-                place=place.name,
-            )
+    operations = [
+        Operation(
+            min_duration=step.duration,
+            successors=step.successors,
+            earliest_start=step.earliest,
+            latest_start=step.latest,
+            resources=step.uses,
+            costs=_costs(future, step, settings) if step.kind is STOP and index else (),
+            fixed_cost=step.fixed_cost,
+            name=step.kind._value_,
+            place=(
+                step.trip.runs[step.call].line
+                if step.kind is RUN
+                else step.trip.calls[step.call].station
+            ).name,
         )
+        for index, step in enumerate(future.steps)
+    ]
+    for index, step in enumerate(future.steps) if closing.has_twins else ():
+        if twins := tuple(closing.twin_uses(step, future.exempt.get(index, ()))):
+            operations[index] = replace(operations[index], resources=step.uses + twins)
     return Train(tuple(operations), " + ".join(trip.name for trip in future.working.trips))
 
 

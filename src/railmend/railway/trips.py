@@ -1,6 +1,7 @@
 """A train's trip through the network: its calls at stations, and its runs between them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from msgspec import Struct
 
@@ -10,23 +11,24 @@ from railmend.railway.network import Line, Station, Track
 from railmend.railway.vehicles import Vehicle
 
 
-@dataclass(eq=False, slots=True, kw_only=True)
-class Call:
+class Call(Struct, eq=False, kw_only=True):
     """A stop or a pass. Disturbances and positions change all but the planned fields."""
 
     station: Station
     row: Row
     """For a station that the timetable leaves out, the row of the next one that it has."""
     is_listed: bool = True
-    activity: str = "pass"
+    stops: bool = False
+    """Whether the timetable has the train stand here."""
+    is_public: bool = False
+    """Whether it does so for passengers or goods, and not merely to wait."""
     arrival: int = 0
     departure: int = 0
     planned_track: Track | None = None
-    allowed_tracks: list[Track] = field(default_factory=list)
+    allowed_tracks: Sequence[Track] = ()
     min_dwell: int = 0
     track: Track | None = None
     """The planned one, or where there is none, one that the timetable leaves free."""
-    usable_as_planned: list[Track] = field(default_factory=list)
 
     earliest_arrival: int = 0
     earliest_departure: int = 0
@@ -39,14 +41,14 @@ class Call:
     report: Row | None = None
 
     @property
-    def stops(self) -> bool:
-        """Whether the timetable has the train stand here."""
-        return self.activity != "pass"
+    def activity(self) -> str:
+        """The timetable's word for it."""
+        return "stop" if self.is_public else "wait" if self.stops else "pass"
 
     @property
     def is_served(self) -> bool:
         """Whether a delay here matters to anyone."""
-        return self.activity == "stop" and not self.is_skipped
+        return self.is_public and not self.is_skipped
 
 
 class Pace(Struct, frozen=True, gc=False):
@@ -68,8 +70,7 @@ class Margins(Struct, frozen=True, gc=False):
     release_on_stopping: int
 
 
-@dataclass(eq=False, slots=True, kw_only=True)
-class Run:
+class Run(Struct, eq=False, kw_only=True):
     """From one call to the next."""
 
     line: Line

@@ -33,7 +33,7 @@ def encode_feed(
         update.trip.schedule_relationship = update.trip.SCHEDULED if calls else update.trip.CANCELED
         for each in calls:
             call = each.call
-            is_in_feed = call.activity == "stop" or (call.is_listed and call.row.text("stop_id"))
+            is_in_feed = call.is_public or (call.is_listed and call.row.text("stop_id"))
             # A reader would take the timetable's time for a stop that is left out.
             if not is_in_feed or max(each.departure or each.time, call.departure) < (now or 0):
                 continue
