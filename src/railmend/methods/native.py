@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from heapq import merge
-from itertools import accumulate
+from itertools import accumulate, chain, repeat
 
 from railmend.kernel import Network, Snapshot
 from railmend.methods.lanes import Lanes
@@ -12,6 +12,7 @@ from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem,
 from railmend.model.validation import MAX_COST, MAX_HORIZON
 
 Repricing = Callable[[Sequence[DelayCost]], Iterable[DelayCost]]
+_Rows = dict[tuple[ResourceUse, ...], list[int]]
 
 
 class NativeProblem:
@@ -28,7 +29,7 @@ class NativeProblem:
         self._is_exact = problem.objective == "sum" and reprice is None and weight == 1
         sizes = [len(train.operations) for train in problem.trains]
         self._first = [0, *accumulate(sizes)]
-        self._train_of = [train for train, size in enumerate(sizes) for _ in range(size)]
+        self._train_of = [*chain.from_iterable(map(repeat, range(len(sizes)), sizes))]
         self._closures = _disjoint(problem.closures)
         costs = (c for t in problem.trains for o in t.operations for c in o.costs)
         spare = spare and min(spare, MAX_COST // 4 // (1 + sum(cost.rate for cost in costs)))
@@ -94,7 +95,7 @@ class _Tables:
         self._horizon, self._reprice, self._weight = horizon, reprice, weight
         self._lanes = Lanes(problem)
         self._numbers: dict[tuple[str, int], int] = {}
-        self._rows: dict[tuple[ResourceUse, ...], list[int]] = {}
+        self._rows: _Rows = {}
         self._sizes: list[int] = []
         self._operations: list[int] = []
         self._successors: list[int] = []
@@ -107,25 +108,27 @@ class _Tables:
         return Network(*tables, self._ties, self._horizon)
 
     def add_train(self, train: int, operations: Sequence[Operation]) -> None:
-        horizon = self._horizon
+        """Column by column, which is twice as fast as row by row."""
+        horizon, weight, own = self._horizon, self._weight, operations
         known = {} if self._lanes.shares(train) else self._rows
-        self._sizes.append(len(operations))
-        for operation in operations:
-            if (rows := known.get(operation.resources)) is None:
-                rows = known[operation.resources] = self._use_rows(train, operation.resources)
-            self._uses += rows
-            self._successors += operation.successors
-            latest, longest = operation.latest_start, operation.max_duration
-            self._operations += (
-                operation.min_duration,
-                horizon if longest is None else min(longest, horizon),
-                operation.earliest_start,
-                horizon if latest is None else min(latest, horizon),
-                self._weight * operation.fixed_cost,
-                len(operation.successors),
-                len(rows) // 3,
-                self._add_terms(operation) if operation.costs else 0,
-            )
+        uses = [known.get(o.resources) or self._use_rows(train, o.resources, known) for o in own]
+        columns = (
+            [o.min_duration for o in own],
+            [horizon if o.max_duration is None else min(o.max_duration, horizon) for o in own],
+            [o.earliest_start for o in own],
+            [horizon if o.latest_start is None else min(o.latest_start, horizon) for o in own],
+            [weight * o.fixed_cost for o in own],
+            [len(o.successors) for o in own],
+            [len(rows) // 3 for rows in uses],
+            [self._add_terms(o) if o.costs else 0 for o in own],
+        )
+        cells = [0] * (len(own) * len(columns))
+        for number, column in enumerate(columns):
+            cells[number :: len(columns)] = column
+        self._sizes.append(len(own))
+        self._operations += cells
+        self._successors += [successor for o in own for successor in o.successors]
+        self._uses += [cell for rows in uses for cell in rows]
 
     def add_link(self, link: Link, first: Sequence[int]) -> None:
         unlimited = -self._horizon
@@ -139,20 +142,27 @@ class _Tables:
             self._ties += (max(gap, unlimited), len(operations))
             self._ties += sorted(first[train] + operation for operation in operations)
 
-    def _use_rows(self, train: int, uses: Sequence[ResourceUse]) -> list[int]:
+    def _use_rows(self, train: int, uses: tuple[ResourceUse, ...], known: _Rows) -> list[int]:
         times: dict[int, tuple[int, int]] = {}  # of a resource listed twice, the longer ones hold
         for use in uses:
             for lane in self._lanes.of(train, use.resource):
                 number = self._numbers.setdefault((use.resource, lane), len(self._numbers))
-                release, lead = times.get(number, (0, 0))
-                times[number] = max(release, use.release_time), max(lead, use.lead_time)
-        return [cell for number in sorted(times) for cell in (number, *times[number])]
+                release, lead = use.release_time, use.lead_time
+                if number in times:
+                    release, lead = max(release, times[number][0]), max(lead, times[number][1])
+                times[number] = release, lead
+        rows = known[uses] = []
+        for number in sorted(times):
+            rows += (number, *times[number])
+        return rows
 
     def _add_terms(self, operation: Operation) -> int:
-        costs = [c for c in self._reprice(operation.costs) if c.threshold <= self._horizon]
-        for cost in costs:
-            self._terms += (cost.threshold, cost.rate, cost.step)
-        return len(costs)
+        count = 0
+        for cost in self._reprice(operation.costs):
+            if cost.threshold <= self._horizon:
+                self._terms += (cost.threshold, cost.rate, cost.step)
+                count += 1
+        return count
 
 
 def closures_as_trains(problem: Problem) -> Problem:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import inf
@@ -97,6 +98,18 @@ class _Closures:
         return next((c for c in self.by_start[first : first + 1] if c.start < end), None)
 
 
+class _Resource:
+    """Who holds it, and until when those who have left it keep it blocked."""
+
+    __slots__ = ("closures", "holders", "released_at", "sharing")
+
+    def __init__(self) -> None:
+        self.holders: set[int] = set()
+        self.released_at: dict[int, int] = {}
+        self.sharing: Collection[tuple[int, int]] = ()
+        self.closures: _Closures | None = None
+
+
 class _Replay:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.trains = problem, problem.trains
@@ -106,28 +119,29 @@ class _Replay:
         self.dropped: list[int] = []
         self.clock = 0
         self.last: dict[int, Event] = {}
-        self.started: list[dict[int, Event]] = [{} for _ in self.trains]
-        self.holders: defaultdict[str, set[int]] = defaultdict(set)
-        self.released_at: defaultdict[str, dict[int, int]] = defaultdict(dict)
+        self.started: dict[int, dict[int, Event]] = {
+            train: {} for link in problem.links for train in (link.from_train, link.to_train)
+        }
         self.longest_lead = 0
-        self.sharing = sharing_trains(problem)
+        self.resources: defaultdict[str, _Resource] = defaultdict(_Resource)
+        for resource, pairs in sharing_trains(problem).items():
+            self.resources[resource].sharing = pairs
         closed = defaultdict(list)
         for closure in problem.closures:
             closed[closure.resource].append(closure)
-        self.closures = {resource: _Closures(listed) for resource, listed in closed.items()}
+        for resource, listed in closed.items():
+            self.resources[resource].closures = _Closures(listed)
 
     def measure_leads(self, events: tuple[Event, ...]) -> None:
         """A release matters for as long as a later train's lead time can reach back to it."""
         for event in events:
-            for use in operation.resources if (operation := self.operation(event)) else ():
+            try:
+                uses = self.trains[event.train].operations[event.operation].resources
+            except (IndexError, TypeError):
+                continue
+            for use in uses:
                 if use.lead_time > self.longest_lead:
                     self.longest_lead = use.lead_time
-
-    def operation(self, event: Event) -> Operation | None:
-        try:
-            return self.trains[event.train].operations[event.operation]
-        except (IndexError, TypeError):
-            return None
 
     def who(self, train: int) -> str:
         name = self.trains[train].name if 0 <= train < len(self.trains) else ""
@@ -174,7 +188,9 @@ class _Replay:
         elif event.operation != 0:
             self.fault(event, f"begins with operation {event.operation}, not with 0")
         self.enter(event, operations[event.operation])
-        self.last[event.train] = self.started[event.train][event.operation] = event
+        self.last[event.train] = event
+        if event.train in self.started:
+            self.started[event.train][event.operation] = event
 
     def leave(self, event: Event, last: Event, left: Operation) -> None:
         if event.operation not in left.successors:
@@ -188,12 +204,13 @@ class _Replay:
             after = shown_span(self.problem, took)
             self.fault(event, f"ends {self.what(last)} after {after}, but it {rule}")
         for use in left.resources:
-            self.holders[use.resource].discard(event.train)
+            resource = self.resources[use.resource]
+            resource.holders.discard(event.train)
             if use.release_time or self.longest_lead:
-                pending = self.released_at[use.resource]
                 until = event.time + use.release_time
-                pending[event.train] = max(until, pending.get(event.train, until))
-            if use.resource in self.closures:
+                if resource.released_at.setdefault(event.train, until) < until:
+                    resource.released_at[event.train] = until
+            if resource.closures:
                 self.avoid_closures(last, use, event.time)
 
     def enter(self, event: Event, operation: Operation) -> None:
@@ -215,14 +232,14 @@ class _Replay:
     def take(self, event: Event, use: ResourceUse) -> None:
         """Name one train in the way, so that the faults grow no faster than the plan."""
         resource, train = use.resource, event.train
-        holders, sharing = self.holders[resource], self.sharing.get(resource, ())
+        state = self.resources[resource]
+        holders, pending, sharing = state.holders, state.released_at, state.sharing
         for other in holders:
             if other != train and (train, other) not in sharing:
                 text = f"takes {quote(resource)} while {self.who(other)} holds it"
                 self.fault(event, text, resource, other)
                 break
         else:
-            pending = self.released_at.get(resource, {})
             expired = []
             for other, until in pending.items():
                 if until <= event.time - self.longest_lead:
@@ -243,8 +260,8 @@ class _Replay:
         holders.add(train)
 
     def avoid_closures(self, event: Event, use: ResourceUse, end: float) -> None:
-        closures = self.closures[use.resource]
-        if closure := closures.during(event.time - use.lead_time, end + use.release_time):
+        closures, start = self.resources[use.resource].closures, event.time - use.lead_time
+        if closures and (closure := closures.during(start, end + use.release_time)):
             closed = f"closed from {self.when(closure.start)} to {self.when(closure.end)}"
             self.fault(event, f"blocks {quote(use.resource)}, which is {closed}", use.resource)
 
@@ -257,8 +274,7 @@ class _Replay:
                 self.fault(last, f"stops in {self.what(last)}, short of its exit")
             else:
                 for use in train.operations[-1].resources:
-                    if use.resource in self.closures:
-                        self.avoid_closures(last, use, inf)
+                    self.avoid_closures(last, use, inf)
         for number, link in enumerate(self.problem.links):
             self.judge_link(number, link)
 

@@ -2,12 +2,15 @@
 
 from railmend.model.problem import Problem
 
+_SIXTY = [f"{number:02}" for number in range(60)]
+
 
 def clock(seconds: int, *, always_seconds: bool = False) -> str:
     """`08:14` or `08:14:30`. Hours go on past 24, as in a timetable."""
-    sign, (minutes, second) = "-" * (seconds < 0), divmod(abs(seconds), 60)
-    text = f"{sign}{minutes // 60:02}:{minutes % 60:02}"
-    return f"{text}:{second:02}" if second or always_seconds else text
+    if seconds < 0:
+        return f"-{clock(-seconds, always_seconds=always_seconds)}"
+    text, second = f"{seconds // 3600:02}:{_SIXTY[seconds // 60 % 60]}", seconds % 60
+    return f"{text}:{_SIXTY[second]}" if second or always_seconds else text
 
 
 def span(seconds: int) -> str:

@@ -1,9 +1,10 @@
 """The resources of a railway: their names, and where each one lies."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import ceil
+
+from msgspec import Struct
 
 from railmend.model.problem import ResourceUse
 from railmend.railway.allocation import Passage
@@ -12,8 +13,7 @@ from railmend.railway.settings import Settings
 from railmend.railway.throats import Section
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Place:
+class Place(Struct, frozen=True, kw_only=True):
     """In a station, or on a line between two shares of its length."""
 
     station: Station | None = None
