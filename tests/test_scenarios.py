@@ -278,3 +278,11 @@ def test_a_very_large_scenario_gets_its_planned_order_afterwards(monkeypatch, ti
     planned = usual.baselines["planned_order"]
     assert late.baselines["planned_order"] == planned
     assert late.result.objective == (usual.result.objective if time_limit else planned)
+
+
+def test_a_very_large_scenario_without_time_gets_a_first_plan_instead(monkeypatch):
+    monkeypatch.setattr("railmend.dispatch.revision._MOST_FOR_A_PLANNED_START", 0)
+    monkeypatch.setattr("railmend.dispatch.revision._PLANNED_SECONDS_AN_OPERATION", 1)
+    revision = railmend.reschedule(railmend.read(EXAMPLES / "single_track"), time_limit=0)
+    assert railmend.check(revision.problem, revision.result.plan).valid
+    assert revision.baselines == {"planned_order": None, "fcfs": None}

@@ -29,7 +29,7 @@ from railmend.cli.terminal import (
     without_solver_output,
 )
 from railmend.dispatch.impossible import explain
-from railmend.dispatch.outputs import plan_form
+from railmend.dispatch.outputs import plan_form, write_explained
 from railmend.formats import read_input
 from railmend.formats.files import write_text
 from railmend.methods.solve import check_limits, verify_start
@@ -102,7 +102,7 @@ def run(arguments: Namespace) -> Exit:
             revision = replace(revision, notes=[*notes, *revision.notes])
         result = revision.result if revision else railmend.solve(problem, **settings)
     if result.plan is not None and output is not None:
-        railmend.write_plan(output, problem, result.plan)
+        write_explained(output, problem, result.plan, revision)
     if result.plan is not None and report is not None and revision is not None:
         railmend.write_report(report, revision, title=scenario_name(problem) or path.resolve().name)
     if arguments.plot is not None:

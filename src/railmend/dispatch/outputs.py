@@ -1,6 +1,7 @@
 """A plan in the file that its name asks for, and the report."""
 
 import re
+from dataclasses import fields
 from datetime import timedelta
 from pathlib import Path
 
@@ -45,20 +46,29 @@ def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
     `.csv` is the revised timetable, and `.xlsx` adds instructions and delays. `.pb` is a
     GTFS-Realtime feed. Any other name gets JSON, in the solution form of the problem's format.
     """
+    write_explained(path, problem, plan, None)
+
+
+def write_explained(path: StrPath, problem: Problem, plan: Plan, revision: Revision | None) -> None:
+    """The same with the tables of the plan's revision, if any, as they take long to make."""
     form, origin = plan_form(path, problem), problem.origin
     objective = _checked(path, problem, plan)
     if form == "pb" and isinstance(origin, Layout):
         from railmend.formats.gtfs.forecast import encode_feed
 
-        write_bytes(path, encode_feed(origin.revise(plan), origin.railway.settings, origin.now))
+        revised = origin.revise(origin.journeys(plan))
+        write_bytes(path, encode_feed(revised, origin.railway.settings, origin.now))
     elif form != "json":
-        _write_tables(path, form, account_for(problem, plan))
+        _write_tables(path, form, revision or account_for(problem, plan))
     elif isinstance(origin, sbb.Challenge):
         write_text(path, sbb.encode_plan(problem, plan, origin))
     elif origin is None and displib.holds_whole(problem):
         write_text(path, displib.encode_plan(plan, objective))
     else:
-        tables = vars(account_for(problem, plan)) if isinstance(origin, Layout) else {}
+        tables = {}
+        if isinstance(origin, Layout):
+            account = revision or account_for(problem, plan)
+            tables = {table.name: getattr(account, table.name) for table in fields(Account)}
         write_text(path, own.encode_plan(plan, objective, tables))
 
 
@@ -90,7 +100,7 @@ def _checked(path: StrPath, problem: Problem, plan: Plan) -> int:
     return verdict.objective
 
 
-def _write_tables(path: StrPath, form: str, account: Account) -> None:
+def _write_tables(path: StrPath, form: str, account: Account | Revision) -> None:
     timetable = with_header(
         account.timetable, list(account.timetable[0] if account.timetable else ())
     )

@@ -91,12 +91,17 @@ def reschedule(
     reserve = min(
         _BASELINE_SECONDS + _BASELINE_SECONDS_AN_OPERATION * size, _BASELINE_SHARE * left()
     )
-    seconds = left() - (0 if is_baseline else reserve) if left() > reserve else left()
-    is_put_off = isinstance(layout, Layout) and not baselines
+    if is_baseline or reserve < 2 * SET_UP_SECONDS_AN_OPERATION * size:
+        reserve = 0
+    seconds, is_put_off = left() - reserve, isinstance(layout, Layout) and not baselines
+    is_hurried = is_put_off and seconds < 2 * SET_UP_SECONDS_AN_OPERATION * size
+    if is_hurried and is_helped and find_method(method).counts_iterations:
+        # A first plan is still quicker to make than that of the planned order.
+        seconds, iterations = _PLANNED_SECONDS_AN_OPERATION * size, 0
     result = solve(
         problem,
         method=method,
-        time_limit=max(seconds, SET_UP_SECONDS_AN_OPERATION * size * is_put_off),
+        time_limit=max(0.0, seconds),
         iterations=iterations,
         threads=threads,
         seed=seed,

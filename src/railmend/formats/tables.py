@@ -16,6 +16,7 @@ Records = Iterator[tuple[str, list[str]]]
 MAX_COLUMNS = 1000
 
 _SEPARATORS = ",;\t|"
+_CELLS = (str, int, float, datetime.timedelta, type(None))
 _TITLE_ROWS = 20
 _END = "\uffff"  # no character, so it can mark the end
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -67,10 +68,7 @@ def with_header(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) ->
     cells = ([row.get(column) for column in columns] for row in rows)
     return [
         list(columns),
-        *(
-            [c if isinstance(c, int | float | datetime.timedelta | None) else str(c) for c in row]
-            for row in cells
-        ),
+        *([c if isinstance(c, _CELLS) else str(c) for c in row] for row in cells),
     ]
 
 

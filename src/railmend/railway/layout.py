@@ -9,7 +9,7 @@ from railmend.model.plan import Plan
 from railmend.railway.alone import Closed, unhindered_arrivals
 from railmend.railway.disturbances import Blockage
 from railmend.railway.railway import Railway
-from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step, Steps
+from railmend.railway.steps import ARRIVALS, DEPARTURES, HOLD, RUN, Kind, Step, Steps
 from railmend.railway.trips import RevisedCall, Trip
 from railmend.railway.workings import Connection, Working
 
@@ -57,28 +57,25 @@ class Layout:
     def journeys(self, plan: Plan) -> list[Journey]:
         """Each working's past, and what the plan has it do."""
         journeys = [list(future.past) for future in self.futures]
+        steps = [future.steps for future in self.futures]
         for event in plan.events:
-            future = self.futures[event.train]
-            if event.operation or not future.past:
-                journeys[event.train].append((event.time, future.steps[event.operation]))
+            journey = journeys[event.train]
+            if event.operation or not journey:
+                journey.append((event.time, steps[event.train][event.operation]))
         return journeys
 
-    def revise(self, plan: Plan) -> dict[Trip, list[RevisedCall]]:
+    def revise(self, journeys: Sequence[Journey]) -> dict[Trip, list[RevisedCall]]:
         """The trips in timetable order. A cancelled one has no calls."""
         revised: dict[Trip, list[RevisedCall]] = {trip: [] for trip in self.railway.trips}
-        for journey in self.journeys(plan):
+        for journey in journeys:
             for time, step in journey:
+                if step.kind is RUN:
+                    continue
                 calls = revised[step.trip]
                 if step.kind in ARRIVALS:
-                    call, stops = (
-                        step.trip.calls[step.call],
-                        step.kind is Kind.HOLD or step.trip.calls[step.call].stops,
-                    )
-                    calls.append(
-                        RevisedCall(
-                            call, time if step.call else None, None, step.track, None, stops
-                        )
-                    )
+                    call, arrival = step.trip.calls[step.call], time if step.call else None
+                    stops = call.stops or step.kind is HOLD
+                    calls.append(RevisedCall(call, arrival, None, step.track, None, stops))
                 if step.kind in DEPARTURES:
                     calls[-1].departure, calls[-1].line_track = time, step.line_track
         return revised

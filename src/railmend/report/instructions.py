@@ -5,8 +5,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from railmend.model.clock import clock, span
-from railmend.model.plan import Plan
-from railmend.railway.layout import Layout
+from railmend.railway.layout import Journey, Layout
 from railmend.railway.steps import DEPARTURES, Kind, Step
 from railmend.railway.trips import Call, RevisedCall, Trip
 from railmend.report.account import Instruction
@@ -34,13 +33,13 @@ def cause_of(layout: Layout, wait: Wait) -> str:
 
 def write_instructions(
     layout: Layout,
-    plan: Plan,
+    journeys: Sequence[Journey],
     revised: Mapping[Trip, Sequence[RevisedCall]],
     waits: Sequence[Wait],
     dropped: Sequence[int],
 ) -> list[Timed]:
     """All that is still to be done differently from the timetable, in time order."""
-    found = [*_holds(layout, waits), *_holds_for_speed(layout, plan)]
+    found = [*_holds(layout, waits), *_holds_for_speed(layout, journeys)]
     held = {(told["train"], told["place"]) for _, told, _, _ in found if told["kind"] == "hold"}
     for trip, calls in revised.items():
         if not calls and not trip.is_cancelled:
@@ -105,11 +104,11 @@ def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
         yield _hold(longest.since, trip, call, step, f"{until}{cause}")._replace(wait=longest)
 
 
-def _holds_for_speed(layout: Layout, plan: Plan) -> Iterator[Timed]:
+def _holds_for_speed(layout: Layout, journeys: Sequence[Journey]) -> Iterator[Timed]:
     """A train can gain by waiting until a speed restriction ends."""
-    for journey in layout.journeys(plan):
+    for journey in journeys:
         for (since, step), (time, onward) in pairwise(journey):
-            if onward.kind in DEPARTURES and time == onward.earliest:
+            if time == onward.earliest and onward.kind in DEPARTURES:
                 trip, call = onward.trip, onward.trip.calls[onward.call]
                 ready = max(call.earliest_departure, since + step.duration, layout.now or 0)
                 if ready < time:

@@ -27,9 +27,10 @@ def account_for(problem: Problem, plan: Plan) -> Account:
 
 def railway_account(problem: Problem, layout: Layout, plan: Plan) -> tuple[Account, list[Timed]]:
     """With what each instruction is about."""
-    revised, waits = layout.revise(plan), find_waits(problem, plan)
+    journeys = layout.journeys(plan)
+    revised, waits = layout.revise(journeys), find_waits(problem, plan)
     dropped = check(problem, plan).dropped_links if problem.links else ()
-    told = write_instructions(layout, plan, revised, waits, dropped)
+    told = write_instructions(layout, journeys, revised, waits, dropped)
     account = Account(
         timetable=[
             row for trip, calls in revised.items() for row in _rows(trip, calls, layout.now)
@@ -88,9 +89,9 @@ def _delays(layout: Layout, revised: Revised, waits: Sequence[Wait]) -> Iterator
                 cause = cause_of(layout, wait)
                 if wait.event.time <= worst.time and layout.railway.trips.get(cause):
                     causes[cause] += wait.length
-            own = future.unhindered.get((trip, index), worst.time) - worst.call.arrival
-            if not causes:  # no other train makes it late
-                own = worst.delay
+            own = worst.delay
+            if causes:  # otherwise no other train makes it late
+                own = future.unhindered.get((trip, index), worst.time) - worst.call.arrival
             yield split_delay(trip.name, worst.call.station.name, worst.delay, own, causes)
 
 

@@ -1,14 +1,14 @@
 """Who waits in a plan, and for whom."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Closure, Problem
+from railmend.model.problem import Closure, Operation, Problem
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Wait:
+class Wait(Struct, frozen=True, gc=False):
     """The train stays in operation `before` from `since` until it can start `event`."""
 
     event: Event
@@ -36,41 +36,35 @@ def find_waits(problem: Problem, plan: Plan) -> list[Wait]:
     starts = {(e.train, e.operation): e.time for e in plan.events} if linked else {}
     reopenings = {(closure.resource, closure.end): closure for closure in problem.closures}
     releases: dict[str, tuple[int, int, int]] = {}
-    last: dict[int, Event] = {}
+
+    def explained(event: Event, operation: Operation, before: int | None, since: int) -> Wait:
+        for train, index, gap in linked.get((event.train, event.operation), ()):
+            if starts.get((train, index)) == event.time - gap:
+                return Wait(event, before, since, (train, index), is_linked=True)
+        ahead = closure = None
+        for use in operation.resources:
+            time, train, index = releases.get(use.resource, (0, event.train, 0))
+            if train != event.train and time + use.lead_time == event.time:
+                ahead = train, index
+            closure = closure or reopenings.get((use.resource, event.time - use.lead_time))
+        return Wait(event, before, since, ahead, closure=None if ahead else closure)
+
+    last: list[Event | None] = [None] * len(problem.trains)
     waits = []
     for event in plan.events:
-        operations = problem.trains[event.train].operations
-        operation, before = operations[event.operation], last.get(event.train)
-        ready = operation.earliest_start
-        if before:
-            ready = max(ready, before.time + operations[before.operation].min_duration)
-        if event.time > ready:
-            ahead = closure = None
-            for use in operation.resources:
-                time, train, index = releases.get(use.resource, (0, event.train, 0))
-                if train != event.train and time + use.lead_time == event.time:
-                    ahead = train, index
-                closure = closure or reopenings.get((use.resource, event.time - use.lead_time))
-            feeder = next(
-                (
-                    (train, index)
-                    for train, index, gap in linked.get((event.train, event.operation), ())
-                    if starts.get((train, index)) == event.time - gap
-                ),
-                None,
-            )
-            waits.append(
-                Wait(
-                    event=event,
-                    before=before.operation if before else None,
-                    since=ready,
-                    ahead=feeder or ahead,
-                    is_linked=feeder is not None,
-                    closure=None if feeder or ahead else closure,
-                )
-            )
-        for use in operations[before.operation].resources if before else ():
-            release = (event.time + use.release_time, event.train, last[event.train].operation)
-            releases[use.resource] = max(release, releases.get(use.resource, release))
-        last[event.train] = event
+        time, train = event.time, event.train
+        operations = problem.trains[train].operations
+        operation, before = operations[event.operation], last[train]
+        last[train], ready = event, operation.earliest_start
+        if before is None:
+            if time > ready:
+                waits.append(explained(event, operation, None, ready))
+            continue
+        left = operations[before.operation]
+        if time > ready and time > (done := before.time + left.min_duration):
+            waits.append(explained(event, operation, before.operation, max(ready, done)))
+        for use in left.resources:
+            release = (time + use.release_time, train, before.operation)
+            if release > releases.get(use.resource, ()):
+                releases[use.resource] = release
     return waits

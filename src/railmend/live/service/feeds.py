@@ -43,4 +43,5 @@ def events_in(
 
 def feed_of(view: View) -> bytes:
     """The trips in the plan."""
-    return encode_feed(view.layout.revise(view.plan), view.layout.railway.settings, view.state.now)
+    revised = view.layout.revise(view.layout.journeys(view.plan))
+    return encode_feed(revised, view.layout.railway.settings, view.state.now)
