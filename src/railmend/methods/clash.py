@@ -10,6 +10,7 @@ from msgspec import structs
 
 from railmend.kernel import Outcome, Tree
 from railmend.methods.native import NativeProblem
+from railmend.methods.probe import probe
 from railmend.methods.subproblem import Rest, Subproblem
 from railmend.model.problem import Operation, Problem, operation_count
 from railmend.model.result import Clash
@@ -19,7 +20,6 @@ _Constraint = tuple[str, Any]
 """A field of `Clash`, and one of its entries."""
 
 _TRIAL_SHARE = 0.25  # of the time that is left
-_SLICE_SECONDS = 0.02
 _TRIAL_EFFORT = 20_000_000
 _SET_UP_SECONDS_AN_OPERATION = 2e-5
 
@@ -72,12 +72,11 @@ class _Trials:
         problem = self._problem if kept is None else _with_only(self._problem, trains, kept)
         part = Subproblem(problem, trains, Rest.IGNORED).problem
         tree = Tree(NativeProblem(part).network, False)
-        tree.ask(range(len(part.trains)), [])
         end = time.monotonic() + _TRIAL_SHARE * (self._deadline - time.monotonic())
         effort = _TRIAL_EFFORT + 100 * operation_count(part)
-        while (outcome := tree.work(effort - tree.effort, _SLICE_SECONDS)) is Outcome.PAUSED:
-            if self.over or tree.effort >= effort or time.monotonic() >= end:
-                break
+        outcome = probe(
+            tree, len(part.trains), lambda: self.over or time.monotonic() >= end, effort
+        )
         self.is_sure &= outcome is not Outcome.PAUSED
         return outcome is Outcome.EXHAUSTED
 

@@ -6,11 +6,9 @@ from railmend.kernel import Outcome, Tree
 from railmend.methods.fcfs import without_cancelling
 from railmend.methods.job import Job
 from railmend.methods.native import NativeProblem
+from railmend.methods.probe import probe
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem
-
-_SLICE_EFFORT = 200_000
-_SLICE_SECONDS = 0.02
 
 
 def settle(job: Job, events: Iterable[Event]) -> Plan | None:
@@ -32,9 +30,7 @@ def settle(job: Job, events: Iterable[Event]) -> Plan | None:
 def _first_plan(job: Job, native: NativeProblem, wish: Plan) -> tuple[Outcome, Plan | None]:
     tree = Tree(native.network, job.problem.objective == "max")
     tree.prefer(native.events(wish))
-    tree.ask(range(len(job.problem.trains)), [])
-    while (outcome := tree.work(_SLICE_EFFORT, _SLICE_SECONDS)) is Outcome.PAUSED and not job.over:
-        pass
+    outcome = probe(tree, len(job.problem.trains), lambda: job.over)
     is_found = outcome is Outcome.FOUND
     return outcome, job.offer_closed_up(native.plan_of(tree.events())) if is_found else None
 

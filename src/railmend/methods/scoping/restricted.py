@@ -8,6 +8,7 @@ from typing import Any
 
 from railmend.kernel import Outcome, Tree
 from railmend.methods.native import NativeProblem
+from railmend.methods.probe import probe
 from railmend.methods.situation import Situation
 from railmend.methods.solve import solve_unexplained
 from railmend.methods.subproblem import Rest, Subproblem
@@ -74,9 +75,12 @@ def _in_the_way(part: Subproblem, seconds: float) -> set[int] | None:
     The proof's tree sees this much sooner than a general solver has built its model.
     """
     tree = Tree(NativeProblem(part.problem).network, False)
-    tree.ask(range(len(part.trains)), [])
+    end = time.monotonic() + seconds
     effort = _PROBE_EFFORT + _PROBE_EFFORT_AN_OPERATION * operation_count(part.problem)
-    if tree.work(effort, seconds) is not Outcome.EXHAUSTED:
+    if (
+        probe(tree, len(part.trains), lambda: time.monotonic() >= end, effort)
+        is not Outcome.EXHAUSTED
+    ):
         return None
     return {part.trains[train] for train in tree.suspects if train < len(part.trains)}
 
