@@ -108,7 +108,6 @@ class _Tables:
         return Network(*tables, self._ties, self._horizon)
 
     def add_train(self, train: int, operations: Sequence[Operation]) -> None:
-        """Column by column, which is twice as fast as row by row."""
         horizon, weight, own = self._horizon, self._weight, operations
         known = {} if self._lanes.shares(train) else self._rows
         uses = [known.get(o.resources) or self._use_rows(train, o.resources, known) for o in own]
