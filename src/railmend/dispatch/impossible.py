@@ -6,7 +6,7 @@ from railmend.model.clock import shown_span, shown_time
 from railmend.model.problem import Operation, Problem, train_name
 from railmend.model.result import Clash
 from railmend.railway.layout import Layout
-from railmend.railway.steps import DEPARTURES, Kind
+from railmend.railway.steps import DEPARTURES, RUN
 from railmend.report.plain import place_of
 
 _MOST_TRAINS = 12
@@ -62,7 +62,7 @@ def _goal(layout: Layout, clash: Clash) -> str | None:
     if not (keys := [key for key in clash.latest_starts if key[1]]):
         return None
     step = layout.futures[keys[-1][0]].steps[keys[-1][1]]
-    is_onward = step.kind in DEPARTURES or step.kind is Kind.RUN
+    is_onward = step.kind in DEPARTURES or step.kind is RUN
     return step.trip.calls[min(step.call + is_onward, len(step.trip.runs))].station.name
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
 from railmend.railway.layout import Layout
-from railmend.railway.steps import Kind
+from railmend.railway.steps import DEPART, HOLD, PASS, STOP
 from railmend.report.waits import find_waits
 
 
@@ -33,13 +33,13 @@ def interventions(problem: Problem, plan: Plan) -> Interventions:
     for event in (event for event in plan.events if event.operation):
         step = layout.futures[event.train].steps[event.operation]
         call = step.trip.calls[step.call]
-        if step.kind is Kind.STOP and step.call and call.is_served:
+        if step.kind is STOP and step.call and call.is_served:
             delay += max(0, event.time - call.arrival)
-        station_stops += step.kind is Kind.HOLD
-        retimings += step.kind is Kind.DEPART and call.stops and event.time > call.departure
-        if step.kind in (Kind.STOP, Kind.HOLD, Kind.PASS):
+        station_stops += step.kind is HOLD
+        retimings += step.kind is DEPART and call.stops and event.time > call.departure
+        if step.kind in (STOP, HOLD, PASS):
             reroutings += step.track is not call.track
-        if step.kind in (Kind.DEPART, Kind.PASS):
+        if step.kind in (DEPART, PASS):
             reroutings += step.line_track != step.trip.runs[step.call].track
     signal_stops = sum(
         wait.before is not None

@@ -13,7 +13,7 @@ from math import inf
 
 from railmend.live.runs import Run, Signature
 from railmend.model.clock import clock
-from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step
+from railmend.railway.steps import ARRIVALS, DEPARTURES, RUN, STOP, Step
 
 _MEAN_SLOWNESS = 0.04  # of a run's least time
 _MEAN_LONGER_DWELL = 10
@@ -21,10 +21,10 @@ _MEAN_LONGER_DWELL = 10
 
 def true_duration(step: Step, seed: int) -> int:
     """The same for a train and place, whatever the plan."""
-    if step.kind not in (Kind.RUN, Kind.STOP):
+    if step.kind not in (RUN, STOP):
         return step.duration
     luck = random.Random(f"{seed} {step.trip.name} {step.call} {step.kind.name}").expovariate(1)
-    if step.kind is Kind.RUN:
+    if step.kind is RUN:
         return round(step.duration * (1 + _MEAN_SLOWNESS * luck))
     is_between = 0 < step.call < len(step.trip.runs)
     return step.duration + round(_MEAN_LONGER_DWELL * luck) * is_between

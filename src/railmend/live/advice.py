@@ -17,7 +17,7 @@ from railmend.model.errors import InputError
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem, shown_cost
 from railmend.railway.layout import Layout
-from railmend.railway.steps import DEPARTURES, Kind, Step
+from railmend.railway.steps import DEPARTURES, RUN, Step
 from railmend.report.account import Account
 from railmend.report.drawing import draw
 from railmend.report.figures import cost_unit, scenario_name
@@ -202,7 +202,7 @@ class View:
 def _places(step: Step) -> list[tuple[str, ...]]:
     """The line that it is on, if any, and then the stations where it may hold something."""
     here = step.trip.calls[step.call].station.name
-    if step.kind is not Kind.RUN and step.kind not in DEPARTURES:
+    if step.kind is not RUN and step.kind not in DEPARTURES:
         return [(here,)]
     there = step.trip.calls[step.call + 1].station.name
     return [(here, there), (there if step.share > 0.5 else here,)]

@@ -16,7 +16,7 @@ from railmend.live.state import Seen, State
 from railmend.live.world import World
 from railmend.model.clock import clock
 from railmend.model.errors import RefusedError
-from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step
+from railmend.railway.steps import ARRIVALS, CANCEL, DEPART, DEPARTURES, PASS, RUN, Step
 
 _LOOK_AHEAD = 900  # no route is set earlier than this
 _OCCUPIED = 20  # against a track that is not reported, if another train is on it
@@ -45,12 +45,12 @@ class Report:
 
     def contradicts(self, step: Step) -> bool:
         """Whether a train that was reported so cannot have taken this step."""
-        if step.kind is Kind.CANCEL:
+        if step.kind is CANCEL:
             return any(trip.name == self.trip for trip in step.cancels)
         return self.concerns(step) and bool(
             (self.track and step.track and step.track.name != self.track)
             or (self.line_track and step.line_track and step.line_track != self.line_track)
-            or (self.has_stopped and step.kind is Kind.PASS)
+            or (self.has_stopped and step.kind is PASS)
         )
 
 
@@ -131,7 +131,7 @@ def _with_time(
     for before, step, move in zip(
         steps[position:], steps[position + 1 :], moves[position + 1 :], strict=False
     ):
-        is_on_line &= step.kind is Kind.RUN
+        is_on_line &= step.kind is RUN
         time = max(time + before.duration, step.earliest, 0 if is_on_line else move.time)
         timed.append(structs.replace(move, time=time))
     return timed
@@ -281,7 +281,7 @@ def _heard(run: Run) -> int:
 
 
 def _place(step: Step) -> str:
-    if step.kind is Kind.RUN or step.kind is Kind.DEPART:
+    if step.kind is RUN or step.kind is DEPART:
         return f"track {step.line_track} of {step.trip.runs[step.call].line.name}"
     return step.trip.calls[step.call].station.name + (
         f", track {step.track.name}" if step.track else ""

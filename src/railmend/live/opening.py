@@ -13,7 +13,7 @@ from railmend.railway.compiler import to_problem
 from railmend.railway.disturbances import KINDS, span_of
 from railmend.railway.layout import Layout
 from railmend.railway.scenario import rows_of
-from railmend.railway.steps import DEPARTURES, Kind, Steps
+from railmend.railway.steps import DEPARTURES, EXIT, HOLD, STOP, Steps
 
 _HEAD_START = 600  # before the first departure, for a scenario that has no time
 
@@ -79,7 +79,7 @@ def _with_pasts(world: World, state: State, layout: Layout) -> State:
     over = {
         name
         for name, past in pasts.items()
-        if past[-1][1].kind is Kind.EXIT
+        if past[-1][1].kind is EXIT
         and past[-1][0] + LINGER < state.now
         and world.workings.get(name, layout.futures[0].working).trips[-1].name
         == past[-1][1].trip.name
@@ -98,8 +98,8 @@ def _with_pasts(world: World, state: State, layout: Layout) -> State:
             for step in steps
             if (call := step.trip.calls[step.call]).report
             and (
-                step.kind is Kind.STOP
-                or step.kind is Kind.HOLD
+                step.kind is STOP
+                or step.kind is HOLD
                 or (step.kind in DEPARTURES and call.departed)
             )
         )

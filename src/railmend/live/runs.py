@@ -11,7 +11,18 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from railmend.model.problem import Train
-from railmend.railway.steps import Kind, Step, Steps
+from railmend.railway.steps import (
+    CANCEL,
+    DEPART,
+    EXIT,
+    HOLD,
+    OUTSIDE,
+    PASS,
+    RUN,
+    STOP,
+    Step,
+    Steps,
+)
 from railmend.railway.workings import Working
 
 Progress = tuple[int, int, int, float]
@@ -20,14 +31,14 @@ Signature = tuple[Progress, str, str]
 """Tells a step from its alternatives, in any graph of its working."""
 
 _PHASES = {
-    Kind.OUTSIDE: -1,
-    Kind.CANCEL: -1,
-    Kind.STOP: 0,
-    Kind.HOLD: 0,
-    Kind.DEPART: 1,
-    Kind.PASS: 1,
-    Kind.RUN: 2,
-    Kind.EXIT: 3,
+    OUTSIDE: -1,
+    CANCEL: -1,
+    STOP: 0,
+    HOLD: 0,
+    DEPART: 1,
+    PASS: 1,
+    RUN: 2,
+    EXIT: 3,
 }
 _RECENT_MOVES = 8
 # What it weighs against a way that it has such a step.
@@ -171,7 +182,7 @@ def follow(
             if signature not in exact:
                 own += (
                     _CANCELLED
-                    if onward.kind is Kind.CANCEL
+                    if onward.kind is CANCEL
                     else _UNWISHED * bool(wishes) + onward.is_off_plan
                 )
                 own += _UNLIKE_THE_PAST * (reached is not None and signature[0] <= reached)

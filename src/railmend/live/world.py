@@ -16,7 +16,7 @@ from railmend.railway.graph import build_graph
 from railmend.railway.names import Names
 from railmend.railway.railway import Railway
 from railmend.railway.scenario import Scenario
-from railmend.railway.steps import Kind
+from railmend.railway.steps import CANCEL
 from railmend.railway.timetable import read_trips
 from railmend.railway.trips import Trip
 from railmend.railway.workings import Working, join_workings
@@ -142,7 +142,7 @@ class World:
             steps = build_graph(
                 working, self.railway.surroundings, self.works(state.works).restrictions
             )
-            for step in (step for step in steps if step.kind is Kind.CANCEL):
+            for step in (step for step in steps if step.kind is CANCEL):
                 step.earliest = step.trip.calls[0].departure  # until then, that is only advice
             yield Graph(working, steps)
 

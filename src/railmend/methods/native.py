@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from heapq import merge
-from itertools import accumulate, chain, repeat
+from itertools import accumulate
 
 from railmend.kernel import Network, Snapshot
 from railmend.methods.lanes import Lanes
@@ -29,7 +29,7 @@ class NativeProblem:
         self._is_exact = problem.objective == "sum" and reprice is None and weight == 1
         sizes = [len(train.operations) for train in problem.trains]
         self._first = [0, *accumulate(sizes)]
-        self._train_of = [*chain.from_iterable(map(repeat, range(len(sizes)), sizes))]
+        self._train_of = [train for train, size in enumerate(sizes) for _ in range(size)]
         self._closures = _disjoint(problem.closures)
         costs = (c for t in problem.trains for o in t.operations for c in o.costs)
         spare = spare and min(spare, MAX_COST // 4 // (1 + sum(cost.rate for cost in costs)))
@@ -108,25 +108,33 @@ class _Tables:
         return Network(*tables, self._ties, self._horizon)
 
     def add_train(self, train: int, operations: Sequence[Operation]) -> None:
-        horizon, weight, own = self._horizon, self._weight, operations
+        horizon, weight = self._horizon, self._weight
         known = {} if self._lanes.shares(train) else self._rows
-        uses = [known.get(o.resources) or self._use_rows(train, o.resources, known) for o in own]
+        uses = [
+            known.get(o.resources) or self._use_rows(train, o.resources, known) for o in operations
+        ]
         columns = (
-            [o.min_duration for o in own],
-            [horizon if o.max_duration is None else min(o.max_duration, horizon) for o in own],
-            [o.earliest_start for o in own],
-            [horizon if o.latest_start is None else min(o.latest_start, horizon) for o in own],
-            [weight * o.fixed_cost for o in own],
-            [len(o.successors) for o in own],
+            [o.min_duration for o in operations],
+            [
+                horizon if o.max_duration is None else min(o.max_duration, horizon)
+                for o in operations
+            ],
+            [o.earliest_start for o in operations],
+            [
+                horizon if o.latest_start is None else min(o.latest_start, horizon)
+                for o in operations
+            ],
+            [weight * o.fixed_cost for o in operations],
+            [len(o.successors) for o in operations],
             [len(rows) // 3 for rows in uses],
-            [self._add_terms(o) if o.costs else 0 for o in own],
+            [self._add_terms(o) if o.costs else 0 for o in operations],
         )
-        cells = [0] * (len(own) * len(columns))
+        cells = [0] * (len(operations) * len(columns))
         for number, column in enumerate(columns):
             cells[number :: len(columns)] = column
-        self._sizes.append(len(own))
+        self._sizes.append(len(operations))
         self._operations += cells
-        self._successors += [successor for o in own for successor in o.successors]
+        self._successors += [successor for o in operations for successor in o.successors]
         self._uses += [cell for rows in uses for cell in rows]
 
     def add_link(self, link: Link, first: Sequence[int]) -> None:

@@ -90,7 +90,7 @@ def _check_trains(trains: Sequence[Train]) -> tuple[int, int]:
                         raise _bad_successor(successor, count)
                     is_reached[successor] = True
                 duration, earliest = operation.min_duration, operation.earliest_start
-                if not (  # most are this plain
+                if not (  # most are this plain, and pass without the slower check that words errors
                     type(duration) is type(earliest) is type(fixed := operation.fixed_cost) is int
                     and 0 <= duration | earliest | fixed <= MAX_NUMBER
                     and operation.latest_start is operation.max_duration is None

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 from railmend.railway.disturbances import Blockage
-from railmend.railway.steps import ARRIVALS, Kind, Step, Steps
+from railmend.railway.steps import ARRIVALS, CANCEL, Step, Steps
 from railmend.railway.trips import Trip
 
 
@@ -54,7 +54,7 @@ def planned_route(steps: Steps, caution: int = 0) -> list[int]:
             step = steps[successor]
             begins = max(time, step.earliest)
             is_late = step.latest is not None and begins + caution > step.latest
-            weight = 10**6 if step.kind is Kind.CANCEL else step.is_off_plan
+            weight = 10**6 if step.kind is CANCEL else step.is_off_plan
             label = (misfit + weight + 1000 * is_late, begins, index)
             if successor not in best or label < best[successor]:
                 best[successor] = label

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from railmend.railway.alone import planned_route
 from railmend.railway.layout import Journey, Layout
-from railmend.railway.steps import Kind, Step
+from railmend.railway.steps import DEPART, EXIT, OUTSIDE, RUN, Step
 
 
 def planned_routes(layout: Layout) -> Iterator[list[list[int]]]:
@@ -37,7 +37,7 @@ def planned_journeys(layout: Layout) -> list[Journey]:
         steps = (future.steps[index] for index in route)
         journey: Journey = []
         for step in steps:
-            if journey and (step.kind is Kind.EXIT or step.kind is Kind.OUTSIDE):
+            if journey and (step.kind is EXIT or step.kind is OUTSIDE):
                 time += journey[-1][1].duration
             time = max(time, step.earliest)
             journey.append((time, step))
@@ -47,8 +47,8 @@ def planned_journeys(layout: Layout) -> list[Journey]:
 
 def _planned(step: Step) -> float:
     call = step.trip.calls[step.call]
-    if step.kind is Kind.RUN:
+    if step.kind is RUN:
         return call.departure + step.share * (
             step.trip.calls[step.call + 1].arrival - call.departure
         )
-    return call.departure if step.kind is Kind.DEPART else call.arrival
+    return call.departure if step.kind is DEPART else call.arrival

@@ -17,7 +17,7 @@ from railmend.railway.line_run import LineRun, Regime, regimes
 from railmend.railway.network import Line, Track
 from railmend.railway.running import braking_loss
 from railmend.railway.settings import LEAST_COST
-from railmend.railway.steps import HOLD, PASS, STOP, Kind, Step, Steps
+from railmend.railway.steps import CANCEL, EXIT, HOLD, OUTSIDE, PASS, STOP, Kind, Step, Steps
 from railmend.railway.trips import Trip
 from railmend.railway.way import Surroundings
 from railmend.railway.workings import Turnround, Working
@@ -45,7 +45,7 @@ class _Builder:
 
     def build(self, working: Working) -> Steps:
         steps, trips = self._steps, working.trips
-        outside, standing = [steps.add(Step(Kind.OUTSIDE, trips[0], 0), ())], list[int]()
+        outside, standing = [steps.add(Step(OUTSIDE, trips[0], 0), ())], list[int]()
         branches: list[list[int]] = []  # for each trip, the steps from which it can be cancelled
         for number, trip in enumerate(trips):
             outside += self._cancellation(trips[:number], branches, back_at=trip)
@@ -58,12 +58,12 @@ class _Builder:
                     for c in (trip.calls[-1], turnround.after.calls[0])
                 )
                 away = Step(
-                    Kind.OUTSIDE, turnround.after, 0, (), max(0, turnround.min_time - at_platforms)
+                    OUTSIDE, turnround.after, 0, (), max(0, turnround.min_time - at_platforms)
                 )
                 standing, outside = [], [steps.add(away, standing)]
         for first in range(len(trips)):
             standing += self._cancel(trips[first:], branches[first])
-        steps.add(Step(Kind.EXIT, trips[-1], len(trips[-1].runs)), standing)
+        steps.add(Step(EXIT, trips[-1], len(trips[-1].runs)), standing)
         return steps
 
     def _cancellation(
@@ -79,7 +79,7 @@ class _Builder:
         prices = [trip.vehicle.cancel_cost for trip in trips]
         if None in prices or any(call.report for trip in trips for call in trip.calls):
             return []
-        step = Step(Kind.CANCEL, trips[0], 0, cancels=tuple(trips), is_off_plan=True)
+        step = Step(CANCEL, trips[0], 0, cancels=tuple(trips), is_off_plan=True)
         step.fixed_cost = sum(price or 0 for price in prices)
         return [self._steps.add(step, before)]
 
@@ -145,10 +145,8 @@ class _Builder:
         if call.stops:
             lead = lead if index else into.lead_from_stop
             release = out.release_from_stop if index <= last else out.release_on_stopping
-        tracks, use = self._around.fitting.tracks(trip, index), self._around.resources.track_use
-        return [(track, use(call.station, track, release, lead)) for track in tracks] or [
-            (None, ())
-        ]
+        tracks = self._around.fitting.tracks(trip, index)
+        return self._around.resources.standing(call.station, tracks, release, lead) or [(None, ())]
 
     def _at_station(self, kind: Kind, trip: Trip, index: int, approach: _Approach) -> Step:
         call, track = trip.calls[index], approach.track

@@ -9,7 +9,7 @@ from railmend.model.plan import Plan
 from railmend.railway.alone import Closed, unhindered_arrivals
 from railmend.railway.disturbances import Blockage
 from railmend.railway.railway import Railway
-from railmend.railway.steps import ARRIVALS, DEPARTURES, HOLD, RUN, Kind, Step, Steps
+from railmend.railway.steps import ARRIVALS, DEPART, DEPARTURES, HOLD, PASS, RUN, Step, Steps
 from railmend.railway.trips import RevisedCall, Trip
 from railmend.railway.workings import Connection, Working
 
@@ -84,8 +84,8 @@ class Layout:
 def _role(step: Step, steps: Steps) -> Role:
     if not all(trip.vehicle.passenger for trip in step.cancels):
         return Role.FREIGHT_CANCELLATION
-    if step.kind is Kind.PASS:
+    if step.kind is PASS:
         return Role.PASS
-    if step.kind is Kind.RUN and any(steps[s].track for s in step.successors):
+    if step.kind is RUN and any(steps[s].track for s in step.successors):
         return Role.STAND  # at a station's home signal
-    return Role.RUN if step.kind in (Kind.RUN, Kind.DEPART) else Role.STAND
+    return Role.RUN if step.kind in (RUN, DEPART) else Role.STAND

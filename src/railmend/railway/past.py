@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from railmend.railway.alone import Closed, planned_route
-from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step, Steps
+from railmend.railway.steps import ARRIVALS, DEPARTURES, STOP, Kind, Step, Steps
 from railmend.railway.trips import Call
 
 
@@ -72,7 +72,7 @@ def run_alone(steps: Steps, now: int, closed: Closed, held: Mapping[Call, int]) 
         elif (
             step.call == len(step.trip.runs) and (left := step.trip.calls[-1].departed) is not None
         ):
-            time, past.reported = min(time, left) if step.kind is Kind.STOP else time, position
+            time, past.reported = min(time, left) if step.kind is STOP else time, position
         times.append(time)
         ready, inside = time + step.duration, blockages
     _fit_to_reports(past)
@@ -105,4 +105,4 @@ def _is_news(past: Past, position: int) -> bool:
     if not past.reported or last.trip.calls[-1].departed is not None:
         return False
     kind = past.step(position).kind
-    return kind is Kind.STOP if last.kind in DEPARTURES else kind in DEPARTURES
+    return kind is STOP if last.kind in DEPARTURES else kind in DEPARTURES

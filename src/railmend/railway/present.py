@@ -7,7 +7,7 @@ from railmend.model.errors import InputError, quote
 from railmend.railway.alone import Closed
 from railmend.railway.past import Past, run_alone
 from railmend.railway.railway import Railway
-from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step, Steps
+from railmend.railway.steps import ARRIVALS, DEPART, DEPARTURES, HOLD, RUN, STOP, Step, Steps
 from railmend.railway.trips import Call
 
 _OVERDUE = 120  # a train so long without its next report gets a note
@@ -31,7 +31,7 @@ class Present:
         for past, count in unreported.items():
             if past.count == count and past.times[count] + _OVERDUE < now:
                 step = past.step(count)
-                what = "arrive at" if step.kind is Kind.STOP else "leave"
+                what = "arrive at" if step.kind is STOP else "leave"
                 self.notes.append(
                     f"{step.trip.name} could {what} {step.trip.calls[step.call].station.name} at "
                     f"{clock(past.times[count])}, but with no report of that it is taken not "
@@ -90,7 +90,7 @@ class Present:
     def _change_track(self, past: Past) -> bool:
         """Put a standing train whose track is not reported on a free one."""
         step = past.current
-        for index, other in enumerate(past.steps if step.kind in (Kind.STOP, Kind.HOLD) else ()):
+        for index, other in enumerate(past.steps if step.kind in (STOP, HOLD) else ()):
             same = (other.kind, other.trip, other.call) == (step.kind, step.trip, step.call)
             is_free = same and not any(use.resource in self._holders for use in other.uses)
             if is_free and past.steps.between(index):
@@ -106,7 +106,7 @@ class Present:
             if line.wrong_line or not line.directions[step.line_track - 1]:
                 return False
             place, undone = line.name, "left"
-        elif step.kind is Kind.STOP and not call.reported_track:
+        elif step.kind is STOP and not call.reported_track:
             place, undone = call.station.name, "reached"
         else:
             return False
@@ -169,7 +169,7 @@ class Present:
 
 
 def _is_passing_place(step: Step) -> bool:
-    if step.kind in (Kind.RUN, Kind.DEPART):
+    if step.kind in (RUN, DEPART):
         return len(step.trip.runs[step.call].line.directions) > 1
     return not step.uses or len(step.trip.calls[step.call].station.tracks) > 1
 

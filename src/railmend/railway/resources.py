@@ -41,7 +41,8 @@ class Resources:
         self._names: dict[Hashable, str] = {}
         self._blocks: dict[tuple[Line, int], list[str]] = {}
         self._shares: dict[Line, Sequence[float]] = {}
-        self._uses: dict[tuple[str | Track, int, int], tuple[ResourceUse]] = {}
+        self._uses: dict[tuple[str, int, int], tuple[ResourceUse]] = {}
+        self._standing: dict[Hashable, list[tuple[Track, tuple[ResourceUse, ...]]]] = {}
 
     def use(self, resource: str, release: int, lead: int = 0) -> tuple[ResourceUse, ...]:
         """One use. Equal ones are one object, which later stages then look at only once."""
@@ -49,13 +50,14 @@ class Resources:
             uses = self._uses[key] = (ResourceUse(*key),)
         return uses
 
-    def track_use(
-        self, station: Station, track: Track, release: int, lead: int
-    ) -> tuple[ResourceUse, ...]:
-        """Likewise, of a station track."""
-        if (uses := self._uses.get(key := (track, release, lead))) is None:
-            uses = self._uses[key] = (ResourceUse(self.track(station, track), release, lead),)
-        return uses
+    def standing(
+        self, station: Station, tracks: Sequence[Track], release: int, lead: int
+    ) -> list[tuple[Track, tuple[ResourceUse, ...]]]:
+        """Each of some station tracks with its use."""
+        if (found := self._standing.get(key := (release, lead, *tracks))) is None:
+            found = [(t, self.use(self.track(station, t), release, lead)) for t in tracks]
+            self._standing[key] = found
+        return found
 
     def track(self, station: Station, track: Track) -> str:
         """A station track."""

@@ -27,6 +27,7 @@ class Kind(Enum):
 
 # A member is slow to look up in its enum, and these are asked for at every step.
 STOP, HOLD, PASS, DEPART, RUN = Kind.STOP, Kind.HOLD, Kind.PASS, Kind.DEPART, Kind.RUN
+OUTSIDE, CANCEL, EXIT = Kind.OUTSIDE, Kind.CANCEL, Kind.EXIT
 ARRIVALS = (STOP, HOLD, PASS)
 DEPARTURES = (DEPART, PASS)
 
@@ -57,8 +58,7 @@ class Steps(list[Step]):
     def add(self, step: Step, after: Iterable[int]) -> int:
         """Append a step, and return its position."""
         index = len(self)
-        for before in after:
-            self[before].successors += (index,)
+        self.join(after, index)
         self.append(step)
         return index
 
@@ -81,7 +81,7 @@ class Steps(list[Step]):
         for index in leg if self[0].uses else ():
             for successor in self[index].successors:
                 kind = self[successor].kind
-                goes_on = kind is Kind.RUN or (kind is Kind.STOP and not self[0].line_track)
+                goes_on = kind is RUN or (kind is STOP and not self[0].line_track)
                 if goes_on and successor not in leg:
                     leg.append(successor)
         return leg

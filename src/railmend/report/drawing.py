@@ -12,7 +12,7 @@ from railmend.model.problem import Problem, train_name
 from railmend.railway.layout import Journey, Layout
 from railmend.railway.network import Station
 from railmend.railway.resources import Place
-from railmend.railway.steps import Kind
+from railmend.railway.steps import CANCEL, OUTSIDE, RUN
 from railmend.railway.trips import Trip
 from railmend.report.blocking import blocking_times
 from railmend.report.plain import place_of
@@ -131,16 +131,16 @@ class _Railway:
     def _add_journey(self, journey: Journey, paths: dict[Trip, Path]) -> None:
         for (time, step), (end, onward) in pairwise(journey):
             trip, points = step.trip, paths[step.trip].revised
-            if step.kind is Kind.RUN:
+            if step.kind is RUN:
                 ends = (
                     self._numbers[call.station] for call in trip.calls[step.call : step.call + 2]
                 )
                 start, stop = ends
                 points += (time, start, stop, round(step.share, 4))
-                reached = onward.share if onward.kind is Kind.RUN else 1
+                reached = onward.share if onward.kind is RUN else 1
                 if end - time > 1.5 * step.duration + 30:  # it stands at the signal
                     points += (time + step.duration, start, stop, round(reached, 4))
-            elif step.kind not in (Kind.OUTSIDE, Kind.CANCEL):
+            elif step.kind not in (OUTSIDE, CANCEL):
                 points += (time, *self._at(trip.calls[step.call].station), 0)
         for blocking in blocking_times((time, step.uses) for time, step in journey):
             place = self._places[blocking.resource]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from railmend.model.clock import clock, span
 from railmend.railway.layout import Journey, Layout
-from railmend.railway.steps import DEPARTURES, Kind, Step
+from railmend.railway.steps import DEPARTURES, HOLD, RUN, STOP, Step
 from railmend.railway.trips import Call, RevisedCall, Trip
 from railmend.report.account import Instruction
 from railmend.report.waits import Wait
@@ -91,7 +91,7 @@ def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
         trip, call = onward.trip, onward.trip.calls[onward.call]
         if step.line_track and lost < _LEAST_SLOWING:
             continue
-        if step.line_track and onward.kind is Kind.RUN:
+        if step.line_track and onward.kind is RUN:
             there = trip.calls[step.call + 1]
             if not any(places[use.resource].station is there.station for use in onward.uses):
                 way = f"from {call.station.name} to {there.station.name}"
@@ -122,7 +122,7 @@ def _holds_for_speed(layout: Layout, journeys: Sequence[Journey]) -> Iterator[Ti
 def _hold(since: int, trip: Trip, call: Call, step: Step, until: str) -> Timed:
     """The train is in `step`, at the call's station or before it."""
     here = call.station.name
-    if step.kind in (Kind.STOP, Kind.HOLD):
+    if step.kind in (STOP, HOLD):
         track = f", track {step.track.name}," if step.track else ""
         return _told(since, trip, here, "hold", f"hold {trip.name} at {here}{track} until {until}")
     where = f"hold {trip.name} outside" if step.line_track else f"do not bring {trip.name} into"

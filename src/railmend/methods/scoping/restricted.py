@@ -77,10 +77,8 @@ def _in_the_way(part: Subproblem, seconds: float) -> set[int] | None:
     tree = Tree(NativeProblem(part.problem).network, False)
     end = time.monotonic() + seconds
     effort = _PROBE_EFFORT + _PROBE_EFFORT_AN_OPERATION * operation_count(part.problem)
-    if (
-        probe(tree, len(part.trains), lambda: time.monotonic() >= end, effort)
-        is not Outcome.EXHAUSTED
-    ):
+    outcome = probe(tree, len(part.trains), lambda: time.monotonic() >= end, effort)
+    if outcome is not Outcome.EXHAUSTED:
         return None
     return {part.trains[train] for train in tree.suspects if train < len(part.trains)}
 
