@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 from plotly.subplots import make_subplots
 
 import railmend
-from railmend.lab.bench import read_references
+from railmend.lab.benchmark.bench import read_references
 from railmend.report.plots import COLOURS, SYMBOLS, figure_page
 
 METHODS = ("auto", "cpsat", "milp", "fcfs")

@@ -4,7 +4,7 @@ import sys
 import time
 
 from railmend import FlatlandPilot
-from railmend.lab.flatland import environment
+from railmend.flatland.generator import environment
 from railmend.model.plan import by_train
 
 

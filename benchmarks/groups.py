@@ -9,10 +9,11 @@ import time
 from pathlib import Path
 
 import railmend
-from railmend.methods import cpsat, proof
+from railmend.methods import cpsat
+from railmend.methods.auto import proof
 from railmend.methods.job import Findings, Job
-from railmend.methods.native import NativeProblem
-from railmend.methods.subproblem import Rest, Subproblem
+from railmend.methods.shared.kernel_tables import NativeProblem
+from railmend.methods.shared.subproblem import Rest, Subproblem
 
 
 def job_for(problem: railmend.Problem, start: railmend.Plan | None, seconds: float) -> Job:

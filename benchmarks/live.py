@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from railmend import Scenario
-from railmend.lab.day import Day, Traffic
-from railmend.lab.main_line import main_line
-from railmend.lab.network import network
+from railmend.lab.generators.main_line import main_line
+from railmend.lab.generators.network import network
+from railmend.lab.simulation.day import Day, Traffic
 from railmend.live.engine import Engine
 from railmend.live.events import read_events
 from railmend.live.settings import Settings

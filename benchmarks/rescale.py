@@ -16,7 +16,7 @@ import railmend
 from railmend import DelayCost, Operation, Problem, Train
 from railmend.formats.files import write_text
 from railmend.formats.tables import write_table
-from railmend.lab.bench import find_instances, read_references
+from railmend.lab.benchmark.bench import find_instances, read_references
 
 WEIGHTS = 100
 TIMES = 1000

@@ -11,7 +11,7 @@ import pytest
 import railmend
 from feeds import write_feed
 from railmend.cli import _COMMANDS
-from railmend.railway.scenario import COLUMNS
+from railmend.railway.tables.scenario import COLUMNS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

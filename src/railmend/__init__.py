@@ -3,8 +3,6 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from railmend.dispatch.outputs import write_plan, write_report
-from railmend.dispatch.revision import Revision, reschedule
 from railmend.formats import read, read_plan, write
 from railmend.formats.importing import apply_realtime, import_timetable
 from railmend.formats.scenario import read_scenario, write_scenario
@@ -15,19 +13,21 @@ from railmend.model.errors import InputError, RailmendError, RefusedError
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
 from railmend.model.result import Clash, Iteration, Passing, Progress, Result, Status
-from railmend.railway.compiler import to_problem
-from railmend.railway.scenario import Scenario
+from railmend.railway.compile.compiler import to_problem
+from railmend.railway.tables.scenario import Scenario
+from railmend.rescheduling.outputs import write_plan, write_report
+from railmend.rescheduling.revision import Revision, reschedule
 
 _LATER = {
     "Dispatcher": "live.dispatcher",
-    "FlatlandPilot": "dispatch.flatland",
-    "Remainder": "methods.malfunctions",
-    "after_malfunctions": "methods.malfunctions",
+    "FlatlandPilot": "flatland.pilot",
+    "Remainder": "methods.repair.malfunctions",
+    "after_malfunctions": "methods.repair.malfunctions",
 }
 if TYPE_CHECKING:
-    from railmend.dispatch.flatland import FlatlandPilot
+    from railmend.flatland.pilot import FlatlandPilot
     from railmend.live.dispatcher import Dispatcher
-    from railmend.methods.malfunctions import Remainder, after_malfunctions
+    from railmend.methods.repair.malfunctions import Remainder, after_malfunctions
 else:
 
     def __getattr__(name: str) -> object:

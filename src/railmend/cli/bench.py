@@ -16,10 +16,10 @@ from railmend.cli.terminal import (
     say_table,
 )
 from railmend.formats.files import require_writable
-from railmend.lab import bench
-from railmend.lab.bench import Run
-from railmend.lab.trial import Settings, run_trials
-from railmend.methods.executors import executor_for
+from railmend.lab.benchmark import bench
+from railmend.lab.benchmark.bench import Run
+from railmend.lab.benchmark.trial import Settings, run_trials
+from railmend.methods.shared.executors import executor_for
 from railmend.methods.solve import available_cores, check_limits
 from railmend.methods.table import find_method
 

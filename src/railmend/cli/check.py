@@ -19,8 +19,8 @@ from railmend.cli.terminal import (
 from railmend.formats import read_input
 from railmend.model.errors import InvalidPlanError, in_file
 from railmend.model.problem import shown_cost
-from railmend.railway.compiler import undisturbed_problem
-from railmend.railway.layout import Layout
+from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiler import undisturbed_problem
 from railmend.report.conflicts import find_conflicts
 
 _FAULTS_SHOWN = 50

@@ -14,7 +14,7 @@ from railmend.cli.terminal import (
 )
 from railmend.formats.files import require_writable, write_text
 from railmend.formats.tables import write_table
-from railmend.lab.comparison import COMPARISONS, compare
+from railmend.lab.benchmark.comparison import COMPARISONS, compare
 from railmend.methods.solve import check_limits
 from railmend.methods.table import find_method
 from railmend.model.errors import hint, quote

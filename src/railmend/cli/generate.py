@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 import railmend
 from railmend.cli.terminal import Exit, add_output, count, say
-from railmend.lab.main_line import main_line
-from railmend.lab.network import PAPER_TRAINS, network
+from railmend.lab.generators.main_line import main_line
+from railmend.lab.generators.network import PAPER_TRAINS, network
 
 # For each kind: its generator, and the flag for its size, with the default and the limit.
 _KINDS = {

@@ -28,8 +28,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Exit:
     """Train the learned scope, and test it on networks that it has not seen."""
     # `--help` loads this module too, and must not wait for these.
+    from railmend.lab.experiment.learning import learn
     from railmend.lab.experiment.record import FOLDER, read_record
-    from railmend.lab.learning import learn
 
     if not 0 < arguments.recall <= 1:
         raise InputError("--recall must be above 0, and 1 at most")

@@ -50,9 +50,9 @@ def run(arguments: Namespace) -> Exit:
             importlib.import_module(name)
         except ImportError:
             raise SettingError("the service needs more: pip install 'railmend[serve]'") from None
-    from railmend.lab.day import Day
-    from railmend.lab.demo import demo_driver
-    from railmend.live.service.desk import Desk
+    from railmend.lab.simulation.day import Day
+    from railmend.lab.simulation.demo import demo_driver
+    from railmend.live.service.event_queue import Desk
     from railmend.live.service.guards import is_loopback
     from railmend.live.service.journal import Journal
     from railmend.live.service.server import clock_driver, listen, serve

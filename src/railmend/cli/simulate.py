@@ -14,7 +14,7 @@ from railmend.cli.terminal import Exit, add_jobs, add_json, count, say, say_tabl
 from railmend.model.errors import in_file
 
 if TYPE_CHECKING:
-    from railmend.lab.closed_loop import Outcome
+    from railmend.lab.simulation.closed_loop import Outcome
 
 _COLUMNS = {
     "delay_s": ("delay s", ".1f"),
@@ -42,8 +42,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Exit:
     """Compare re-planning with simple rules, on days with random delays."""
     # `--help` loads this module too, and must not wait for these.
-    from railmend.lab.closed_loop import RULES, run_rules
-    from railmend.lab.jobs import workers
+    from railmend.lab.benchmark.jobs import workers
+    from railmend.lab.simulation.closed_loop import RULES, run_rules
 
     (scenario, settings), days = read_dispatching(arguments), []
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -28,21 +28,21 @@ from railmend.cli.terminal import (
     say,
     without_solver_output,
 )
-from railmend.dispatch.impossible import explain
-from railmend.dispatch.outputs import plan_form, write_explained
 from railmend.formats import read_input
 from railmend.formats.files import write_text
 from railmend.methods.solve import check_limits, verify_start
 from railmend.methods.table import find_method
 from railmend.model.errors import in_file
 from railmend.model.problem import operation_count
-from railmend.railway.layout import Layout
+from railmend.railway.compile.compiled_scenario import Layout
 from railmend.report.figures import scenario_name
+from railmend.report.no_plan import explain
+from railmend.rescheduling.outputs import plan_form, write_explained
 
 # Kept back from the time limit for each operation, to write the files.
 _WRITING_SECONDS = {"json": 3e-6, "csv": 3e-6, "pb": 3e-6, "xlsx": 6e-5, "html": 5e-6}
 _PLOTTING_SECONDS = 0.6
-_PLOTTED = ("decomposition", "rcg.coordination", "coordinator")
+_PLOTTED = ("decomposition", "zones.rcg.coordination", "zones.coordinator")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

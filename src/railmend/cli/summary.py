@@ -6,13 +6,13 @@ from typing import Any
 
 from railmend import Passing, Problem, Result, Revision, Status
 from railmend.cli.terminal import count, number, say, say_table
-from railmend.dispatch.revision import BASELINE_NAMES
 from railmend.model.clock import shown_span
 from railmend.model.problem import shown_cost
 from railmend.model.result import Times, disagreement
-from railmend.railway.layout import Layout
+from railmend.railway.compile.compiled_scenario import Layout
 from railmend.report.figures import baseline_text, cost_text, cost_unit, delay_text, train_count
 from railmend.report.plain import plain_account
+from railmend.rescheduling.revision import BASELINE_NAMES
 
 _MOST_DELAYED = 8
 _MOST_INSTRUCTIONS = 15

@@ -10,8 +10,8 @@ from railmend.formats.scenario import read_scenario
 from railmend.model.errors import InputError, in_file, quote
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.compiler import to_problem
-from railmend.railway.scenario import Scenario
+from railmend.railway.compile.compiler import to_problem
+from railmend.railway.tables.scenario import Scenario
 
 _IMPORT = "make a scenario of it with `railmend import`"
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from railmend.formats.archive import ZIP_MAGIC
 from railmend.formats.files import StrPath, read_bytes
+from railmend.formats.network_draft import draft_scenario
 from railmend.model.errors import InputError, in_file
-from railmend.railway.draft import draft_scenario
-from railmend.railway.scenario import Scenario
+from railmend.railway.tables.scenario import Scenario
 
 
 def import_timetable(

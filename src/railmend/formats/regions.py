@@ -6,7 +6,7 @@ from railmend.formats.files import StrPath, read_text, write_text
 from railmend.formats.tables import read_table, write_table
 from railmend.model.errors import InputError, in_file, quote
 from railmend.model.names import name_key
-from railmend.railway.scenario import require_known
+from railmend.railway.tables.scenario import require_known
 
 FORMAT_VERSION = 1
 _COLUMNS = ("place", "region", "format_version")

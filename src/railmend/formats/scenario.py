@@ -11,8 +11,8 @@ from pathlib import Path
 from railmend.formats.files import StrPath, read_bytes, read_text, write_bytes, write_folder
 from railmend.formats.tables import Cell, read_table, under_header, with_header, write_table
 from railmend.model.errors import InputError, in_file, quote
-from railmend.railway.cells import Row, column_name
-from railmend.railway.scenario import COLUMNS, FORMAT_VERSION, REQUIRED_COLUMNS, Scenario
+from railmend.railway.tables.cells import Row, column_name
+from railmend.railway.tables.scenario import COLUMNS, FORMAT_VERSION, REQUIRED_COLUMNS, Scenario
 
 SETTINGS_FILE = "settings.toml"
 

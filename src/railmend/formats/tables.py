@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import Row, column_name, nearest
+from railmend.railway.tables.cells import Row, column_name, nearest
 
 Cell = str | float | datetime.timedelta | None
 Records = Iterator[tuple[str, list[str]]]

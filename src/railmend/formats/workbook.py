@@ -16,7 +16,7 @@ from railmend.formats.archive import open_zip
 from railmend.formats.files import MAX_BYTES
 from railmend.formats.tables import MAX_COLUMNS, Cell
 from railmend.model.errors import InputError
-from railmend.railway.cells import cell_text
+from railmend.railway.tables.cells import cell_text
 
 MAX_ROWS = 2**20
 

@@ -164,7 +164,7 @@ class Tree:
         """The bounds set so far: a clock that repeats."""
 
 _Stairway = tuple[int, int, float, int, list[tuple[int, int]], list[tuple[int, int, int]]]
-"""The fields of `railmend.methods.rcg.chains.Stairway`."""
+"""The fields of `railmend.methods.zones.rcg.chains.Stairway`."""
 
 class Pricing:
     """Finds a train's cheapest stairways, for one thread at a time.

@@ -16,8 +16,8 @@ from railmend.model.clock import clock, span
 from railmend.model.errors import InputError
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem, shown_cost
-from railmend.railway.layout import Layout
-from railmend.railway.steps import DEPARTURES, RUN, Step
+from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.steps import DEPARTURES, RUN, Step
 from railmend.report.account import Account
 from railmend.report.drawing import draw
 from railmend.report.figures import cost_unit, scenario_name

@@ -10,9 +10,9 @@ from railmend.live.state import State, Told
 from railmend.live.world import World
 from railmend.model.clock import clock
 from railmend.model.errors import quote
-from railmend.railway.cells import DAY, Row
-from railmend.railway.steps import ARRIVALS, DEPARTURES, Kind, Step
-from railmend.railway.trips import Trip
+from railmend.railway.compile.steps import ARRIVALS, DEPARTURES, Kind, Step
+from railmend.railway.tables.cells import DAY, Row
+from railmend.railway.timetable.trips import Trip
 
 
 class Spot(NamedTuple):

@@ -11,7 +11,7 @@ from railmend.live.settings import Settings
 from railmend.model.errors import InputError, quote
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.scenario import Scenario
+from railmend.railway.tables.scenario import Scenario
 
 _REMEMBERED_IDS = 10_000
 

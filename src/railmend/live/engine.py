@@ -5,19 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from railmend.live.advice import View
+from railmend.live.event_handler import Taking
 from railmend.live.events import CHOICES, Event, read_event
+from railmend.live.initial_state import opening_state
 from railmend.live.movement import advance, make_room, with_overdue
-from railmend.live.opening import opening_state
 from railmend.live.planning import Policy, open_choices, replan
 from railmend.live.roster import roll
 from railmend.live.settings import Settings
 from railmend.live.state import State
-from railmend.live.taking import Taking
 from railmend.live.world import World
 from railmend.model.clock import clock
-from railmend.railway.layout import Layout
-from railmend.railway.scenario import Scenario
-from railmend.railway.settings import COST_SCALE
+from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.tables.scenario import Scenario
+from railmend.railway.tables.settings import COST_SCALE
 
 _CATCH_UP_SECONDS = 20
 _FIRST_PLAN_TIMES = 5  # the time limit

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import Row, nearest
-from railmend.railway.disturbances import KINDS as DISTURBANCES
-from railmend.railway.scenario import COLUMNS
+from railmend.railway.state.disturbances import KINDS as DISTURBANCES
+from railmend.railway.tables.cells import Row, nearest
+from railmend.railway.tables.scenario import COLUMNS
 
 MAX_TEXT = 200
 MAX_CALLS = 500

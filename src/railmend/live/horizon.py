@@ -11,12 +11,12 @@ from railmend.live.runs import Run
 from railmend.live.state import State
 from railmend.live.world import World, named
 from railmend.model.problem import Link, Problem, ResourceUse, Train, barred
-from railmend.railway.alone import Closed
-from railmend.railway.closing import Closing, last_releases
-from railmend.railway.layout import Future, Layout
+from railmend.railway.compile.alone import Closed
+from railmend.railway.compile.closing import Closing, last_releases
+from railmend.railway.compile.compiled_scenario import Future, Layout
+from railmend.railway.compile.steps import Steps
+from railmend.railway.compile.translation import assemble, begin_now, to_link, to_train
 from railmend.railway.railway import Railway
-from railmend.railway.steps import Steps
-from railmend.railway.translation import assemble, begin_now, to_link, to_train
 
 
 @dataclass(frozen=True)

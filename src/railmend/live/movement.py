@@ -16,7 +16,7 @@ from railmend.live.state import Seen, State
 from railmend.live.world import World
 from railmend.model.clock import clock
 from railmend.model.errors import RefusedError
-from railmend.railway.steps import ARRIVALS, CANCEL, DEPART, DEPARTURES, PASS, RUN, Step
+from railmend.railway.compile.steps import ARRIVALS, CANCEL, DEPART, DEPARTURES, PASS, RUN, Step
 
 _LOOK_AHEAD = 900  # no route is set earlier than this
 _OCCUPIED = 20  # against a track that is not reported, if another train is on it

@@ -4,19 +4,19 @@ import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from railmend.dispatch.impossible import explain
-from railmend.dispatch.revision import planned_plan
 from railmend.live.choices import Choice
 from railmend.live.horizon import horizon_of
 from railmend.live.runs import Move, Run
 from railmend.live.state import Gain, State
 from railmend.live.world import World
-from railmend.methods.clash import find_clash
-from railmend.methods.steady import Change, Steady
+from railmend.methods.repair.plan_stability import Change, Steady
+from railmend.methods.shared.clash import find_clash
 from railmend.model.checker import check
 from railmend.model.errors import RefusedError
 from railmend.model.plan import Plan
-from railmend.railway.layout import Layout
+from railmend.railway.compile.compiled_scenario import Layout
+from railmend.report.no_plan import explain
+from railmend.rescheduling.revision import planned_plan
 
 _MOVES_A_TRAIN = 40  # of the search, for each train that has lost time
 _MOVES_A_NEW_TRAIN = 200

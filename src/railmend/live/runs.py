@@ -11,7 +11,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from railmend.model.problem import Train
-from railmend.railway.steps import (
+from railmend.railway.compile.steps import (
     CANCEL,
     DEPART,
     EXIT,
@@ -23,7 +23,7 @@ from railmend.railway.steps import (
     Step,
     Steps,
 )
-from railmend.railway.workings import Working
+from railmend.railway.timetable.workings import Working
 
 Progress = tuple[int, int, int, float]
 """The trip's departure, the call, the phase and the share of the line. It grows along any route."""

@@ -8,7 +8,7 @@ from railmend.live.events import Event
 from railmend.live.runs import Run
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.trips import Trip
+from railmend.railway.timetable.trips import Trip
 
 
 class Told(NamedTuple):

@@ -9,17 +9,17 @@ from railmend.live.events import Event
 from railmend.live.runs import Graph
 from railmend.live.state import State, Told
 from railmend.model.errors import quote
-from railmend.railway.allocation import allocate
-from railmend.railway.cells import Row
-from railmend.railway.disturbances import Disturbances, span_of
-from railmend.railway.graph import build_graph
-from railmend.railway.names import Names
+from railmend.railway.compile.graph import build_graph
+from railmend.railway.compile.steps import CANCEL
 from railmend.railway.railway import Railway
-from railmend.railway.scenario import Scenario
-from railmend.railway.steps import CANCEL
-from railmend.railway.timetable import read_trips
-from railmend.railway.trips import Trip
-from railmend.railway.workings import Working, join_workings
+from railmend.railway.state.disturbances import Disturbances, span_of
+from railmend.railway.tables.cells import Row
+from railmend.railway.tables.names import Names
+from railmend.railway.tables.scenario import Scenario
+from railmend.railway.tables.timetable import read_trips
+from railmend.railway.timetable.allocation import allocate
+from railmend.railway.timetable.trips import Trip
+from railmend.railway.timetable.workings import Working, join_workings
 
 MAX_ADDED = 10_000
 

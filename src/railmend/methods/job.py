@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from railmend.kernel import Annealer
-from railmend.methods.executors import Executor, LocalExecutor
-from railmend.methods.native import NativeProblem
+from railmend.methods.shared.executors import Executor, LocalExecutor
+from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.model.checker import check
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 
-from railmend.methods.executors import executor_for
+from railmend.methods.auto.minimax import bound_alone
 from railmend.methods.job import Findings, Job
-from railmend.methods.minimax import bound_alone
-from railmend.methods.native import NativeProblem
+from railmend.methods.shared.executors import executor_for
+from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.table import Method, find_method
 from railmend.model.checker import check
 from railmend.model.errors import InputError, RailmendError, quote
@@ -79,7 +79,7 @@ def solve(
     )
     if result.status is Status.INFEASIBLE:
         # It solves parts of the problem, and so imports this module.
-        find_clash = importlib.import_module("railmend.methods.clash").find_clash
+        find_clash = importlib.import_module("railmend.methods.shared.clash").find_clash
         clash = find_clash(problem, started + time_limit, stop, is_proven=True)
         result = replace(result, clash=clash, seconds=time.monotonic() - started)
     return result

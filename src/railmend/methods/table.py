@@ -113,12 +113,12 @@ METHODS = (
     ),
     Method(
         "search",
-        "search",
+        "auto.search",
         "Removes and reinserts a few trains at a time, under simulated annealing.",
         (_HEAT,),
         counts_iterations=True,
     ),
-    Method("fcfs", "fcfs", "First come, first served, without deadlock: the baseline."),
+    Method("fcfs", "repair.fcfs", "First come, first served, without deadlock: the baseline."),
     Method(
         "amcc",
         "alternative.amcc",
@@ -153,14 +153,14 @@ METHODS = (
     *_combinations(),
     Method(
         "rcg",
-        "rcg",
+        "zones.rcg",
         "An integer program over blocking-time stairways on a time grid, by column generation.",
         _GRID,
         stands_alone=True,
     ),
     Method(
         "rcg-subgradient",
-        "rcg.coordination",
+        "zones.rcg.coordination",
         "rcg in each zone, with prices on the differences at portals.",
         (_ZONES, Option("step", 0.1, 0, 1000, "the price of a minute's difference"), *_GRID),
         counts_iterations=True,
@@ -169,7 +169,7 @@ METHODS = (
     ),
     Method(
         "rcg-negotiation",
-        "rcg.coordination",
+        "zones.rcg.coordination",
         "rcg in each zone, drawn towards a compromise at portals.",
         (
             _ZONES,
@@ -183,7 +183,7 @@ METHODS = (
     ),
     Method(
         "coordinator",
-        "coordinator",
+        "zones.coordinator",
         "Orders and sections at borders from above; all else by each area's dispatcher.",
         (_ZONES, Choice("backend", ("auto", "milp", "cpsat"), "what solves the areas")),
         counts_iterations=True,

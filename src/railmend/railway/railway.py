@@ -1,16 +1,16 @@
 """A scenario with its names looked up: the undisturbed railway and timetable."""
 
-from railmend.railway.allocation import allocate, passages
-from railmend.railway.fitting import Fitting
-from railmend.railway.network import Network
-from railmend.railway.resources import Resources
-from railmend.railway.scenario import Scenario
-from railmend.railway.settings import read_settings
-from railmend.railway.throats import Throats
-from railmend.railway.timetable import read_trips
-from railmend.railway.way import Surroundings
-from railmend.railway.workings import join_workings, read_connections, read_turnrounds
-from railmend.railway.zones import read_zones
+from railmend.railway.infrastructure.directed_track import Surroundings
+from railmend.railway.infrastructure.network import Network
+from railmend.railway.infrastructure.resources import Resources
+from railmend.railway.infrastructure.throats import Throats
+from railmend.railway.tables.scenario import Scenario
+from railmend.railway.tables.settings import read_settings
+from railmend.railway.tables.timetable import read_trips
+from railmend.railway.tables.zones import read_zones
+from railmend.railway.timetable.allocation import allocate, passages
+from railmend.railway.timetable.fitting import Fitting
+from railmend.railway.timetable.workings import join_workings, read_connections, read_turnrounds
 
 
 class Railway:

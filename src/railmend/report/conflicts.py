@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import TypedDict
 
 from railmend.model.clock import clock, span
-from railmend.railway.as_planned import planned_journeys
-from railmend.railway.layout import Layout
-from railmend.railway.resources import Place
-from railmend.railway.steps import Step
-from railmend.railway.trips import Trip
+from railmend.railway.compile.as_planned import planned_journeys
+from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.steps import Step
+from railmend.railway.infrastructure.resources import Place
+from railmend.railway.timetable.trips import Trip
 from railmend.report.blocking import blocking_times
 
 # In a heap of trains on one section, each is named with so many of those behind it.

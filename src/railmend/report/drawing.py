@@ -9,11 +9,11 @@ from itertools import pairwise
 
 from railmend.model.plan import Plan, by_train
 from railmend.model.problem import Problem, train_name
-from railmend.railway.layout import Journey, Layout
-from railmend.railway.network import Station
-from railmend.railway.resources import Place
-from railmend.railway.steps import CANCEL, OUTSIDE, RUN
-from railmend.railway.trips import Trip
+from railmend.railway.compile.compiled_scenario import Journey, Layout
+from railmend.railway.compile.steps import CANCEL, OUTSIDE, RUN
+from railmend.railway.infrastructure.network import Station
+from railmend.railway.infrastructure.resources import Place
+from railmend.railway.timetable.trips import Trip
 from railmend.report.blocking import blocking_times
 from railmend.report.plain import place_of
 

@@ -2,7 +2,7 @@
 
 from railmend.model.clock import shown_span
 from railmend.model.problem import Problem, shown_cost
-from railmend.railway.layout import Layout
+from railmend.railway.compile.compiled_scenario import Layout
 
 
 def train_count(problem: Problem) -> int:

@@ -5,9 +5,9 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from railmend.model.clock import clock, span
-from railmend.railway.layout import Journey, Layout
-from railmend.railway.steps import DEPARTURES, HOLD, RUN, STOP, Step
-from railmend.railway.trips import Call, RevisedCall, Trip
+from railmend.railway.compile.compiled_scenario import Journey, Layout
+from railmend.railway.compile.steps import DEPARTURES, HOLD, RUN, STOP, Step
+from railmend.railway.timetable.trips import Call, RevisedCall, Trip
 from railmend.report.account import Instruction
 from railmend.report.waits import Wait
 

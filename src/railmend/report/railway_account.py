@@ -7,8 +7,8 @@ from railmend.model.checker import check
 from railmend.model.clock import clock
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.layout import Future, Layout
-from railmend.railway.trips import RevisedCall, Trip
+from railmend.railway.compile.compiled_scenario import Future, Layout
+from railmend.railway.timetable.trips import RevisedCall, Trip
 from railmend.report.account import Account, Delay, split_delay
 from railmend.report.instructions import Timed, cause_of, write_instructions
 from railmend.report.plain import plain_account

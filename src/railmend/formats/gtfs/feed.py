@@ -10,7 +10,7 @@ from railmend.formats.archive import open_zip
 from railmend.formats.files import decode_text, read_bytes
 from railmend.formats.tables import read_table
 from railmend.model.errors import InputError, in_file, quote
-from railmend.railway.cells import Row
+from railmend.railway.tables.cells import Row
 
 MAX_FEED_BYTES = 2**30
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from google.transit import gtfs_realtime_pb2 as pb
 
 from railmend.model.clock import clock
-from railmend.railway.settings import Settings
-from railmend.railway.trips import RevisedCall, Trip
+from railmend.railway.tables.settings import Settings
+from railmend.railway.timetable.trips import RevisedCall, Trip
 
 
 def encode_feed(

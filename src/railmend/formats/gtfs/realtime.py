@@ -9,15 +9,15 @@ from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
 from google.transit import gtfs_realtime_pb2 as pb
 
+from railmend.formats.network_draft import Cells, some
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import DAY, Row
-from railmend.railway.draft import Cells, some
-from railmend.railway.network import Network, Station
-from railmend.railway.scenario import Scenario
-from railmend.railway.settings import read_settings
-from railmend.railway.timetable import read_trips
-from railmend.railway.trips import Trip
+from railmend.railway.infrastructure.network import Network, Station
+from railmend.railway.tables.cells import DAY, Row
+from railmend.railway.tables.scenario import Scenario
+from railmend.railway.tables.settings import read_settings
+from railmend.railway.tables.timetable import read_trips
+from railmend.railway.timetable.trips import Trip
 
 _RELATIONSHIP_FIELD = 4
 _DELETED = 7  # newer than the bindings

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from math import asin, cos, inf, radians, sin, sqrt
 
 from railmend.formats.gtfs.feed import Feed
+from railmend.formats.network_draft import UniqueNames
 from railmend.model.errors import quote
 from railmend.model.names import name_key
-from railmend.railway.cells import Row
-from railmend.railway.draft import UniqueNames
+from railmend.railway.tables.cells import Row
 
 _EARTH_KM = 6371
 _SAME_STATION_KM = 0.4

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from railmend.formats.gtfs.feed import Calendar, Feed
 from railmend.formats.gtfs.stations import Stations, Stop, kilometres, skipped_stations
+from railmend.formats.network_draft import MENDED, Cells, Forward, Import, UniqueNames
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import Row
-from railmend.railway.draft import MENDED, Cells, Forward, Import, UniqueNames
+from railmend.railway.tables.cells import Row
 
 MAX_CALLS = 1_000_000
 

@@ -9,7 +9,7 @@ from defusedxml.ElementTree import fromstring
 
 from railmend.formats.files import decode_text
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import Row
+from railmend.railway.tables.cells import Row
 
 
 def parse(data: bytes) -> Element:

@@ -8,12 +8,12 @@ from itertools import pairwise
 from statistics import median
 from xml.etree.ElementTree import Element
 
+from railmend.formats.network_draft import MENDED, Cells, Forward, Import, UniqueNames
 from railmend.formats.railml.days import Days
 from railmend.formats.railml.document import attributes, by_id, in_order, is_set, number, parse
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import DAY, Row
-from railmend.railway.draft import MENDED, Cells, Forward, Import, UniqueNames
+from railmend.railway.tables.cells import DAY, Row
 
 MAX_CALLS = 1_000_000
 

@@ -7,7 +7,7 @@ import msgspec
 
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
-from railmend.railway.cells import iso_duration
+from railmend.railway.tables.cells import iso_duration
 
 UNITS_PER_SECOND = 1000
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from railmend.methods.situation import Situation
-from railmend.methods.subproblem import Rest, Subproblem
+from railmend.methods.repair.situation import Situation
+from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.model.checker import check
 from railmend.model.plan import Plan, by_train
 from railmend.model.problem import Problem, Train, barred

@@ -11,10 +11,10 @@ from typing import Any
 from railmend.formats.agenda import Agenda
 from railmend.formats.files import read_bytes
 from railmend.formats.scope_model import read_scope_model
+from railmend.lab.benchmark.jobs import workers
 from railmend.lab.experiment.record import FOLDER, Record, read_record, write_record
 from railmend.lab.experiment.runs import Experiment, run_experiment
 from railmend.lab.experiment.schedules import has_schedule, make_schedule
-from railmend.lab.jobs import workers
 from railmend.methods.scoping.scopes import shipped_model
 from railmend.model.errors import InputError, in_file
 

@@ -11,11 +11,11 @@ from railmend.formats.scope_model import read_scope_model
 from railmend.lab.experiment.oracles import changed_trains, least_changed, perfect_problem
 from railmend.lab.experiment.record import FORMAT, VERSION, Record, ScopeRun
 from railmend.lab.experiment.schedules import read_schedule
-from railmend.methods.malfunctions import Remainder, after_malfunctions
+from railmend.methods.repair.malfunctions import Remainder, after_malfunctions
+from railmend.methods.repair.situation import Situation
 from railmend.methods.scoping.features import features_of
 from railmend.methods.scoping.restricted import rounds
 from railmend.methods.scoping.scopes import predict, shipped_model
-from railmend.methods.situation import Situation
 from railmend.methods.solve import solve_unexplained
 from railmend.methods.table import find_method
 from railmend.model.plan import Plan, by_train

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from railmend.flatland.generator import environment
+from railmend.flatland.problem import read_environment
 from railmend.formats import own, read
 from railmend.formats.files import read_text, write_text
-from railmend.formats.flatland import read_environment
-from railmend.lab.flatland import environment
 from railmend.methods.solve import solve
 from railmend.model.checker import check
 from railmend.model.errors import RailmendError, in_file

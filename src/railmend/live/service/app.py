@@ -20,7 +20,7 @@ from railmend.formats.json_text import parse
 from railmend.live.advice import View
 from railmend.live.events import Event, read_events
 from railmend.live.service import feeds, schemas
-from railmend.live.service.desk import BusyError, Desk
+from railmend.live.service.event_queue import BusyError, Desk
 from railmend.live.service.guards import Guards, problem
 from railmend.live.service.journal import PENDING, REFUSED, JournalError
 from railmend.live.service.schemas import answers

@@ -9,7 +9,7 @@ from railmend.formats.gtfs.forecast import encode_feed
 from railmend.formats.gtfs.realtime import Updates, parse_feed
 from railmend.live.advice import View
 from railmend.live.events import Event, read_events
-from railmend.railway.scenario import Scenario
+from railmend.railway.tables.scenario import Scenario
 
 
 def events_in(

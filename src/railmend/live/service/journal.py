@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from railmend.live.events import Event, read_event
 from railmend.model.errors import InputError, SettingError
-from railmend.railway.cells import Row
-from railmend.railway.scenario import COLUMNS, Scenario, rows_of
+from railmend.railway.tables.cells import Row
+from railmend.railway.tables.scenario import COLUMNS, Scenario, rows_of
 
 VERSION = 1
 PENDING, APPLIED, REFUSED = "pending", "applied", "refused"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from railmend.live.events import FIELDS, ID_PATTERN, MAX_CALLS, MAX_TEXT
-from railmend.railway.scenario import COLUMNS
+from railmend.railway.tables.scenario import COLUMNS
 
 MAX_EVENTS = 5000  # in one request
 Schema = dict[str, Any]

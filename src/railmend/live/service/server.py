@@ -10,7 +10,7 @@ import uvicorn
 
 from railmend.live.events import read_event
 from railmend.live.service.app import make_app
-from railmend.live.service.desk import Desk
+from railmend.live.service.event_queue import Desk
 from railmend.model.clock import clock
 from railmend.model.errors import RailmendError, SettingError, quote
 

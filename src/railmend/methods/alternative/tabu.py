@@ -14,7 +14,7 @@ from railmend.methods.alternative.routes import (
     way_round,
 )
 from railmend.methods.job import Job
-from railmend.methods.windows import Key
+from railmend.methods.shared.windows import Key
 
 # Nodes for a truncated tree: so many, and a multiple of what the last whole dive took.
 _LEAST_NODES = 100

@@ -11,10 +11,10 @@ from itertools import islice
 
 from ortools.sat.python import cp_model
 
-from railmend.methods.claims import overlapping_claims
 from railmend.methods.cpsat.model import Model
 from railmend.methods.job import AbandonedError, Job
-from railmend.methods.windows import Windows, budgets_under, start_windows
+from railmend.methods.shared.claims import overlapping_claims
+from railmend.methods.shared.windows import Windows, budgets_under, start_windows
 from railmend.model.checker import check
 from railmend.model.errors import InputError
 from railmend.model.problem import operation_count

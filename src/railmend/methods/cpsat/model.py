@@ -11,9 +11,9 @@ from itertools import pairwise, product
 
 from ortools.sat.python import cp_model
 
-from railmend.methods.claims import claims_by_resource, overlapping_claims
 from railmend.methods.job import AbandonedError
-from railmend.methods.windows import Key, Windows, certain_operations
+from railmend.methods.shared.claims import claims_by_resource, overlapping_claims
+from railmend.methods.shared.windows import Key, Windows, certain_operations
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Operation, Problem
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from railmend.methods.decomposition.course import Course
 from railmend.methods.decomposition.penalties import Limit, Penalty, Rival, Task, solve_task
-from railmend.methods.windows import start_windows
+from railmend.methods.shared.windows import start_windows
 from railmend.model.problem import Link, ends_of
 
 MOST_ITERATIONS = 50

@@ -11,8 +11,8 @@ from railmend.methods.decomposition.changes import Changes
 from railmend.methods.decomposition.draft import Draft, Routes
 from railmend.methods.decomposition.legs import Cut
 from railmend.methods.job import Job
-from railmend.methods.subproblem import Rest, Subproblem
-from railmend.methods.windows import Key
+from railmend.methods.shared.subproblem import Rest, Subproblem
+from railmend.methods.shared.windows import Key
 from railmend.model.checker import check
 from railmend.model.plan import Event, Plan, routes_of
 from railmend.model.problem import DelayCost, operation_count

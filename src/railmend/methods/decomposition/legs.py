@@ -11,9 +11,9 @@ from itertools import combinations, product
 
 from msgspec import structs
 
-from railmend.methods.forecast import Forecast
-from railmend.methods.stretches import stretches
-from railmend.methods.windows import Key, start_windows
+from railmend.methods.shared.forecast import Forecast
+from railmend.methods.shared.stretches import stretches
+from railmend.methods.shared.windows import Key, start_windows
 from railmend.model.plan import Event
 from railmend.model.problem import DelayCost, Link, Operation, Problem, Train, sharing_link
 

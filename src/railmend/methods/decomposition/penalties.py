@@ -15,9 +15,9 @@ from msgspec import structs
 
 from railmend.methods.decomposition.course import routes_by_leg
 from railmend.methods.decomposition.draft import Routes
+from railmend.methods.shared.subproblem import Rest, Subproblem
+from railmend.methods.shared.windows import Key
 from railmend.methods.solve import solve_unexplained
-from railmend.methods.subproblem import Rest, Subproblem
-from railmend.methods.windows import Key
 from railmend.model.errors import InputError
 from railmend.model.plan import Plan
 from railmend.model.problem import DelayCost, Link, Operation, Problem, ResourceUse, Train

@@ -13,7 +13,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from railmend.methods.decomposition.sections import Sections, sections_of
-from railmend.methods.forecast import Forecast
+from railmend.methods.shared.forecast import Forecast
 from railmend.model.errors import SettingError, quote
 from railmend.model.names import name_key
 from railmend.model.problem import Problem
@@ -187,7 +187,7 @@ def _solve_program(
     sections: Sections, nodes: Assignment, count: int, zeta: float, to_beat: float, seconds: float
 ) -> Assignment | None:
     """With a binary for each node and region, which is tighter than (2b) to (2d) and equivalent."""
-    program = importlib.import_module("railmend.methods.linear").Program()
+    program = importlib.import_module("railmend.methods.shared.linear").Program()
     sizes: Counter[int] = Counter()
     traffic: Counter[tuple[int, int]] = Counter()
     for unit, node in nodes.items():

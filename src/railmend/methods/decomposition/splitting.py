@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 from railmend.methods.decomposition.legs import Cut, Label
 from railmend.methods.decomposition.regions import partition
-from railmend.methods.forecast import Forecast
 from railmend.methods.job import Job
-from railmend.methods.subproblem import Rest, Subproblem
+from railmend.methods.shared.forecast import Forecast
+from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.model.plan import Event
 from railmend.model.problem import Problem
 

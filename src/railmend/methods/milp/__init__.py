@@ -13,8 +13,8 @@ from railmend.methods.job import AbandonedError, Job
 from railmend.methods.milp.conflicts import Conflicts
 from railmend.methods.milp.model import Model, Order
 from railmend.methods.milp.selection import Selection
-from railmend.methods.native import closures_as_trains
-from railmend.methods.windows import budgets_under, start_windows
+from railmend.methods.shared.kernel_tables import closures_as_trains
+from railmend.methods.shared.windows import budgets_under, start_windows
 from railmend.model.checker import check
 from railmend.model.plan import routes_of
 from railmend.model.problem import operation_count

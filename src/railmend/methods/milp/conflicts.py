@@ -4,8 +4,8 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection
 
-from railmend.methods.claims import claims_by_resource
-from railmend.methods.windows import Key, Windows
+from railmend.methods.shared.claims import claims_by_resource
+from railmend.methods.shared.windows import Key, Windows
 from railmend.model.problem import Problem, sharing_trains
 
 Pair = tuple[Key, Key]

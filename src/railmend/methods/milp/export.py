@@ -1,11 +1,11 @@
 """The whole model, for other solvers."""
 
-from railmend.methods.claims import overlapping_claims
 from railmend.methods.milp.conflicts import Conflicts
 from railmend.methods.milp.model import Model
-from railmend.methods.native import NativeProblem, closures_as_trains
+from railmend.methods.shared.claims import overlapping_claims
+from railmend.methods.shared.kernel_tables import NativeProblem, closures_as_trains
+from railmend.methods.shared.windows import budgets_under, start_windows
 from railmend.methods.solve import solve
-from railmend.methods.windows import budgets_under, start_windows
 from railmend.model.errors import InputError
 from railmend.model.problem import Problem
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from msgspec import structs
 
 from railmend.methods.job import AbandonedError
-from railmend.methods.linear import Program
-from railmend.methods.windows import Key, Window, Windows, certain_operations
+from railmend.methods.shared.linear import Program
+from railmend.methods.shared.windows import Key, Window, Windows, certain_operations
 from railmend.model.problem import Operation, Problem
 
 Point = tuple[int, tuple[int, ...]]

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
-from railmend.methods.claims import overlapping_claims
 from railmend.methods.milp.model import Arc, Model, Order, Point
-from railmend.methods.windows import Key, Window
+from railmend.methods.shared.claims import overlapping_claims
+from railmend.methods.shared.windows import Key, Window
 from railmend.model.plan import Event, Plan
 
 

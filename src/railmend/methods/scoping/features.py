@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from statistics import fmean
 
-from railmend.methods.situation import Situation
+from railmend.methods.repair.situation import Situation
 from railmend.model.plan import by_train
 
 _FAR = 10  # for what never happens

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from railmend.kernel import Outcome, Tree
-from railmend.methods.native import NativeProblem
-from railmend.methods.probe import probe
-from railmend.methods.situation import Situation
+from railmend.methods.repair.situation import Situation
+from railmend.methods.shared.kernel_tables import NativeProblem
+from railmend.methods.shared.probe import probe
+from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.methods.solve import solve_unexplained
-from railmend.methods.subproblem import Rest, Subproblem
 from railmend.model.checker import check
 from railmend.model.plan import Plan, by_train
 from railmend.model.problem import Problem, operation_count

@@ -6,8 +6,8 @@ from importlib import resources
 
 import msgspec
 
+from railmend.methods.repair.situation import Situation
 from railmend.methods.scoping.features import features_of
-from railmend.methods.situation import Situation
 from railmend.model.scope_model import ScopeModel, probability
 
 

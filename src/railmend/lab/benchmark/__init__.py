@@ -1,0 +1,1 @@
+"""Measured solves, and tables that compare methods."""

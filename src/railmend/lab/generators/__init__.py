@@ -1,0 +1,1 @@
+"""Generated scenarios, of any size."""

@@ -1,0 +1,29 @@
+"""The five-zone example under random delays. Its shape is that of Toletti et al.'s test network."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib import resources
+
+from railmend.formats.scenario import read_scenario
+from railmend.railway.railway import Railway
+from railmend.railway.tables.scenario import Scenario
+
+_LATE_SHARE = 0.4
+_MEAN_LATE_MINUTES = 4
+
+
+def five_zones(seed: int) -> Scenario:
+    """The example as it is shipped has the delays of seed 0."""
+    scenario = read_scenario(str(resources.files("railmend") / "examples" / "five_zones"))
+    return replace(scenario, disturbances=list(delays(scenario, seed)))
+
+
+def delays(scenario: Scenario, seed: int) -> Iterator[dict[str, object]]:
+    """Trains start late, or break down if they are running already."""
+    draw, railway = random.Random(seed), Railway(scenario)
+    trips, now = list(railway.trips), railway.settings.row.time("now") or 0
+    for trip in draw.sample(trips, round(_LATE_SHARE * len(trips))):
+        minutes = round(1 + draw.expovariate(1 / _MEAN_LATE_MINUTES))
+        kind = "late_start" if trip.calls[0].departure > now else "breakdown"
+        yield {"kind": kind, "train": trip.name, "minutes": minutes}

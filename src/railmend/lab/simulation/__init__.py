@@ -1,0 +1,1 @@
+"""A simulated day on which trains follow a dispatcher's plans."""

@@ -1,0 +1,256 @@
+"""Between requests and the engine: events are checked and journalled at once, and planned apart."""
+
+import threading
+import time
+import uuid
+from collections import OrderedDict, deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from railmend.live.engine import Engine
+from railmend.live.events import CHOICES, WORKS, Event
+from railmend.live.initial_state import opening_state
+from railmend.live.saving import read_checkpoint, restore, save
+from railmend.live.service.journal import APPLIED, PENDING, REFUSED, Journal, JournalError, body_of
+from railmend.live.service.metrics import Metrics
+from railmend.live.settings import Settings
+from railmend.live.state import State
+from railmend.model.errors import InputError, RailmendError, RefusedError, quote
+from railmend.model.names import name_key
+from railmend.railway.tables.scenario import Scenario
+
+MAX_WAITING = 50_000  # events
+MAX_WAITING_TRIALS = 8
+_KEPT_TRIALS = 100
+_LARGEST_BATCH = 5000
+_CHECKPOINT_SECONDS = 5
+_BEHIND_SECONDS = 5  # after which a plan is stale: if an event waits, and if no report comes
+_SILENT_SECONDS = 120
+
+
+class BusyError(RailmendError):
+    """Too much is waiting."""
+
+
+class _Waiting(NamedTuple):
+    number: int
+    event: Event
+    since: float
+
+
+class Desk:
+    """Any thread may call it. It resumes from its journal before it returns."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, journal: Journal) -> None:
+        self.journal, self.metrics = journal, Metrics()
+        self._done, saved = journal.checkpoint()
+        if (
+            state := read_checkpoint(saved)
+        ) is None:  # it only saves time: the events are all there
+            self._done = 0
+        self.engine = Engine(
+            scenario, settings, partial(restore, state) if state else opening_state
+        )
+        self._wake = threading.Condition()
+        self._submitting = threading.Lock()
+        self._waiting: deque[_Waiting] = deque()
+        self._trials: OrderedDict[str, dict[str, Any]] = OrderedDict()
+        self._untried: deque[tuple[str, Sequence[Event]]] = deque()
+        self._heard = self._saved = time.monotonic()
+        self._faults: dict[str, str] = {}  # by the train whose report was refused, or else ""
+        self._unsettled: list[tuple[str, str, int]] = []
+        self._is_closed = self._has_reports = False
+        self._ahead = self.engine.state
+        while entries := journal.after(self._done, _LARGEST_BATCH):
+            self._work(
+                [_Waiting(e.number, journal.event(e), 0) for e in entries if e.status != REFUSED]
+            )
+            self._done = entries[-1].number
+        self._thread = threading.Thread(target=self._serve, name="railmend", daemon=True)
+        self._thread.start()
+
+    def submit(
+        self, events: Sequence[Event], *, is_lenient: bool = False, is_own: bool = False
+    ) -> list[str]:
+        """Check and journal all or none. A lenient call leaves out bad ones, and says why.
+
+        The service's own clock is no sign of life from a railway that has been reporting.
+        """
+        with self._submitting:
+            if len(self._waiting) + len(events) > MAX_WAITING:
+                raise BusyError(f"more than {MAX_WAITING:,} events would be waiting")
+            state, causes = self._ahead if self._waiting else self.engine.state, []
+            new: dict[str, Event] = {}
+            for event in events:
+                try:
+                    if self._is_new(event, new):
+                        state, new[event.id] = self._checked(state, event), event
+                except InputError as error:
+                    if not is_lenient:
+                        raise
+                    causes.append(str(error))
+            numbers, now = self.journal.append(new.values()), time.monotonic()
+            with self._wake:
+                self._waiting += (
+                    _Waiting(*each, now) for each in zip(numbers, new.values(), strict=True)
+                )
+                self._ahead = state
+                self._wake.notify_all()
+        kinds = {event.kind for event in events}
+        self._has_reports |= "position" in kinds
+        if kinds & {"clock", "position"} and not (is_own and self._has_reports):
+            self._heard = now
+        return causes
+
+    def _is_new(self, event: Event, new: dict[str, Event]) -> bool:
+        entry = self.journal.find(event.id)
+        known = body_of(new[event.id]) if event.id in new else entry and entry.body
+        if known not in (None, body_of(event)):
+            raise RefusedError(f"the id {quote(event.id)} is that of another event")
+        return known is None
+
+    def _checked(self, state: State, event: Event) -> State:
+        """With only as much of its effect as the checks of later events need."""
+        now = self.engine.taking.check(state, event)
+        if event.kind in ("lift", "release") and not self._waiting and state is self.engine.state:
+            self.engine.taking.require_in_force(state, event)
+        if event.kind == "add_train":
+            trip = self.engine.world.new_trip(state, event)
+            return replace(state, added={**state.added, trip.name: (event, trip)})
+        return state if event.kind in ("lift", "release") else replace(state, now=now)
+
+    def outcome(self, name: str) -> dict[str, str] | None:
+        """Of an event."""
+        entry = self.journal.find(name)
+        return {"id": name, "status": entry.status, "cause": entry.cause} if entry else None
+
+    def watch(self) -> Callable[[], bool]:
+        """A test for whether all that has been submitted so far is settled."""
+        with self._wake:
+            last = self._waiting[-1].number if self._waiting else 0
+        return lambda: self._done >= last
+
+    def wait(self, seconds: float) -> bool:
+        """Until that is so. False if it is not."""
+        with self._wake:
+            return self._wake.wait_for(self.watch(), seconds)
+
+    def start_trial(self, events: Sequence[Event]) -> str:
+        """Ask what these would cost. Returns an id for `trial`."""
+        state = self.engine.state
+        for event in events:
+            state = self._checked(state, event)
+        with self._wake:
+            if len(self._untried) >= MAX_WAITING_TRIALS:
+                raise BusyError(f"{MAX_WAITING_TRIALS} trials are waiting")
+            name = uuid.uuid4().hex
+            self._trials[name] = {"id": name, "status": PENDING, "cause": ""}
+            if len(self._trials) > _KEPT_TRIALS:
+                self._trials.popitem(last=False)
+            self._untried.append((name, events))
+            self._wake.notify_all()
+        return name
+
+    def trial(self, name: str) -> dict[str, Any] | None:
+        """One of the last 100."""
+        return self._trials.get(name)
+
+    def health(self) -> dict[str, Any]:
+        """Whether the plan can be relied on."""
+        with self._wake:
+            now, count = time.monotonic(), len(self._waiting)
+            behind = now - self._waiting[0].since if count else 0
+        cause = next(iter(list(self._faults.values())), "")
+        if behind > _BEHIND_SECONDS:
+            cause = cause or f"an event has waited for {behind:.0f} s"
+        elif now - self._heard > _SILENT_SECONDS:
+            cause = cause or f"no position or time has come for {(now - self._heard) / 60:.0f} min"
+        return {
+            "stale": bool(cause),
+            "cause": cause,
+            "waiting": count,
+            "version": self.engine.state.version,
+        }
+
+    def close(self) -> None:
+        """What is still waiting is in the journal."""
+        with self._wake:
+            self._is_closed = True
+            self._wake.notify_all()
+        self._thread.join(_BEHIND_SECONDS)
+        self.journal.close()
+
+    def _serve(self) -> None:
+        while True:
+            with self._wake:
+                self._wake.wait_for(lambda: self._waiting or self._untried or self._is_closed)
+                if self._is_closed:
+                    return
+                batch = list(self._waiting)[:_LARGEST_BATCH]
+                trial = self._untried.popleft() if self._untried else None
+            try:
+                self._work(batch)
+            except JournalError as error:
+                self._faults[""] = str(error)
+            with self._wake:
+                for _ in batch:
+                    self._done = self._waiting.popleft().number
+                self._wake.notify_all()
+            if trial:
+                self._try(*trial)
+
+    def _work(self, batch: Sequence[_Waiting]) -> None:
+        if not batch:
+            return
+        self._faults.pop("", None)
+        self._unsettled += (outcomes := self._applied(batch))
+        self.journal.settle(self._unsettled)
+        self._unsettled.clear()
+        for status, _, _ in outcomes:
+            self.metrics.events.labels(status).inc()
+        # A person's decision must meet the same plan after a restart.
+        is_weighty = any(each.event.kind in (*CHOICES, *WORKS, "release") for each in batch)
+        if is_weighty or time.monotonic() > self._saved + _CHECKPOINT_SECONDS:
+            self.journal.set_checkpoint(batch[-1].number, save(self.engine.state))
+            self._saved = time.monotonic()
+
+    def _applied(self, batch: Sequence[_Waiting]) -> list[tuple[str, str, int]]:
+        """Together if that works. Otherwise each half, until the one to refuse is found."""
+        begun = time.monotonic()
+        try:
+            if self.engine.apply([each.event for each in batch]):
+                self.metrics.replanning.observe(time.monotonic() - begun)
+        except Exception as error:  # whatever goes wrong, the last plan stands
+            if len(batch) > 1:
+                return self._applied(batch[: len(batch) // 2]) + self._applied(
+                    batch[len(batch) // 2 :]
+                )
+            event = batch[0].event
+            if event.kind in ("clock", "position") or not isinstance(error, InputError):
+                what = (
+                    f"a report of {event.row['train']}" if event.kind == "position" else "an event"
+                )
+                self._faults[_subject(event)] = f"{what} could not be taken in: {_cause(error)}"
+            return [(REFUSED, _cause(error), batch[0].number)]
+        for each in batch:
+            self._faults.pop(_subject(each.event), None)
+        return [(APPLIED, "", each.number) for each in batch]
+
+    def _try(self, name: str, events: Sequence[Event]) -> None:
+        try:
+            outcome = {"status": APPLIED, "cause": "", **self.engine.what_if(events)}
+        except Exception as error:
+            outcome = {"status": REFUSED, "cause": _cause(error)}
+        with self._wake:
+            self._trials[name] = {"id": name, **outcome}
+
+
+def _subject(event: Event) -> str:
+    """A refused report makes the plan stale until that train is reported again, or cancelled."""
+    return name_key(event.row.text("train")) if event.kind in ("position", "cancelled") else ""
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, RailmendError) else f"a bug in Railmend: {error!r}"

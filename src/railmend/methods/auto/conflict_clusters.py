@@ -1,0 +1,79 @@
+"""A plan's knots, solved apart: trains that wait for each other, with all others fixed.
+
+The search's threads share one machine's memory, and fuse their gains knot by knot. This does the
+same through an executor, which may be a cluster.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+from railmend.kernel import Annealer
+from railmend.methods.job import Job
+from railmend.methods.shared.groups import Groups
+from railmend.methods.shared.subproblem import Rest, Subproblem
+from railmend.model.plan import Plan, by_train
+from railmend.model.problem import Problem
+
+_FIRST_SECONDS = 0.5
+_GROWTH = 1.5
+_MOST_SECONDS = 10.0
+_SHARE = 0.4  # of the time that is left, for one round
+_POLL_SECONDS = 0.02
+
+
+def run(job: Job) -> None:
+    """In rounds of growing length, each on the job's best plan."""
+    seconds, draw = _FIRST_SECONDS, random.Random(job.seed)
+    while not (job.over or job.executor.notes):  # without its cluster, the search does better
+        if (plan := job.findings.plan()) is None or not (knots := find_knots(job.problem, plan)):
+            job.cancelled.wait(_POLL_SECONDS if plan is None else seconds)
+            continue
+        limit = min(seconds, _SHARE * job.remaining)
+        shares = _share_out(knots, job.executor.workers)
+        work = [(plan, trains, limit, draw.getrandbits(32)) for trains in shares]
+        for found in job.executor.map(_solve, job.problem, work):
+            if job.over:
+                return
+            if found is not None:
+                _fuse(job, found)
+        seconds = min(seconds * _GROWTH, _MOST_SECONDS)
+
+
+def find_knots(problem: Problem, plan: Plan) -> list[set[int]]:
+    """Trains belong together where one takes a resource the moment that another has released it."""
+    freed: defaultdict[tuple[str, int], set[int]] = defaultdict(set)
+    for train, events in enumerate(by_train(problem, plan)):
+        for event, after in pairwise(events):
+            for use in problem.trains[train].operations[event.operation].resources:
+                freed[use.resource, after.time + use.release_time].add(train)
+    knots = Groups(range(len(problem.trains)))
+    for event in plan.events:
+        for use in problem.trains[event.train].operations[event.operation].resources:
+            knots.join([event.train, *freed.get((use.resource, event.time - use.lead_time), ())])
+    return sorted((knot for knot in knots.sets() if len(knot) > 1), key=min)
+
+
+def _share_out(knots: Sequence[set[int]], workers: int) -> list[set[int]]:
+    shares: list[set[int]] = [set() for _ in range(min(workers, len(knots)))]
+    for knot in sorted(knots, key=len, reverse=True):
+        min(shares, key=len).update(knot)
+    return shares
+
+
+def _solve(problem: Problem, work: tuple[Plan, set[int], float, int]) -> Plan | None:
+    plan, trains, seconds, seed = work
+    part = Subproblem(problem, trains, Rest.FIXED, plan)
+    return part.solve(time_limit=seconds, threads=1, seed=seed)[1]
+
+
+def _fuse(job: Job, plan: Plan) -> None:
+    """The best plan has moved on meanwhile, so each takes what the other does better."""
+    annealer, versions = Annealer(job.native.network, 0), []
+    for each in (job.findings.plan(), plan):
+        if each is not None and annealer.load(job.native.events(each)):
+            versions.append(annealer.current())
+    if len(versions) == 2 and annealer.resume(versions[0].fuse(versions[1])):
+        job.offer(job.native.plan(annealer.current()))
+    job.offer(plan)

@@ -1,0 +1,1 @@
+"""What several families of methods use: subproblems, time windows, programs and executors."""

@@ -1,0 +1,1 @@
+"""Methods in which control zones plan apart and agree at their portals."""

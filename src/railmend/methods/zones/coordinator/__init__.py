@@ -1,0 +1,162 @@
+"""Yi et al. (2022): a coordinator above the dispatchers of several control areas."""
+
+from collections.abc import Collection, Sequence
+from graphlib import CycleError
+from itertools import combinations
+
+from railmend.methods.decomposition.changes import Changes
+from railmend.methods.decomposition.draft import Draft
+from railmend.methods.job import Job
+from railmend.methods.repair.complete_plan import settle
+from railmend.methods.shared.forecast import Forecast, forecast
+from railmend.methods.shared.windows import Key
+from railmend.methods.zones.coordinator.borders import Borders, Choice, Cut, Order
+from railmend.methods.zones.coordinator.dispatching import Strategy, Task, dispatch
+from railmend.methods.zones.coordinator.estimates import Lesson
+from railmend.methods.zones.coordinator.program import CoordinatorProgram
+from railmend.methods.zones.coordinator.timing import OverallProgram, Timing
+from railmend.methods.zones.zoning import with_clean_passes, zoning_of
+from railmend.model.checker import check
+
+_STEPS_AN_OPERATION = 3  # in the time for which one typically blocks a resource
+_FIRST_SHARE = 0.02  # of the time, for the program or an area; it grows while that is too little
+_MOST_SECONDS = 2
+_REPAIR_SHARE = 0.25  # of the time, if there is no plan by then
+
+
+def run(job: Job) -> None:
+    """Until the time is up, or the cuts leave no choice."""
+    if (alone := forecast(job)) is None:
+        return
+    zoning = zoning_of(with_clean_passes(job.problem), alone, job.options["zones"], one_track=False)
+    coordinator = Coordinator(job, Borders(job.problem, alone, zoning.zones), alone)
+    turn = job.within((1 - _REPAIR_SHARE) * job.remaining)
+    for _ in job.numbered():
+        if not coordinator.iterate() or (turn.over and job.findings.objective is None):
+            break
+    if job.findings.objective is None and not job.over:
+        job.findings.is_repaired = True
+        settle(job, (event for route in alone for event in route))
+
+
+class Coordinator:
+    """A choice is kept for as long as its areas gain from the LP's news, and then cut off."""
+
+    def __init__(self, job: Job, borders: Borders, alone: Forecast) -> None:
+        self._job, self._borders = job, borders
+        self._rate = job.native.network.cost_rate
+        self._areas = sorted({area for own in borders.areas for area in own.values()})
+        self._seconds = min(_FIRST_SHARE * job.remaining, _MOST_SECONDS)
+        self.cuts: list[Cut] = []
+        self.choice: Choice | None = None
+        self._is_spent = True
+        self._watched: set[Order] = set()
+        self._losses: dict[Order, float] = {}
+        self._best = self._latest = Lesson(alone)
+        self._last_routes = alone
+        self._best_cost: int | None = None
+        self._latest_cost: int | None = None  # under the present choice
+        self._changes = Changes(Draft(job.problem, dict(enumerate(alone))))
+
+    def iterate(self) -> bool:
+        """One round of coordinator, dispatchers and LP. False if no choice is left."""
+        job = self._job
+        if self._is_spent:
+            while (choice := self._choose()) is False and not job.over:
+                self._seconds *= 2
+            if isinstance(choice, bool):
+                return not choice
+            self.choice, self._is_spent = choice, False
+            self._latest, self._latest_cost = self._best, None
+        assert self.choice is not None
+        settings = job.options["backend"], min(self._seconds, job.remaining), job.seed, job.stop
+        tasks = [Task(area, self.choice, self._latest, *settings) for area in self._areas]
+        answers = list(job.executor.map(dispatch, self._borders, tasks))
+        strategies = [answer for answer in answers if isinstance(answer, Strategy)]
+        cost = None
+        if cuts := [answer for answer in answers if isinstance(answer, Cut)]:
+            self._cut_off(*cuts)
+        elif len(strategies) < len(answers):
+            self._seconds *= 2
+        elif timing := self._time(self.choice, strategies):
+            cost = self._learn(self.choice, timing)
+        job.findings.record(
+            cost=cost or 0,
+            violation=0,
+            unsolved_parts=len(answers) - len(strategies),
+            is_plan=cost is not None,
+            **self._changes.up_to(Draft(job.problem, dict(enumerate(self._last_routes)))),
+        )
+        return True
+
+    def _choose(self) -> Choice | bool:
+        job, borders = self._job, self._borders
+        if any(not cut.orders and not cut.sections for cut in self.cuts):
+            return True
+        step = max(1, round(job.native.network.time_scale / _STEPS_AN_OPERATION))
+        estimates = list(self._best.estimates(borders))
+        program = CoordinatorProgram(borders, estimates, self._losses, self.cuts, step, self._rate)
+        return program.choose(min(3 * self._seconds, job.remaining), job.seed, self._watched)
+
+    def _cut_off(self, *cuts: Cut) -> None:
+        self.cuts += cuts
+        self._is_spent = True
+
+    def _time(self, choice: Choice, strategies: Sequence[Strategy]) -> Timing | None:
+        """The areas' routes and orders as one plan, or else a reason for a new choice."""
+        problem = self._job.problem
+        routes: list[list[int]] = [[] for _ in problem.trains]
+        users: dict[str, list[Key]] = {}
+        for strategy in strategies:
+            users |= strategy.users
+            for train, index in strategy.operations:
+                routes[train].append(index)
+        dropped = {number for strategy in strategies for number in strategy.dropped_links}
+        try:
+            program = OverallProgram(problem, list(map(sorted, routes)), users, dropped)
+        except CycleError as error:
+            self._break_deadlock(choice, {train for train, _ in error.args[1]})
+            return None
+        timing = program.solve(self._job.remaining, self._rate)
+        if timing and check(problem, timing.plan).valid:
+            return timing
+        self._cut_off(self._borders.cut(choice, list(choice.orders), range(len(routes))))
+        return None
+
+    def _break_deadlock(self, choice: Choice, trains: Collection[int]) -> None:
+        """The areas wait for each other, so from now on they are told who crosses first."""
+        borders = self._borders
+        crossings = sorted(number for train in trains for number in borders.of_train[train])
+        new = {
+            (one, other)
+            for one, other in combinations(crossings, 2)
+            if set(borders.crossings[one].areas) & set(borders.crossings[other].areas)
+            and borders.crossings[one].train != borders.crossings[other].train
+            and choice.orders.isdisjoint({(one, other), (other, one)})
+        }
+        self._watched |= new
+        self._is_spent = True
+        if not new:
+            orders = [order for order in choice.orders if set(order) <= set(crossings)]
+            self._cut_off(borders.cut(choice, orders, list(trains)))
+
+    def _learn(self, choice: Choice, timing: Timing) -> int:
+        borders = self._borders
+        cost = self._job.offer(timing.plan).objective or 0
+        lesson = Lesson.of(borders, choice, timing, self._rate)
+        self._last_routes = lesson.routes
+        if self._best_cost is None or cost < self._best_cost:
+            self._best, self._best_cost = lesson, cost
+        if self._latest_cost is None or cost < self._latest_cost:
+            self._latest, self._latest_cost = lesson, cost
+        else:
+            losses = self._latest.losses(borders)
+            self._losses |= {order: loss / 2 for order, loss in losses.items()}
+            self._cut_off(
+                borders.cut(
+                    choice,
+                    list(losses or choice.orders),
+                    () if losses else range(len(borders.areas)),
+                )
+            )
+        return cost

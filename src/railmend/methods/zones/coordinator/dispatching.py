@@ -1,0 +1,183 @@
+"""An area's own problem, under the coordinator's choice.
+
+Its trains run from end to end, so a delay costs what it will cost further on. Outside the area and
+its border sections they need no track, and meet only what the last overall solution had them meet.
+"""
+
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from msgspec import structs
+
+from railmend.methods.shared.windows import Key
+from railmend.methods.solve import solve
+from railmend.methods.zones.coordinator.borders import Borders, Choice, Cut, Order
+from railmend.methods.zones.coordinator.estimates import Lesson
+from railmend.model.checker import check
+from railmend.model.problem import DelayCost, Link, Problem, Train, barred
+from railmend.model.result import Status
+
+
+class Task(NamedTuple):
+    """One solve of an area."""
+
+    area: str
+    choice: Choice
+    lesson: Lesson
+    method: str
+    seconds: float
+    seed: int
+    stop: threading.Event | None
+
+
+class Strategy(NamedTuple):
+    """The operations that trains take in the area, and those on each of its resources in order."""
+
+    operations: list[Key]
+    users: dict[str, list[Key]]
+    dropped_links: list[int]
+
+
+def dispatch(borders: Borders, task: Task) -> Strategy | Cut | None:
+    """A cut if the choice is proven to leave no plan. None if the time was too short."""
+    area = _Area(borders, task)
+    result = solve(
+        area.problem,
+        method=task.method,
+        time_limit=task.seconds,
+        threads=1,
+        seed=task.seed,
+        stop=task.stop,
+    )
+    if result.status is Status.INFEASIBLE and (clash := result.clash):
+        orders = [order for number in clash.links if (order := area.orders.get(number))]
+        return borders.cut(task.choice, orders, [area.trains[train] for train in clash.trains])
+    if result.plan is None:
+        return None
+    keys = [(area.trains[event.train], event.operation) for event in result.plan.events]
+    users = defaultdict(list)
+    for train, index in keys:
+        for name in {
+            use.resource for use in borders.problem.trains[train].operations[index].resources
+        }:
+            if borders.owners[name] == task.area:
+                users[name].append((train, index))
+    return Strategy(
+        [key for key in keys if borders.areas[key[0]].get(key[1]) == task.area],
+        users,
+        [area.links[number] for number in check(area.problem, result.plan).dropped_links],
+    )
+
+
+class _Area:
+    """`trains` and `links` are the whole problem's numbers. `orders` are by later links."""
+
+    def __init__(self, borders: Borders, task: Task) -> None:
+        self._borders, self._task, whole = borders, task, borders.problem
+        inside = {train for train, own in enumerate(borders.areas) if task.area in own.values()}
+        self.links = [n for n, k in enumerate(whole.links) if inside & {k.from_train, k.to_train}]
+        linked = (
+            t for n in self.links for t in (whole.links[n].from_train, whole.links[n].to_train)
+        )
+        self.trains = sorted(inside.union(linked))
+        self._numbers = {train: number for number, train in enumerate(self.trains)}
+        self._floors: defaultdict[Key, int] = defaultdict(int)
+        self._prices: defaultdict[Key, list[DelayCost]] = defaultdict(list)
+        self._learn()
+        links = [self._renumbered(whole.links[number]) for number in self.links]
+        self.orders: dict[int, Order] = {}
+        for order, link in self._order_links():
+            self.orders[len(links)] = order
+            links.append(self._renumbered(link))
+        self.problem: Problem = replace(
+            whole, trains=tuple(map(self._train, self.trains)), links=tuple(links)
+        )
+
+    def _renumbered(self, link: Link) -> Link:
+        numbers = self._numbers
+        return structs.replace(
+            link, from_train=numbers[link.from_train], to_train=numbers[link.to_train]
+        )
+
+    def _learn(self) -> None:
+        """But not from trains whose order the coordinator has since reversed."""
+        borders, (area, choice, lesson) = self._borders, self._task[:3]
+        old = lesson.choice.orders if lesson.choice else frozenset()
+        reversed_ = {borders.trains_of(order) for order in old if order[::-1] in choice.orders}
+        for ahead, behind, until, price, wait in lesson.hindrances:
+            if (
+                borders.areas[behind[0]][behind[1]] != area
+                and (ahead[0], behind[0]) not in reversed_
+            ):
+                self._floors[behind] = max(self._floors[behind], until)
+                if price and borders.problem.objective == "sum":
+                    time = next(e.time for e in lesson.routes[ahead[0]] if e.operation == ahead[1])
+                    self._prices[ahead].append(
+                        DelayCost(threshold=max(0, time - wait), rate=round(price))
+                    )
+
+    def _train(self, train: int) -> Train:
+        borders, (area, choice, lesson) = self._borders, self._task[:3]
+        operations, areas = borders.problem.trains[train].operations, borders.areas[train]
+        held = {index for index, own in areas.items() if own == area}
+        is_as_before, unused = lesson.choice is not None, set[int]()
+        for number in borders.of_train[train]:
+            crossing, section = borders.crossings[number], choice.sections[number]
+            unused |= {index for other in crossing.sections for index in other} - set(section)
+            is_as_before &= bool(lesson.choice and lesson.choice.sections[number] == section)
+            held.update(section if area in crossing.areas else ())
+        route = {event.operation for event in lesson.routes[train]}
+        can_wait = all(operation.latest_start is None for operation in operations[1:])
+        changed = []
+        for index, operation in enumerate(operations):
+            if (
+                index not in areas
+                or index in unused
+                or (is_as_before and not (index in held or index in route))
+            ):
+                changed.append(barred(operation))
+                continue
+            floor = self._floors[train, index] if can_wait and index else 0
+            changed.append(
+                structs.replace(
+                    operation,
+                    resources=operation.resources if index in held else (),
+                    earliest_start=max(operation.earliest_start, floor),
+                    costs=(*operation.costs, *self._prices[train, index]),
+                )
+            )
+        return Train(tuple(changed))
+
+    def _order_links(self) -> Iterator[tuple[Order, Link]]:
+        """On a resource, only those of neighbours are needed."""
+        borders, (area, choice) = self._borders, self._task[:2]
+        own = {n for n, crossing in enumerate(borders.crossings) if area in crossing.areas}
+        holders = {n: borders.holders(n, choice.sections[n]) for n in own}
+        later = defaultdict(set)
+        for first, second in choice.orders:
+            if first in own and second in own:
+                later[first].add(second)
+        for first, second in sorted((a, b) for a in later for b in later[a]):
+            common = holders[first].keys() & holders[second].keys()
+            ends = {
+                (holders[first][resource], holders[second][resource])
+                for resource in common
+                if not any(
+                    resource in holders[n] and second in later.get(n, ()) for n in later[first]
+                )
+            }
+            if not common:
+                ends = {(choice.sections[first].after, choice.sections[second].after)}
+            one, other = borders.trains_of((first, second))
+            for a, b in sorted(ends):
+                link = Link(
+                    from_train=one,
+                    from_operations=(a,),
+                    to_train=other,
+                    to_operations=(b,),
+                    min_gap=1,
+                )
+                yield (first, second), link

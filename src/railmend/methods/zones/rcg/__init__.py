@@ -1,0 +1,41 @@
+"""Toletti et al. (2019): the resource conflict graph. `rcg` solves one for the whole network."""
+
+from collections.abc import Collection
+
+from railmend.methods.job import Job
+from railmend.methods.repair.complete_plan import settle
+from railmend.methods.zones.rcg.model import Model, grid_for
+from railmend.methods.zones.rcg.solver import Solver
+from railmend.model.guide import guide_to
+from railmend.model.problem import train_name
+
+SETTLING_SHARE = 0.1  # of the time limit, kept back to make one plan
+_MOST_NAMED = 5
+
+
+def run(job: Job) -> None:
+    """Its optimum is that of a grid, and so proves nothing of the problem."""
+    roles = guide_to(job.problem).roles
+    model = Model(job.problem, roles, grid_for(job.problem, job.native, roles, job.options))
+    solver = Solver(model, (1 - SETTLING_SHARE) * job.remaining, job.seed, lambda: job.over)
+    for _ in solver.improvements(is_thorough=True):
+        events = job.native.plan_of(event for chain in solver.best for event in chain.events).events
+        plan = settle(job, events)
+        if plan and plan.objective == job.findings.objective:
+            note_deferred(job, [chain.train for chain in solver.best if not chain.is_whole])
+    if job.findings.objective is None and not job.over and settle(job, ()):
+        note_deferred(job, model.trains)
+
+
+def note_deferred(job: Job, trains: Collection[int]) -> None:
+    """Say where the best plan was not made to the problem's objective."""
+    names = [train_name(job.problem, train) for train in sorted(set(trains))]
+    more = [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+    notes = []
+    if listed := ", ".join(names[:_MOST_NAMED] + more):
+        notes.append(
+            f"runs of {listed} were deferred; the plan completes them, but not at least cost"
+        )
+    if job.problem.objective == "max":
+        notes.append("the resource conflict graph minimises the sum of delays, not the largest")
+    job.findings.notes[:] = notes

@@ -1,0 +1,173 @@
+"""Each zone's own problem, and the portals at which they meet."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from msgspec import structs
+
+from railmend.methods.decomposition.legs import Cut
+from railmend.methods.zones.rcg.chains import Chain
+from railmend.methods.zones.rcg.model import Ends, Grid, Model
+from railmend.methods.zones.rcg.solver import Solver
+from railmend.methods.zones.zoning import Zoning
+from railmend.model.guide import Role, guide_to
+from railmend.model.plan import Event
+from railmend.model.problem import Problem, Train, cancels, sharing_link
+
+
+@dataclass(frozen=True)
+class Zone:
+    """Its trains are these legs of the cut."""
+
+    legs: Sequence[int]
+    problem: Problem
+    roles: Sequence[Sequence[Role]]
+
+
+@dataclass(frozen=True)
+class Handover:
+    """A train at a portal, from the cut's leg `before` to the next one."""
+
+    train: int
+    before: int
+    portal: str
+    from_zone: str
+    to_zone: str
+
+
+class Value(NamedTuple):
+    """All that a zone tells its neighbour of a train. Without a time, it does not pass."""
+
+    time: int | None
+    speed: int = 0
+    is_cancelled: bool = False
+
+
+class Outcome(NamedTuple):
+    """Of one leg."""
+
+    chain: Chain
+    events: list[Event]
+
+    @property
+    def entry(self) -> Value:
+        """At its first portal."""
+        runs = [stairway for stairway in self.chain.stairways[1:] if stairway.events]
+        return Value(runs[0].events[0][0], runs[0].speed) if runs else self._absent
+
+    @property
+    def exit(self) -> Value:
+        """At its last."""
+        chain = self.chain
+        return (
+            Value(chain.events[-1][0], chain.stairways[-1].speed)
+            if chain.is_whole
+            else self._absent
+        )
+
+    @property
+    def _absent(self) -> Value:
+        return Value(None, is_cancelled=self.chain.is_cancelled)
+
+
+class Task(NamedTuple):
+    """One solve of a zone."""
+
+    zone: int
+    grid: Grid
+    ends: Sequence[Ends]
+    start: Sequence[Chain]
+    seconds: float
+    seed: int
+    stop: threading.Event | None
+
+
+def solve_zone(zones: Sequence[Zone], task: Task) -> list[Outcome]:
+    """Problem (19), for each of its legs."""
+    zone, stop = zones[task.zone], task.stop or threading.Event()
+    model = Model(zone.problem, zone.roles, task.grid, task.ends)
+    solver, native = Solver(model, task.seconds, task.seed, stop.is_set), model.native
+    for _ in solver.improvements(task.start, is_thorough=False):
+        pass
+    return [
+        Outcome(
+            chain, [Event(e.time, leg, e.operation) for e in native.plan_of(chain.events).events]
+        )
+        for leg, chain in zip(zone.legs, solver.best, strict=True)
+    ]
+
+
+def zones_of(cut: Cut) -> Iterator[Zone]:
+    """A zone knows nothing of links, as the paper has no connections."""
+    whole_roles = guide_to(cut.whole).roles
+    sharing = defaultdict(list)
+    for link in cut.problem.links:
+        if link.shared_resources and cut.legs[link.from_train].part == cut.legs[link.to_train].part:
+            sharing[cut.legs[link.from_train].part].append(link)
+    for part, legs in enumerate(cut.parts):
+        places = {leg: place for place, leg in enumerate(legs)}
+        trains = tuple(_with_exit_priced(cut, leg) for leg in legs)
+        used = {use.resource for t in trains for o in t.operations for use in o.resources}
+        problem = replace(
+            cut.problem,
+            trains=trains,
+            links=tuple(
+                sharing_link(places[link.from_train], places[link.to_train], link.shared_resources)
+                for link in sharing[part]
+            ),
+            closures=tuple(closure for closure in cut.whole.closures if closure.resource in used),
+            objective="sum",
+        )
+        roles = [_roles(cut, leg, whole_roles[cut.legs[leg].train]) for leg in legs]
+        yield Zone(legs, problem, roles)
+
+
+def _with_exit_priced(cut: Cut, leg: int) -> Train:
+    """(14) counts the delay at a zone's boundary. Both sides of a portal get the same slots."""
+    train, cost = cut.problem.trains[leg], cut.legs[leg].cost_to_go
+    if cost is None:
+        return train
+    earliest = cut.problem.trains[leg + 1].operations[0].earliest_start
+    gate = structs.replace(train.operations[-1], earliest_start=earliest, costs=(cost,))
+    return Train((*train.operations[:-1], gate))
+
+
+def _roles(cut: Cut, leg: int, own: Sequence[Role]) -> list[Role]:
+    listed = cut.legs[leg].operations
+    roles = [Role.STAND if index is None else own[index] for index in listed]
+    for first in cut.problem.trains[leg].operations[0].successors if listed[0] is None else ():
+        roles[first] = Role.RUN if roles[first] is Role.PASS else roles[first]  # the gate is that
+    return roles
+
+
+def handovers(cut: Cut, zoning: Zoning) -> Iterator[Handover]:
+    """In the order of the legs."""
+    for before, (one, other) in enumerate(pairwise(cut.legs)):
+        if one.train == other.train:
+            ways = (
+                [
+                    o
+                    for e in cut.forecast[leg]
+                    if (o := cut.problem.trains[leg].operations[e.operation]).resources
+                ]
+                for leg in (before, before + 1)
+            )
+            portal = zoning.portal(next(ways)[-1], next(ways)[0])
+            zones = (str(cut.labels[leg.part]) for leg in (one, other))
+            yield Handover(one.train, before, portal, *zones)
+
+
+def cancellations(cut: Cut) -> dict[int, int]:
+    """For each passenger train that crosses a portal, the operation that cancels all of it."""
+    found, roles = {}, guide_to(cut.whole).roles
+    for train in {leg.train for leg in cut.legs if leg.cost_to_go}:
+        own = cut.whole.trains[train].operations
+        for index in () if own[0].resources else own[0].successors:
+            is_whole = len(own) - 1 in own[index].successors
+            if cancels(own[index]) and is_whole and roles[train][index] is Role.STAND:
+                found[train] = index
+    return found

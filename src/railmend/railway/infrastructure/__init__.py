@@ -1,0 +1,1 @@
+"""Stations, lines and the route graph."""

@@ -1,0 +1,1 @@
+"""What has happened, and where every train is."""

@@ -1,0 +1,1 @@
+"""A scenario's rows of text, and their parsing into typed values."""

@@ -1,0 +1,94 @@
+"""The scenario: a planner's tables, as written. docs/scenarios.md explains each column."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from railmend.model.errors import quote
+from railmend.railway.tables.cells import Row, nearest
+
+FORMAT_VERSION = 1
+
+Table = Sequence[Mapping[str, object]]
+
+_VEHICLE = (
+    "weight length_m max_speed_kmh acceleration braking passenger min_dwell_s reversal_s "
+    "cancel_cost"
+)
+# Required columns, then optional ones.
+_COLUMNS = {
+    "stations": ("station", "tracks zone"),
+    "tracks": ("station track", "length_m platform platform_length_m arrive_from depart_to"),
+    "lines": (
+        "from to",
+        "length_km tracks speed_kmh blocks block_lengths_km headway_s directions wrong_line",
+    ),
+    "junctions": ("station crossing", "from to tracks"),
+    "sections": ("station section length_m", ""),
+    "routes": ("station sections", "from to track line_track"),
+    "classes": ("class", _VEHICLE),
+    "trains": ("train", f"class {_VEHICLE} trip_id"),
+    "timetable": (
+        "train station",
+        "arrival departure activity track allowed_tracks line_track min_dwell_s min_run_s reverse "
+        "stop_id stop_sequence",
+    ),
+    "connections": ("from_train to_train station", "transfer_min drop_cost from_visit to_visit"),
+    "turnrounds": ("from_train to_train", "turnround_min sidings"),
+    "disturbances": (
+        "kind",
+        "train station next_station visit track minutes start until speed_kmh",
+    ),
+    "positions": ("train station", "visit arrived departed track line_track"),
+}
+REQUIRED_COLUMNS = {table: tuple(columns[0].split()) for table, columns in _COLUMNS.items()}
+COLUMNS = {table: tuple(" ".join(columns).split()) for table, columns in _COLUMNS.items()}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Scenario:
+    """A network, its timetable and what has gone wrong.
+
+    Each table is a list of rows, and a row maps the columns of the file form to text, numbers or
+    `datetime.time`. The content is checked when it is turned into a problem.
+    """
+
+    stations: Table
+    lines: Table
+    timetable: Table
+    tracks: Table = ()
+    junctions: Table = ()
+    sections: Table = ()
+    routes: Table = ()
+    classes: Table = ()
+    trains: Table = ()
+    connections: Table = ()
+    turnrounds: Table = ()
+    disturbances: Table = ()
+    positions: Table = ()
+    settings: Mapping[str, object] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        sizes = (f"{len(rows)} {table}" for table in COLUMNS if (rows := getattr(self, table)))
+        return f"<Scenario with rows: {', '.join(sizes)}>"
+
+
+def rows_of(scenario: Scenario, table: str) -> list[Row]:
+    """The rows of a table, none of which has anything in an unknown column."""
+    rows = [Row.of(row, f"{table}: row {n}") for n, row in enumerate(getattr(scenario, table), 1)]
+    known = set(COLUMNS[table])
+    for row in rows:
+        if not row.keys() <= known:
+            require_known(row, COLUMNS[table])
+    return rows
+
+
+def require_known(row: Row, known: Sequence[str]) -> None:
+    """An unknown column might be a misspelt constraint. Notes are for people."""
+    for column, cell in row.items():
+        if (
+            cell
+            and column not in known
+            and not column.startswith(("note", "remark", "comment", "#"))
+        ):
+            hint = f"{nearest(column, known)}; start its name with 'note' to keep it as a remark"
+            raise row.error(quote(column), f"there is no such {row.label}{hint}")

@@ -1,0 +1,1 @@
+"""Trips, calls, rolling stock and running times."""

@@ -1,0 +1,110 @@
+"""Why a problem has no plan, in words."""
+
+from collections.abc import Iterator, Sequence
+
+from railmend.model.clock import shown_span, shown_time
+from railmend.model.problem import Operation, Problem, train_name
+from railmend.model.result import Clash
+from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.steps import DEPARTURES, RUN
+from railmend.report.plain import place_of
+
+_MOST_TRAINS = 12
+_MOST_CAUSES = 5
+
+
+def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
+    """One sentence, for a note. `hints` are about a scenario's tables."""
+    trains = clash.trains
+    if len(trains) > _MOST_TRAINS:
+        return (
+            f"there is no plan: {len(trains)} trains cannot all run, and no smaller group was found"
+        )
+    names = [_who(problem, train) for train in trains]
+    if clash.is_deadlock:
+        text = f"{_listed(names)} are in a deadlock, as they cannot get past each other"
+    elif (
+        len(trains) == 1
+        and isinstance(problem.origin, Layout)
+        and (goal := _goal(problem.origin, clash))
+    ):
+        text = f"{train_name(problem, trains[0])} has no way on to {goal}"
+    else:
+        together = {1: "", 2: " both"}.get(len(names), " all")
+        text = f"{_listed(names)} cannot{together} get through"
+    if not clash.is_deadlock and (causes := list(dict.fromkeys(_causes(problem, clash)))):
+        more = len(causes) - _MOST_CAUSES
+        text += f", given {'; '.join(causes[:_MOST_CAUSES])}" + f"; and {more} more" * (more > 0)
+    if isinstance(problem.origin, Layout) and len(trains) > 1 and hints:
+        steps = [problem.origin.futures[train].steps[0] for train in trains]
+        if assumed := [
+            s.trip.name for s in steps if s.uses and not any(c.report for c in s.trip.calls)
+        ]:
+            text += f"; a row in positions would correct the assumed place of {', '.join(assumed)}"
+    return f"there is no plan: {text}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+
+
+def _who(problem: Problem, train: int) -> str:
+    first, name = problem.trains[train].operations[0], train_name(problem, train)
+    if not first.resources:
+        return name
+    if isinstance(problem.origin, Layout):
+        name = problem.origin.futures[train].steps[0].trip.name
+    return f"{name} (in {place_of(first)})"
+
+
+def _goal(layout: Layout, clash: Clash) -> str | None:
+    """The station that the last step which is closed to the train leads to."""
+    if not (keys := [key for key in clash.latest_starts if key[1]]):
+        return None
+    step = layout.futures[keys[-1][0]].steps[keys[-1][1]]
+    is_onward = step.kind in DEPARTURES or step.kind is RUN
+    return step.trip.calls[min(step.call + is_onward, len(step.trip.runs))].station.name
+
+
+def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
+    def operation(key: tuple[int, int]) -> Operation:
+        return problem.trains[key[0]].operations[key[1]]
+
+    def what(key: tuple[int, int]) -> str:
+        own = operation(key)
+        text = f"{own.name} at {own.place}" if own.name and own.place else f"operation {key[1]}"
+        return f"{train_name(problem, key[0])}'s {text}"
+
+    is_scenario = isinstance(problem.origin, Layout)
+    for number in clash.links:
+        name = problem.links[number].name or f"link {number}"
+        is_connection = isinstance(problem.origin, Layout) and number < len(
+            problem.origin.connections
+        )
+        yield f"the connection {name}, which has no drop_cost" if is_connection else name
+    for closure in (problem.closures[number] for number in clash.closures):
+        period = f"{shown_time(problem, closure.start)} to {shown_time(problem, closure.end)}"
+        yield closure.name or f"the closure of {closure.resource} from {period}"
+    closed = {closure.resource: closure.name for closure in problem.closures if is_scenario}
+    for key in clash.latest_starts:
+        # In a scenario a latest start is where a train is now, or stems from a closure for good.
+        if name := next(
+            filter(None, (closed.get(u.resource) for u in operation(key).resources)), ""
+        ):
+            yield from [name] * (key[1] > 0)
+        elif key[1] or not is_scenario:
+            time = shown_time(problem, operation(key).latest_start or 0)
+            yield f"the latest start {time} of {what(key)}"
+    for key in clash.max_durations:
+        length = shown_span(problem, operation(key).max_duration or 0)
+        yield f"the maximum duration {length} of {what(key)}"
+    if len(clash.trains) > 1 and clash.resources:
+        places = _places(problem, clash) if is_scenario else clash.resources
+        yield f"the lack of room at {', '.join(places[:_MOST_CAUSES])}"
+
+
+def _places(problem: Problem, clash: Clash) -> list[str]:
+    """The stations and lines of its resources."""
+    operations = (o for train in clash.trains for o in problem.trains[train].operations)
+    places = {use.resource: o.place for o in operations for use in o.resources[:1]}
+    return list(dict.fromkeys(places.get(resource, resource) for resource in clash.resources))
