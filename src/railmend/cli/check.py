@@ -19,7 +19,7 @@ from railmend.cli.terminal import (
 from railmend.formats import read_input
 from railmend.model.errors import InvalidPlanError, in_file
 from railmend.model.problem import shown_cost
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.compiler import undisturbed_problem
 from railmend.report.conflicts import find_conflicts
 
@@ -54,12 +54,14 @@ def run(arguments: Namespace) -> Exit:
 
 def _check_scenario(scenario: Scenario, path: Path, as_json: bool) -> Exit:
     with in_file(path):
-        layout = railmend.to_problem(scenario).origin
-        if scenario.disturbances or (isinstance(layout, Layout) and layout.now is not None):
-            layout = undisturbed_problem(scenario).origin
-    assert isinstance(layout, Layout)
-    conflicts = find_conflicts(layout)
-    sizes = {"trains": len(layout.railway.trips)}
+        compiled = railmend.to_problem(scenario).origin
+        if scenario.disturbances or (
+            isinstance(compiled, CompiledScenario) and compiled.now is not None
+        ):
+            compiled = undisturbed_problem(scenario).origin
+    assert isinstance(compiled, CompiledScenario)
+    conflicts = find_conflicts(compiled)
+    sizes = {"trains": len(compiled.railway.trips)}
     sizes |= {name: len(getattr(scenario, name)) for name in ("stations", "lines", "disturbances")}
     if as_json:
         say(json.dumps({"valid": not conflicts, **sizes, "conflicts": conflicts}))

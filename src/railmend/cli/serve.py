@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> Exit:
             raise SettingError("the service needs more: pip install 'railmend[serve]'") from None
     from railmend.lab.simulation.day import Day
     from railmend.lab.simulation.demo import demo_driver
-    from railmend.live.service.event_queue import Desk
+    from railmend.live.service.event_queue import EventQueue
     from railmend.live.service.guards import is_loopback
     from railmend.live.service.journal import Journal
     from railmend.live.service.server import clock_driver, listen, serve
@@ -70,14 +70,14 @@ def run(arguments: Namespace) -> Exit:
         with in_file(arguments.path):
             day = Day(scenario, settings.seed) if arguments.demo else None
             scenario = day.known if day else scenario
-            desk = Desk(scenario, settings, Journal(arguments.state, scenario))
-        driver = demo_driver(desk, day) if day else clock_driver(desk)
+            queue = EventQueue(scenario, settings, Journal(arguments.state, scenario))
+        driver = demo_driver(queue, day) if day else clock_driver(queue)
         speed = _DEMO_SPEED * arguments.demo if arguments.speed is None else arguments.speed
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with closing(desk), suppress(KeyboardInterrupt):
+        with closing(queue), suppress(KeyboardInterrupt):
             address = f"[{host}]" if ":" in host else host
             say(f"Serving on http://{address}:{listener.getsockname()[1]}/")
             if not arguments.state:
                 say("Events are lost at the end; --state FILE keeps them.")
-            serve(desk, listener, [host, *arguments.allow_host], token, driver, speed)
+            serve(queue, listener, [host, *arguments.allow_host], token, driver, speed)
     return Exit.DONE

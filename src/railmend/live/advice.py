@@ -10,13 +10,13 @@ import msgspec
 from railmend.live.choices import Choice, has_happened, read_choice
 from railmend.live.events import read_event
 from railmend.live.roster import note_texts
-from railmend.live.state import Gain, State, Told
+from railmend.live.state import Gain, State, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock, span
 from railmend.model.errors import InputError
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem, shown_cost
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.steps import DEPARTURES, RUN, Step
 from railmend.report.account import Account
 from railmend.report.drawing import draw
@@ -39,11 +39,11 @@ class View:
     state: State
     problem: Problem
     plan: Plan
-    layout: Layout
+    compiled: CompiledScenario
 
     @cached_property
     def _told(self) -> tuple[Account, list[Timed]]:
-        return railway_account(self.problem, self.layout, self.plan)
+        return railway_account(self.problem, self.compiled, self.plan)
 
     @cached_property
     def _choices(self) -> dict[str, Choice]:
@@ -82,7 +82,7 @@ class View:
                 {"id": name, "text": choice.text} for name, choice in self._choices.items()
             ],
             "disturbances": list(self._disturbances()),
-            "notes": [*self.layout.notes, *note_texts(state)],
+            "notes": [*self.compiled.notes, *note_texts(state)],
         }
 
     def drawing(self) -> Plain:
@@ -95,8 +95,10 @@ class View:
         return {**msgspec.to_builtins(draw(self.problem, self.plan)), **own}
 
     def _disturbances(self) -> Iterator[Plain]:
-        troubles = (told for own in self.state.troubles.values() for told in own)
-        for event, _ in (*self.state.works.values(), *troubles):
+        train_disturbances = (
+            told for own in self.state.train_disturbances.values() for told in own
+        )
+        for event, _ in (*self.state.track_disturbances.values(), *train_disturbances):
             row = event.row
             place = " - ".join(filter(None, map(row.text, ("station", "next_station"))))
             more = (form.format(row[key]) for key, form in _DETAILS.items() if row.text(key))
@@ -110,11 +112,11 @@ class View:
         working = self._workings[told["train"]]
         reason, gain, fix, reverse = "", self.state.gains.get((working,)), None, None
         if wait:
-            reason = f"waits for {cause}" if (cause := cause_of(self.layout, wait)) else ""
+            reason = f"waits for {cause}" if (cause := cause_of(self.compiled, wait)) else ""
             gain = None
             if wait.ahead and not wait.is_linked:
                 gain = self.state.gains.get(
-                    (self.layout.futures[wait.ahead[0]].working.trips[0].name, working)
+                    (self.compiled.futures[wait.ahead[0]].working.trips[0].name, working)
                 )
                 fix = self._order(wait)
                 reverse = fix and fix | {"first": fix["second"], "second": fix["first"]}
@@ -138,10 +140,10 @@ class View:
 
     def _closure_at(self, each: Timed) -> str:
         """One that is in force where and when the instruction applies."""
-        places = self.layout.railway.resources.places
+        places = self.compiled.railway.resources.places
         own = (
             f"for the closure of {blockage.name}"
-            for blockage in self.layout.blockages
+            for blockage in self.compiled.blockages
             if places[blockage.resources[0]].name == each.told["place"]
             and blockage.start - _SOON <= each.time < blockage.end
         )
@@ -152,14 +154,14 @@ class View:
 
     @cached_property
     def _workings(self) -> Mapping[str, str]:
-        own = (future.working.trips for future in self.layout.futures)
+        own = (future.working.trips for future in self.compiled.futures)
         return {trip.name: trips[0].name for trips in own for trip in trips}
 
     def _order(self, wait: Wait) -> Plain | None:
         """On the line that both use there, or else into the station."""
         assert wait.ahead is not None
-        mine = self.layout.futures[wait.event.train].steps[wait.event.operation]
-        theirs = self.layout.futures[wait.ahead[0]].steps[wait.ahead[1]]
+        mine = self.compiled.futures[wait.event.train].steps[wait.event.operation]
+        theirs = self.compiled.futures[wait.ahead[0]].steps[wait.ahead[1]]
         order = {"kind": "fix_order", "first": theirs.trip.name, "second": mine.trip.name}
         common = [ends for ends in _places(mine) if {*ends} in ({*own} for own in _places(theirs))]
         names = ("station", "next_station")
@@ -167,7 +169,7 @@ class View:
 
     def _tracks(self, each: Timed) -> tuple[Plain, Plain]:
         assert each.call is not None
-        revised, trip = each.call, self.layout.railway.trips.get(each.told["train"])
+        revised, trip = each.call, self.compiled.railway.trips.get(each.told["train"])
         assert trip is not None
         call, index = revised.call, trip.calls.index(revised.call)
         visit = sum(other.station is call.station for other in trip.calls[: index + 1])
@@ -185,7 +187,9 @@ class View:
 
     def _choice(self, event: Plain | None) -> Choice | None:
         try:
-            return read_choice(self.world, self.state, Told(read_event(event), self.state.now))
+            return read_choice(
+                self.world, self.state, TimedEvent(read_event(event), self.state.now)
+            )
         except InputError:  # there is none, or a train is there twice
             return None
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from railmend.live.roster import run_of
 from railmend.live.runs import progress
-from railmend.live.state import State, Told
+from railmend.live.state import State, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock
 from railmend.model.errors import quote
@@ -79,7 +79,7 @@ def is_disobeyed(state: State, choice: Choice) -> bool:
     return False
 
 
-def read_choice(world: World, state: State, told: Told) -> Choice:
+def read_choice(world: World, state: State, told: TimedEvent) -> Choice:
     """Raises `InputError` if it names what is not there."""
     row, stations = told.event.row, world.railway.network.stations
     station = stations.find(row, "station")

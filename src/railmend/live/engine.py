@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from railmend.live.advice import View
-from railmend.live.event_handler import Taking
+from railmend.live.event_handler import EventHandler
 from railmend.live.events import CHOICES, Event, read_event
-from railmend.live.initial_state import opening_state
+from railmend.live.initial_state import initial_state
 from railmend.live.movement import advance, make_room, with_overdue
 from railmend.live.planning import Policy, open_choices, replan
 from railmend.live.roster import roll
@@ -15,7 +15,7 @@ from railmend.live.settings import Settings
 from railmend.live.state import State
 from railmend.live.world import World
 from railmend.model.clock import clock
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.tables.scenario import Scenario
 from railmend.railway.tables.settings import COST_SCALE
 
@@ -30,10 +30,10 @@ class Engine:
         self,
         scenario: Scenario,
         settings: Settings,
-        opening: Callable[[World], State] = opening_state,
+        opening: Callable[[World], State] = initial_state,
     ) -> None:
         self.world = World(scenario)
-        self.taking = Taking(self.world)
+        self.handler = EventHandler(self.world)
         self._horizon, self._reports = round(60 * settings.horizon), settings.reports
         price = round(settings.price * COST_SCALE)
         self._policy = Policy(price, settings.time_limit, settings.seed, settings.rule)
@@ -69,7 +69,7 @@ class Engine:
         problem, plan = state.problem, state.plan
         assert problem is not None
         assert plan is not None
-        assert isinstance(problem.origin, Layout)
+        assert isinstance(problem.origin, CompiledScenario)
         return View(self.world, state, problem, plan, problem.origin)
 
     def _after(self, state: State, events: Sequence[Event]) -> State:
@@ -79,7 +79,7 @@ class Engine:
         moved_at = state.now
         is_disturbed = False  # if so, no train is assumed to move until there is a new plan
         for event in events:
-            time, is_report = self.taking.check(state, event), event.kind in ("clock", "position")
+            time, is_report = self.handler.check(state, event), event.kind in ("clock", "position")
             if is_disturbed and is_report:
                 state, is_disturbed = self._planned(state, chosen, reviews=True), False
             while time > state.now + leap:
@@ -92,7 +92,7 @@ class Engine:
                 state, moved_at = self._moved_on(state, placed, finds_late=False), time
             if not is_report and not is_disturbed:
                 state, is_disturbed = self._moved_on(state, placed), True
-            before, state = state, self.taking.take(state, event)
+            before, state = state, self.handler.take(state, event)
             placed += (
                 n for n, run in state.runs.items() if is_report and run is not before.runs.get(n)
             )

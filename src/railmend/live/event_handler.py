@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from railmend.live.choices import Spot, has_happened, read_choice
-from railmend.live.events import CHOICES, WORKS, Event
+from railmend.live.events import CHOICES, TRACK_DISTURBANCES, Event
 from railmend.live.movement import Report, place
 from railmend.live.roster import admit, noted, rebuilt, run_of, with_runs
-from railmend.live.state import State, Told
+from railmend.live.state import State, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock
 from railmend.model.errors import RefusedError, quote
@@ -20,7 +20,7 @@ MAX_IN_FORCE = 1000  # closures and restrictions; likewise choices, and one trai
 _FORECASTS = ("late_start", "late_departure", "late_arrival")
 
 
-class Taking:
+class EventHandler:
     """`check` only reads, so any thread may call it."""
 
     def __init__(self, world: World) -> None:
@@ -28,15 +28,15 @@ class Taking:
 
     def check(self, state: State, event: Event) -> int:
         """Raises `InputError` if it names what is not there. Returns the time after it."""
-        world, row, told = self._world, event.row, Told(event, state.now)
+        world, row, told = self._world, event.row, TimedEvent(event, state.now)
         if event.kind == "clock":
             row.required("time")
             return max(state.now, self._time(state, row, "time") or 0)
         if event.kind == "position":
             report = self._report(state, row)
             return max(state.now, report.arrived or 0, report.departed or 0)
-        if event.kind in WORKS:
-            _require_room(row, len(state.works))
+        if event.kind in TRACK_DISTURBANCES:
+            _require_room(row, len(state.track_disturbances))
             world.reader(state.now).apply(row)
         elif event.kind in CHOICES:
             _require_room(row, len(state.choices))
@@ -47,25 +47,31 @@ class Taking:
             row.required("event")
         else:
             trip = world.find_trip(state, row)
-            _require_room(row, len(state.troubles.get(trip.name, ())))
+            _require_room(row, len(state.train_disturbances.get(trip.name, ())))
             world.disturbed(trip, [told])
         return state.now
 
     def require_in_force(self, state: State, event: Event) -> None:
         """What a `lift` or a `release` names."""
-        name, troubles = (
+        name, train_disturbances = (
             event.row["event"],
-            (told.event for own in state.troubles.values() for told in own),
+            (told.event for own in state.train_disturbances.values() for told in own),
         )
         if event.kind == "release" and name not in state.choices:
             raise RefusedError(f"no choice {quote(name)} is in force")
-        is_trouble = any(own.id == name and own.kind != "cancelled" for own in troubles)
-        if event.kind == "lift" and name not in state.works and not is_trouble:
+        is_trouble = any(own.id == name and own.kind != "cancelled" for own in train_disturbances)
+        if event.kind == "lift" and name not in state.track_disturbances and not is_trouble:
             raise RefusedError(f"no closure, restriction or delay {quote(name)} is in force")
 
     def take(self, state: State, event: Event) -> State:
         """For an event that has been checked."""
-        kind = "works" if event.kind in WORKS else "choice" if event.kind in CHOICES else event.kind
+        kind = (
+            "track_disturbances"
+            if event.kind in TRACK_DISTURBANCES
+            else "choice"
+            if event.kind in CHOICES
+            else event.kind
+        )
         take: Callable[[State, Event], State] = getattr(self, f"_{kind}", self._trouble)
         return take(state, event)
 
@@ -103,13 +109,13 @@ class Taking:
 
     def _position(self, state: State, event: Event) -> State:
         report, trip = self._report(state, event.row), self._world.find_trip(state, event.row)
-        state, old = self._admitted(state, trip.name), state.troubles.get(trip.name, ())
+        state, old = self._admitted(state, trip.name), state.train_disturbances.get(trip.name, ())
         kept = [told for told in old if not self._is_refuted(trip, told, report)]
         if len(kept) < len(old):
-            state = self._with_troubles(state, trip.name, kept)
+            state = self._with_train_disturbances(state, trip.name, kept)
         return place(self._world, state, report)
 
-    def _is_refuted(self, trip: Trip, told: Told, report: Report) -> bool:
+    def _is_refuted(self, trip: Trip, told: TimedEvent, report: Report) -> bool:
         """Whether the train has got further than a forecast, or a breakdown, would let it."""
         if told.event.kind not in (*_FORECASTS, "breakdown"):
             return False
@@ -134,14 +140,14 @@ class Taking:
     def _trouble(self, state: State, event: Event) -> State:
         """A forecast replaces the last one for the same event of the train."""
         trip = self._world.find_trip(state, event.row)
-        event, old = self._from_now(state, trip, event), state.troubles.get(trip.name, ())
+        event, old = self._from_now(state, trip, event), state.train_disturbances.get(trip.name, ())
         subject = self._subject(trip, event)
         stale = [told for told in old if subject and self._subject(trip, told.event) == subject]
         is_on_time = event.kind in _FORECASTS and event.row.seconds("minutes") == 0
         if [told.event.row for told in stale] == [event.row] or (is_on_time and not stale):
             return state
-        own = [*(told for told in old if told not in stale), Told(event, state.now)]
-        return self._with_troubles(state, trip.name, own)
+        own = [*(told for told in old if told not in stale), TimedEvent(event, state.now)]
+        return self._with_train_disturbances(state, trip.name, own)
 
     def _from_now(self, state: State, trip: Trip, event: Event) -> Event:
         """A train that breaks down in the station where it is stands from now, not its arrival."""
@@ -168,21 +174,31 @@ class Taking:
             return event.kind, trip.find_call(station, event.row)
         return None
 
-    def _with_troubles(self, state: State, trip: str, troubles: list[Told]) -> State:
+    def _with_train_disturbances(
+        self, state: State, trip: str, train_disturbances: list[TimedEvent]
+    ) -> State:
         run = run_of(state, trip)
         if run is None and self._world.first_of(trip) not in state.waiting:
             return noted(state, f"news of {trip} changes nothing, as it has ended or is cancelled")
-        state = replace(state, troubles={**state.troubles, trip: troubles})
+        state = replace(
+            state, train_disturbances={**state.train_disturbances, trip: train_disturbances}
+        )
         return rebuilt(self._world, state, run) if run else state
 
     def _works(self, state: State, event: Event) -> State:
         is_known = "minutes" not in event.row and any(
-            told.event.row == event.row for told in state.works.values()
+            told.event.row == event.row for told in state.track_disturbances.values()
         )
-        state = replace(state, works={**state.works, event.id: (told := Told(event, state.now))})
+        state = replace(
+            state,
+            track_disturbances={
+                **state.track_disturbances,
+                event.id: (told := TimedEvent(event, state.now)),
+            },
+        )
         return state if is_known else self._after_works(state, told)
 
-    def _after_works(self, state: State, told: Told) -> State:
+    def _after_works(self, state: State, told: TimedEvent) -> State:
         reader = self._world.reader(told.time)
         reader.apply(told.event.row)
         places = {name for blockage in reader.blockages for name in blockage.resources}
@@ -194,14 +210,18 @@ class Taking:
 
     def _lift(self, state: State, event: Event) -> State:
         self.require_in_force(state, event)
-        if told := state.works.get(name := event.row["event"]):
-            works = {other: each for other, each in state.works.items() if other != name}
-            return self._after_works(replace(state, works=works), told)
+        if told := state.track_disturbances.get(name := event.row["event"]):
+            track_disturbances = {
+                other: each for other, each in state.track_disturbances.items() if other != name
+            }
+            return self._after_works(replace(state, track_disturbances=track_disturbances), told)
         trip = next(
-            t for t, own in state.troubles.items() if any(told.event.id == name for told in own)
+            t
+            for t, own in state.train_disturbances.items()
+            if any(told.event.id == name for told in own)
         )
-        return self._with_troubles(
-            state, trip, [t for t in state.troubles[trip] if t.event.id != name]
+        return self._with_train_disturbances(
+            state, trip, [t for t in state.train_disturbances[trip] if t.event.id != name]
         )
 
     def _add_train(self, state: State, event: Event) -> State:
@@ -217,7 +237,7 @@ class Taking:
 
     def _choice(self, state: State, event: Event) -> State:
         """It replaces an earlier choice about the same thing."""
-        choice = read_choice(self._world, state, told := Told(event, state.now))
+        choice = read_choice(self._world, state, told := TimedEvent(event, state.now))
         for trip in choice.trips:
             state = self._admitted(state, trip)
         if has_happened(state, choice.spot):
@@ -225,7 +245,7 @@ class Taking:
                 f"it is too late for {choice.text}: {choice.spot.trip} has got that far"
             )
 
-        def subject(each: Told) -> object:
+        def subject(each: TimedEvent) -> object:
             own = read_choice(self._world, state, each)
             return each.event.kind, {own.spot, own.ahead}
 
@@ -240,7 +260,7 @@ class Taking:
         choices = {other: each for other, each in state.choices.items() if other != name}
         return self._reconsidered(replace(state, choices=choices), told)
 
-    def _reconsidered(self, state: State, told: Told) -> State:
+    def _reconsidered(self, state: State, told: TimedEvent) -> State:
         trips = read_choice(self._world, state, told).trips
         runs = [replace(run, locked=0) for trip in trips if (run := run_of(state, trip))]
         return with_runs(

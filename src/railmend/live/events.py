@@ -14,7 +14,7 @@ MAX_TEXT = 200
 MAX_CALLS = 500
 ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,99}"
 
-WORKS = ("closure", "speed_restriction")
+TRACK_DISTURBANCES = ("closure", "speed_restriction")
 CHOICES = ("fix_order", "fix_track", "hold")
 FIELDS: Mapping[str, Sequence[str]] = {
     "clock": ("time",),

@@ -13,7 +13,7 @@ from railmend.live.world import World, named
 from railmend.model.problem import Link, Problem, ResourceUse, Train, barred
 from railmend.railway.compile.alone import Closed
 from railmend.railway.compile.closing import Closing, last_releases
-from railmend.railway.compile.compiled_scenario import Future, Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
 from railmend.railway.compile.steps import Steps
 from railmend.railway.compile.translation import assemble, begin_now, to_link, to_train
 from railmend.railway.railway import Railway
@@ -31,7 +31,9 @@ class Horizon:
 def horizon_of(world: World, state: State, choices: Sequence[Choice]) -> Horizon:
     """Most workings are where they were a moment ago, and keep their operations from then."""
     railway, runs = _railway(world, state), list(state.runs.values())
-    blockages = [b for b in world.works(state.works).blockages if b.end > state.now]
+    blockages = [
+        b for b in world.track_disturbances(state.track_disturbances).blockages if b.end > state.now
+    ]
     closed, shut = Closed(blockages), {name for b in blockages for name in b.resources}
     chosen = {trip for choice in choices if not choice.ahead for trip in choice.trips}
     futures, kept, special = [], [], set()
@@ -77,7 +79,7 @@ def horizon_of(world: World, state: State, choices: Sequence[Choice]) -> Horizon
     owners = {trip: number for number, run in enumerate(runs) for trip in run.graph.working.trips}
     notes = list(closing.notes)
     links = {c: link for c in railway.connections if (link := to_link(c, futures, owners, []))}
-    layout = Layout(
+    compiled = CompiledScenario(
         railway=railway,
         now=state.now,
         blockages=blockages,
@@ -87,7 +89,7 @@ def horizon_of(world: World, state: State, choices: Sequence[Choice]) -> Horizon
         holds={choice.spot[:2] for choice in choices if choice.until},
     )
     orders = [link for choice in choices for link in _order(futures, choice)]
-    return Horizon(assemble(layout, closing, trains, [*links.values(), *orders]), runs, kept)
+    return Horizon(assemble(compiled, closing, trains, [*links.values(), *orders]), runs, kept)
 
 
 def _railway(world: World, state: State) -> Railway:

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from railmend.live.events import WORKS, Event
+from railmend.live.events import TRACK_DISTURBANCES, Event
 from railmend.live.roster import LINGER, admit, noted
 from railmend.live.runs import Graph, Wish, carried_over, progress
-from railmend.live.state import Seen, State, Told
+from railmend.live.state import Seen, State, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.compile.steps import DEPARTURES, EXIT, HOLD, STOP, Steps
 from railmend.railway.state.disturbances import KINDS, span_of
@@ -18,7 +18,7 @@ from railmend.railway.tables.scenario import rows_of
 _HEAD_START = 600  # before the first departure, for a scenario that has no time
 
 
-def opening_time(world: World) -> int:
+def initial_time(world: World) -> int:
     """Without the setting `now`, the latest report, or a little before the first train."""
     reader = world.reader(0)
     rows = rows_of(world.scenario, "positions")
@@ -32,14 +32,14 @@ def opening_time(world: World) -> int:
     )
 
 
-def opening_state(world: World) -> State:
+def initial_state(world: World) -> State:
     """Its disturbances have the ids `scenario-1` and so on."""
-    scenario, now = world.scenario, opening_time(world)
+    scenario, now = world.scenario, initial_time(world)
     own = world.railway.settings.row
     settings = Row([*own.items(), ("now", clock(now))], own.where, own.label)
-    layout = to_problem(replace(scenario, settings=settings)).origin
-    assert isinstance(layout, Layout)
-    works, troubles = {}, dict[str, list[Told]]()
+    compiled = to_problem(replace(scenario, settings=settings)).origin
+    assert isinstance(compiled, CompiledScenario)
+    track_disturbances, train_disturbances = {}, dict[str, list[TimedEvent]]()
     for number, given in enumerate(rows_of(scenario, "disturbances"), 1):
         kind = given.choice("kind", (*KINDS,)) or ""
         cells = (
@@ -47,41 +47,48 @@ def opening_state(world: World) -> State:
             for column, text in given.items()
             if text and column in KINDS[kind].split()
         )
-        told = Told(
+        told = TimedEvent(
             Event(f"scenario-{number}", kind, Row([("kind", kind), *cells], given.where)), now
         )
-        if kind in WORKS:
-            works[told.event.id] = told
+        if kind in TRACK_DISTURBANCES:
+            track_disturbances[told.event.id] = told
         else:
-            troubles.setdefault(world.railway.trips.find(given, "train").name, []).append(told)
+            train_disturbances.setdefault(world.railway.trips.find(given, "train").name, []).append(
+                told
+            )
     seen = {
         trip.name: [
             Seen(index, call.reported_track.name if call.reported_track else "", call.must_stop)
             for index, call in enumerate(trip.calls)
             if call.report
         ]
-        for trip in layout.railway.trips
+        for trip in compiled.railway.trips
         if any(call.report for call in trip.calls)
     }
     waiting = sorted(
         world.workings, key=lambda name: world.workings[name].trips[0].calls[0].departure
     )
     state = State(
-        now=now, waiting=waiting, works=works, troubles=troubles, seen=seen, touched=frozenset([""])
+        now=now,
+        waiting=waiting,
+        track_disturbances=track_disturbances,
+        train_disturbances=train_disturbances,
+        seen=seen,
+        touched=frozenset([""]),
     )
-    for note in layout.notes:
+    for note in compiled.notes:
         state = noted(state, note)
-    return _with_pasts(world, state, layout)
+    return _with_pasts(world, state, compiled)
 
 
-def _with_pasts(world: World, state: State, layout: Layout) -> State:
-    pasts = {f.working.trips[0].name: f.past for f in layout.futures if len(f.past) > 1}
+def _with_pasts(world: World, state: State, compiled: CompiledScenario) -> State:
+    pasts = {f.working.trips[0].name: f.past for f in compiled.futures if len(f.past) > 1}
     over = {
         name
         for name, past in pasts.items()
         if past[-1][1].kind is EXIT
         and past[-1][0] + LINGER < state.now
-        and world.workings.get(name, layout.futures[0].working).trips[-1].name
+        and world.workings.get(name, compiled.futures[0].working).trips[-1].name
         == past[-1][1].trip.name
     }
     state = replace(state, waiting=[name for name in state.waiting if name not in over])

@@ -64,14 +64,20 @@ def roll(world: World, state: State, horizon: int) -> State:
             break
         due.append(name)
     state = admit(world, state, due)
-    works = {
-        name: told for name, told in state.works.items() if world.end_of(told) > state.now - LINGER
+    track_disturbances = {
+        name: told
+        for name, told in state.track_disturbances.items()
+        if world.end_of(told) > state.now - LINGER
     }
-    state = replace(state, works=works) if len(works) < len(state.works) else state
+    state = (
+        replace(state, track_disturbances=track_disturbances)
+        if len(track_disturbances) < len(state.track_disturbances)
+        else state
+    )
     over = [run for run in state.runs.values() if run.has_ended and _end(run) + LINGER < state.now]
     gone = {trip.name for run in over for trip in run.graph.working.trips}
-    for name, troubles in state.troubles.items():
-        if any(told.event.kind == "cancelled" for told in troubles):
+    for name, train_disturbances in state.train_disturbances.items():
+        if any(told.event.kind == "cancelled" for told in train_disturbances):
             trip = world.railway.trips.get(name) or state.added[name][1]
             if trip.calls[-1].arrival + LINGER < state.now:
                 gone.add(name)
@@ -80,7 +86,9 @@ def roll(world: World, state: State, horizon: int) -> State:
             state,
             touched=state.touched | {""},
             runs={name: run for name, run in state.runs.items() if name not in gone},
-            troubles={name: own for name, own in state.troubles.items() if name not in gone},
+            train_disturbances={
+                name: own for name, own in state.train_disturbances.items() if name not in gone
+            },
             seen={name: own for name, own in state.seen.items() if name not in gone},
             added={name: own for name, own in state.added.items() if name not in gone},
             gains={names: gain for names, gain in state.gains.items() if gone.isdisjoint(names)},

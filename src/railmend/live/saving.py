@@ -7,7 +7,7 @@ import msgspec
 
 from railmend.live.events import read_event
 from railmend.live.runs import Progress, Wish, carried_over
-from railmend.live.state import Gain, Seen, State, Told
+from railmend.live.state import Gain, Seen, State, TimedEvent
 from railmend.live.world import World
 
 _Told = tuple[dict[str, object], int]
@@ -20,13 +20,13 @@ class _Run(msgspec.Struct):
     reported: Progress | None
 
 
-class Saved(msgspec.Struct):
+class Saved(msgspec.Struct, rename={"train_disturbances": "troubles"}):
     """What a state cannot work out again."""
 
     now: int
     waiting: list[str]
     runs: list[_Run]
-    troubles: dict[str, list[_Told]]
+    train_disturbances: dict[str, list[_Told]]
     seen: dict[str, list[Seen]]
     added: list[dict[str, object]]
     works: list[_Told]
@@ -41,7 +41,7 @@ class Saved(msgspec.Struct):
 def save(state: State) -> bytes:
     """Steps are stored by what they are, not by their numbers in a graph."""
 
-    def plain(told: Told) -> _Told:
+    def plain(told: TimedEvent) -> _Told:
         return told.event.plain(), told.time
 
     saved = Saved(
@@ -56,10 +56,10 @@ def save(state: State) -> bytes:
             )
             for run in state.runs.values()
         ],
-        {trip: list(map(plain, own)) for trip, own in state.troubles.items()},
+        {trip: list(map(plain, own)) for trip, own in state.train_disturbances.items()},
         {trip: list(own) for trip, own in state.seen.items()},
         [event.plain() for event, _ in state.added.values()],
-        list(map(plain, state.works.values())),
+        list(map(plain, state.track_disturbances.values())),
         list(map(plain, state.choices.values())),
         state.dropped,
         list(state.gains.items()),
@@ -81,18 +81,20 @@ def read_checkpoint(data: bytes | None) -> Saved | None:
 def restore(saved: Saved, world: World) -> State:
     """It has yet to be planned."""
 
-    def told(plain: _Told) -> Told:
-        return Told(read_event(plain[0]), plain[1])
+    def told(plain: _Told) -> TimedEvent:
+        return TimedEvent(read_event(plain[0]), plain[1])
 
     added = (read_event(plain) for plain in saved.added)
     trips = [(event, world.new_trip(State(now=0, waiting=()), event)) for event in added]
     state = State(
         now=saved.now,
         waiting=saved.waiting,
-        troubles={trip: list(map(told, own)) for trip, own in saved.troubles.items()},
+        train_disturbances={
+            trip: list(map(told, own)) for trip, own in saved.train_disturbances.items()
+        },
         seen=saved.seen,
         added={trip.name: (event, trip) for event, trip in trips},
-        works={each.event.id: each for each in map(told, saved.works)},
+        track_disturbances={each.event.id: each for each in map(told, saved.works)},
         choices={each.event.id: each for each in map(told, saved.choices)},
         dropped=saved.dropped,
         gains=dict(saved.gains),

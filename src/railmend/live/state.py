@@ -11,7 +11,7 @@ from railmend.model.problem import Problem
 from railmend.railway.timetable.trips import Trip
 
 
-class Told(NamedTuple):
+class TimedEvent(NamedTuple):
     """An event that still matters, and when it came."""
 
     event: Event
@@ -41,13 +41,13 @@ class State:
     waiting: Sequence[str]
     """The timetable's workings beyond the horizon, by their start."""
     runs: Mapping[str, Run] = field(default_factory=dict)
-    troubles: Mapping[str, Sequence[Told]] = field(default_factory=dict)
+    train_disturbances: Mapping[str, Sequence[TimedEvent]] = field(default_factory=dict)
     """By trip, as is `seen`."""
     seen: Mapping[str, Sequence[Seen]] = field(default_factory=dict)
     added: Mapping[str, tuple[Event, Trip]] = field(default_factory=dict)
-    works: Mapping[str, Told] = field(default_factory=dict)
+    track_disturbances: Mapping[str, TimedEvent] = field(default_factory=dict)
     """Closures and speed restrictions by their events' ids, as are `choices`."""
-    choices: Mapping[str, Told] = field(default_factory=dict)
+    choices: Mapping[str, TimedEvent] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()
     """The names of the connections that the plan drops."""
     gains: Mapping[tuple[str, ...], Gain] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from railmend.live.events import Event
 from railmend.live.runs import Graph
-from railmend.live.state import State, Told
+from railmend.live.state import State, TimedEvent
 from railmend.model.errors import quote
 from railmend.railway.compile.graph import build_graph
 from railmend.railway.compile.steps import CANCEL
@@ -88,30 +88,30 @@ class World:
             ],
         )
         (trip,) = read_trips(scenario, railway.network, railway.settings)
-        allocate([Working([trip], [])], railway.surroundings.fitting, railway.settings)
+        allocate([Working([trip], [])], railway.context.fitting, railway.settings)
         return trip
 
-    def disturbed(self, trip: Trip, troubles: Sequence[Told]) -> Trip:
+    def disturbed(self, trip: Trip, train_disturbances: Sequence[TimedEvent]) -> Trip:
         """A copy, with these applied."""
         own = replace(
             trip, calls=list(map(copy.copy, trip.calls)), runs=list(map(copy.copy, trip.runs))
         )
-        for event, time in troubles:
+        for event, time in train_disturbances:
             self.reader(time, [own]).apply(event.row)
         return own
 
-    def end_of(self, told: Told) -> int:
+    def end_of(self, told: TimedEvent) -> int:
         """Of a closure or a speed restriction."""
         reader = self.reader(told.time)
         reader.apply(told.event.row)
         restrictions = (each.end for own in reader.restrictions.values() for each in own)
         return max(*(blockage.end for blockage in reader.blockages), *restrictions, 0)
 
-    def works(self, works: Mapping[str, Told]) -> Disturbances:
+    def track_disturbances(self, track_disturbances: Mapping[str, TimedEvent]) -> Disturbances:
         """With the closures and the speed restrictions."""
-        if (known := self._works) is None or known[0] is not works:
+        if (known := self._works) is None or known[0] is not track_disturbances:
             reader = self.reader(0)
-            for event, reader.now in works.values():
+            for event, reader.now in track_disturbances.values():
                 reader.apply(event.row)
             # A fact cannot be refused, so a train with no other way waits for the far end.
             reader.blockages = [
@@ -120,7 +120,7 @@ class World:
                 else b
                 for b in reader.blockages
             ]
-            known = self._works = works, reader
+            known = self._works = track_disturbances, reader
         return known[1]
 
     def graphs(self, state: State, names: Iterable[str]) -> Iterator[Graph]:
@@ -128,7 +128,7 @@ class World:
         trips = {}
         for name in names:
             planned = self.railway.trips.get(name) or state.added[name][1]
-            trips[planned] = trip = self.disturbed(planned, state.troubles.get(name, ()))
+            trips[planned] = trip = self.disturbed(planned, state.train_disturbances.get(name, ()))
             for index, track, has_stopped in state.seen.get(name, ()):
                 call = trip.calls[index]
                 call.must_stop |= has_stopped
@@ -140,7 +140,9 @@ class World:
         }
         for working in join_workings(named(trips.values()), turnrounds):
             steps = build_graph(
-                working, self.railway.surroundings, self.works(state.works).restrictions
+                working,
+                self.railway.context,
+                self.track_disturbances(state.track_disturbances).restrictions,
             )
             for step in (step for step in steps if step.kind is CANCEL):
                 step.earliest = step.trip.calls[0].departure  # until then, that is only advice

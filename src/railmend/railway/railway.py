@@ -1,6 +1,6 @@
 """A scenario with its names looked up: the undisturbed railway and timetable."""
 
-from railmend.railway.infrastructure.directed_track import Surroundings
+from railmend.railway.infrastructure.directed_track import CompileContext
 from railmend.railway.infrastructure.network import Network
 from railmend.railway.infrastructure.resources import Resources
 from railmend.railway.infrastructure.throats import Throats
@@ -28,4 +28,4 @@ class Railway:
         fitting = Fitting(throats)
         allocate(workings, fitting, self.settings)
         self.resources = Resources(passages(workings), self.settings)
-        self.surroundings = Surroundings(self.settings, throats, fitting, self.resources)
+        self.context = CompileContext(self.settings, throats, fitting, self.resources)

@@ -8,7 +8,7 @@ from typing import TypedDict
 
 from railmend.model.clock import clock, span
 from railmend.railway.compile.as_planned import planned_journeys
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.steps import Step
 from railmend.railway.infrastructure.resources import Place
 from railmend.railway.timetable.trips import Trip
@@ -37,9 +37,9 @@ class _Overlap:
     other: Step
 
 
-def find_conflicts(layout: Layout) -> list[Conflict]:
+def find_conflicts(compiled: CompiledScenario) -> list[Conflict]:
     """Of an undisturbed scenario, in time order. Two trains have one entry for each encounter."""
-    found = [*_encounters(layout), *_shortages(layout)]
+    found = [*_encounters(compiled), *_shortages(compiled)]
     return [conflict for _, conflict in sorted(found, key=lambda pair: pair[0])]
 
 
@@ -52,14 +52,14 @@ def _conflict(
     )
 
 
-def _overlaps(layout: Layout) -> Iterator[_Overlap]:
+def _overlaps(compiled: CompiledScenario) -> Iterator[_Overlap]:
     blocked: defaultdict[str, list[tuple[int, int, int, Step]]] = defaultdict(list)
-    for number, journey in enumerate(planned_journeys(layout)):
+    for number, journey in enumerate(planned_journeys(compiled)):
         for b in blocking_times((time, step.uses) for time, step in journey):
             blocked[b.resource].append((b.start, b.end, number, journey[b.position][1]))
     for resource, listed in blocked.items():
         listed.sort(key=lambda entry: entry[:3])
-        place = layout.railway.resources.places[resource]
+        place = compiled.railway.resources.places[resource]
         for at, (_, end, number, step) in enumerate(listed, 1):
             for start, other_end, other_number, other in listed[at : at + _MOST_RIVALS]:
                 if start >= end:
@@ -69,9 +69,9 @@ def _overlaps(layout: Layout) -> Iterator[_Overlap]:
                     yield _Overlap(start, min(end, other_end), place, *pair)
 
 
-def _encounters(layout: Layout) -> Iterator[tuple[int, Conflict]]:
+def _encounters(compiled: CompiledScenario) -> Iterator[tuple[int, Conflict]]:
     by_pair: defaultdict[tuple[Trip, Trip], list[_Overlap]] = defaultdict(list)
-    for overlap in _overlaps(layout):
+    for overlap in _overlaps(compiled):
         by_pair[overlap.one.trip, overlap.other.trip].append(overlap)
     for overlaps in by_pair.values():
         overlaps.sort(key=lambda overlap: (overlap.one.call, overlap.start))
@@ -105,9 +105,9 @@ def _describe(encounter: list[_Overlap]) -> tuple[int, Conflict]:
     return _conflict(encounter[0].start, [one.trip, other.trip], places, seconds, message)
 
 
-def _shortages(layout: Layout) -> Iterator[tuple[int, Conflict]]:
+def _shortages(compiled: CompiledScenario) -> Iterator[tuple[int, Conflict]]:
     """Runs, stops, turnrounds and connections that have less time than they need."""
-    railway = layout.railway
+    railway = compiled.railway
     needs: list[tuple[int, int, int, list[Trip], str, str]] = []
     for trip in railway.trips:
         for index, (call, after) in enumerate(pairwise(trip.calls)):

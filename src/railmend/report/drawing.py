@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from railmend.model.plan import Plan, by_train
 from railmend.model.problem import Problem, train_name
-from railmend.railway.compile.compiled_scenario import Journey, Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Journey
 from railmend.railway.compile.steps import CANCEL, OUTSIDE, RUN
 from railmend.railway.infrastructure.network import Station
 from railmend.railway.infrastructure.resources import Place
@@ -50,23 +50,23 @@ class Drawing:
 
 def draw(problem: Problem, plan: Plan) -> Drawing:
     """The drawing of a valid plan."""
-    if isinstance(problem.origin, Layout):
+    if isinstance(problem.origin, CompiledScenario):
         return _Railway(problem.origin).draw(plan)
     return _draw_resources(problem, plan)
 
 
 class _Railway:
-    def __init__(self, layout: Layout) -> None:
-        self._layout, self._places = layout, layout.railway.resources.places
-        self._numbers = {s: number for number, s in enumerate(layout.railway.network.stations)}
+    def __init__(self, compiled: CompiledScenario) -> None:
+        self._compiled, self._places = compiled, compiled.railway.resources.places
+        self._numbers = {s: number for number, s in enumerate(compiled.railway.network.stations)}
 
     def draw(self, plan: Plan) -> Drawing:
-        layout, railway = self._layout, self._layout.railway
+        compiled, railway = self._compiled, self._compiled.railway
         measured = all(line.length for line in railway.network.lines)
         times = {run.line: run.pace.time for trip in railway.trips for run in trip.runs}
         drawing = Drawing(
             has_clock=True,
-            now=layout.now,
+            now=compiled.now,
             places=[station.name for station in self._numbers],
             tracks=[[track.name for track in station.tracks] for station in self._numbers],
             lines=[
@@ -96,7 +96,7 @@ class _Railway:
                     drawing.stays.append(
                         (place, call.track.name, number, start, call.departure, True)
                     )
-        for journey in layout.journeys(plan):
+        for journey in compiled.journeys(plan):
             self._add_journey(journey, paths)
             for (time, step), (end, _) in pairwise(journey):
                 if step.track:
@@ -114,7 +114,7 @@ class _Railway:
                     blockage.start,
                     blockage.end,
                 )
-                for blockage in layout.blockages
+                for blockage in compiled.blockages
                 for resource in blockage.resources
             )
         )

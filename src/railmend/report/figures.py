@@ -2,18 +2,20 @@
 
 from railmend.model.clock import shown_span
 from railmend.model.problem import Problem, shown_cost
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 
 
 def train_count(problem: Problem) -> int:
     """A scenario's trains are those of its timetable, however its stock joins them."""
-    layout = problem.origin
-    return len(layout.railway.trips if isinstance(layout, Layout) else problem.trains)
+    compiled = problem.origin
+    return len(compiled.railway.trips if isinstance(compiled, CompiledScenario) else problem.trains)
 
 
 def scenario_name(problem: Problem) -> str:
     """The name in a scenario's settings; empty for any other problem."""
-    return problem.origin.railway.settings.name if isinstance(problem.origin, Layout) else ""
+    return (
+        problem.origin.railway.settings.name if isinstance(problem.origin, CompiledScenario) else ""
+    )
 
 
 def cost_text(problem: Problem, cost: int | None) -> str:
@@ -35,7 +37,7 @@ def baseline_text(problem: Problem, cost: int | None) -> str:
 
 def cost_unit(problem: Problem) -> str:
     """What a scenario's costs count; other problems do not say."""
-    if not isinstance(problem.origin, Layout):
+    if not isinstance(problem.origin, CompiledScenario):
         return ""
     return "minutes" if problem.objective == "max" else "weighted minutes"
 

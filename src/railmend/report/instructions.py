@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from railmend.model.clock import clock, span
-from railmend.railway.compile.compiled_scenario import Journey, Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Journey
 from railmend.railway.compile.steps import DEPARTURES, HOLD, RUN, STOP, Step
 from railmend.railway.timetable.trips import Call, RevisedCall, Trip
 from railmend.report.account import Instruction
@@ -24,29 +24,29 @@ class Timed(NamedTuple):
     call: RevisedCall | None = None
 
 
-def cause_of(layout: Layout, wait: Wait) -> str:
+def cause_of(compiled: CompiledScenario, wait: Wait) -> str:
     """The train or closure that is waited for."""
     if wait.ahead:
-        return layout.futures[wait.ahead[0]].steps[wait.ahead[1]].trip.name
+        return compiled.futures[wait.ahead[0]].steps[wait.ahead[1]].trip.name
     return wait.closure.name if wait.closure else ""
 
 
 def write_instructions(
-    layout: Layout,
+    compiled: CompiledScenario,
     journeys: Sequence[Journey],
     revised: Mapping[Trip, Sequence[RevisedCall]],
     waits: Sequence[Wait],
     dropped: Sequence[int],
 ) -> list[Timed]:
     """All that is still to be done differently from the timetable, in time order."""
-    found = [*_holds(layout, waits), *_holds_for_speed(layout, journeys)]
+    found = [*_holds(compiled, waits), *_holds_for_speed(compiled, journeys)]
     held = {(told["train"], told["place"]) for _, told, _, _ in found if told["kind"] == "hold"}
     for trip, calls in revised.items():
         if not calls and not trip.is_cancelled:
             start = trip.calls[0]
             found.append(
                 _told(
-                    max(start.departure, layout.now or 0),
+                    max(start.departure, compiled.now or 0),
                     trip,
                     start.station.name,
                     "cancel",
@@ -54,8 +54,8 @@ def write_instructions(
                 )
             )
         changes = _changes(trip, calls, held)
-        found += (change for change in changes if layout.now is None or change[0] > layout.now)
-    for connection in (layout.connections[number] for number in dropped):
+        found += (change for change in changes if compiled.now is None or change[0] > compiled.now)
+    for connection in (compiled.connections[number] for number in dropped):
         leaving = revised[connection.receiver][connection.receiver_call]
         text, place = f"connection dropped: {connection.name}", leaving.call.station.name
         found.append(
@@ -69,13 +69,13 @@ def _told(time: int, trip: Trip, place: str, kind: str, text: str) -> Timed:
     return Timed(time, Instruction(time=shown, train=trip.name, place=place, kind=kind, text=text))
 
 
-def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
+def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[Timed]:
     """All the waits of one run on a line make one instruction."""
 
-    places = layout.railway.resources.places
+    places = compiled.railway.resources.places
 
     def step_of(wait: Wait) -> Step:
-        return layout.futures[wait.event.train].steps[wait.before or 0]
+        return compiled.futures[wait.event.train].steps[wait.before or 0]
 
     def leg(wait: Wait) -> tuple[Trip, int, object]:
         step = step_of(wait)
@@ -84,9 +84,9 @@ def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
     for _, group in groupby(sorted(waits, key=lambda wait: wait.event.train), key=leg):
         own = list(group)
         longest, step = max(own, key=lambda wait: wait.length), step_of(own[0])
-        onward = layout.futures[longest.event.train].steps[longest.event.operation]
+        onward = compiled.futures[longest.event.train].steps[longest.event.operation]
         lost, until = sum(wait.length for wait in own), clock(longest.event.time)
-        cause = cause_of(layout, longest)
+        cause = cause_of(compiled, longest)
         cause = f" for {'the connection from ' * longest.is_linked}{cause}" if cause else ""
         trip, call = onward.trip, onward.trip.calls[onward.call]
         if step.line_track and lost < _LEAST_SLOWING:
@@ -104,18 +104,18 @@ def _holds(layout: Layout, waits: Sequence[Wait]) -> Iterator[Timed]:
         yield _hold(longest.since, trip, call, step, f"{until}{cause}")._replace(wait=longest)
 
 
-def _holds_for_speed(layout: Layout, journeys: Sequence[Journey]) -> Iterator[Timed]:
+def _holds_for_speed(compiled: CompiledScenario, journeys: Sequence[Journey]) -> Iterator[Timed]:
     """A train can gain by waiting until a speed restriction ends."""
     for journey in journeys:
         for (since, step), (time, onward) in pairwise(journey):
             if time == onward.earliest and onward.kind in DEPARTURES:
                 trip, call = onward.trip, onward.trip.calls[onward.call]
-                ready = max(call.earliest_departure, since + step.duration, layout.now or 0)
+                ready = max(call.earliest_departure, since + step.duration, compiled.now or 0)
                 if ready < time:
                     cause = (
                         f"the end of the speed restriction on {trip.runs[onward.call].line.name}"
                     )
-                    cause = "your choice" if (trip.name, onward.call) in layout.holds else cause
+                    cause = "your choice" if (trip.name, onward.call) in compiled.holds else cause
                     yield _hold(ready, trip, call, step, f"{clock(time)} for {cause}")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from railmend.model.clock import shown_span, shown_time
 from railmend.model.problem import Operation, Problem, train_name
 from railmend.model.result import Clash
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.steps import DEPARTURES, RUN
 from railmend.report.plain import place_of
 
@@ -25,7 +25,7 @@ def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
         text = f"{_listed(names)} are in a deadlock, as they cannot get past each other"
     elif (
         len(trains) == 1
-        and isinstance(problem.origin, Layout)
+        and isinstance(problem.origin, CompiledScenario)
         and (goal := _goal(problem.origin, clash))
     ):
         text = f"{train_name(problem, trains[0])} has no way on to {goal}"
@@ -35,7 +35,7 @@ def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
     if not clash.is_deadlock and (causes := list(dict.fromkeys(_causes(problem, clash)))):
         more = len(causes) - _MOST_CAUSES
         text += f", given {'; '.join(causes[:_MOST_CAUSES])}" + f"; and {more} more" * (more > 0)
-    if isinstance(problem.origin, Layout) and len(trains) > 1 and hints:
+    if isinstance(problem.origin, CompiledScenario) and len(trains) > 1 and hints:
         steps = [problem.origin.futures[train].steps[0] for train in trains]
         if assumed := [
             s.trip.name for s in steps if s.uses and not any(c.report for c in s.trip.calls)
@@ -52,16 +52,16 @@ def _who(problem: Problem, train: int) -> str:
     first, name = problem.trains[train].operations[0], train_name(problem, train)
     if not first.resources:
         return name
-    if isinstance(problem.origin, Layout):
+    if isinstance(problem.origin, CompiledScenario):
         name = problem.origin.futures[train].steps[0].trip.name
     return f"{name} (in {place_of(first)})"
 
 
-def _goal(layout: Layout, clash: Clash) -> str | None:
+def _goal(compiled: CompiledScenario, clash: Clash) -> str | None:
     """The station that the last step which is closed to the train leads to."""
     if not (keys := [key for key in clash.latest_starts if key[1]]):
         return None
-    step = layout.futures[keys[-1][0]].steps[keys[-1][1]]
+    step = compiled.futures[keys[-1][0]].steps[keys[-1][1]]
     is_onward = step.kind in DEPARTURES or step.kind is RUN
     return step.trip.calls[min(step.call + is_onward, len(step.trip.runs))].station.name
 
@@ -75,10 +75,10 @@ def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
         text = f"{own.name} at {own.place}" if own.name and own.place else f"operation {key[1]}"
         return f"{train_name(problem, key[0])}'s {text}"
 
-    is_scenario = isinstance(problem.origin, Layout)
+    is_scenario = isinstance(problem.origin, CompiledScenario)
     for number in clash.links:
         name = problem.links[number].name or f"link {number}"
-        is_connection = isinstance(problem.origin, Layout) and number < len(
+        is_connection = isinstance(problem.origin, CompiledScenario) and number < len(
             problem.origin.connections
         )
         yield f"the connection {name}, which has no drop_cost" if is_connection else name

@@ -7,7 +7,7 @@ from railmend.model.checker import check
 from railmend.model.clock import clock
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.compile.compiled_scenario import Future, Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
 from railmend.railway.timetable.trips import RevisedCall, Trip
 from railmend.report.account import Account, Delay, split_delay
 from railmend.report.instructions import Timed, cause_of, write_instructions
@@ -19,24 +19,26 @@ Revised = Mapping[Trip, Sequence[RevisedCall]]
 
 def account_for(problem: Problem, plan: Plan) -> Account:
     """The account of a valid plan: in terms of stations if the problem has them."""
-    layout = problem.origin
-    if not isinstance(layout, Layout):
+    compiled = problem.origin
+    if not isinstance(compiled, CompiledScenario):
         return plain_account(problem, plan)
-    return railway_account(problem, layout, plan)[0]
+    return railway_account(problem, compiled, plan)[0]
 
 
-def railway_account(problem: Problem, layout: Layout, plan: Plan) -> tuple[Account, list[Timed]]:
+def railway_account(
+    problem: Problem, compiled: CompiledScenario, plan: Plan
+) -> tuple[Account, list[Timed]]:
     """With what each instruction is about."""
-    journeys = layout.journeys(plan)
-    revised, waits = layout.revise(journeys), find_waits(problem, plan)
+    journeys = compiled.journeys(plan)
+    revised, waits = compiled.revise(journeys), find_waits(problem, plan)
     dropped = check(problem, plan).dropped_links if problem.links else ()
-    told = write_instructions(layout, journeys, revised, waits, dropped)
+    told = write_instructions(compiled, journeys, revised, waits, dropped)
     account = Account(
         timetable=[
-            row for trip, calls in revised.items() for row in _rows(trip, calls, layout.now)
+            row for trip, calls in revised.items() for row in _rows(trip, calls, compiled.now)
         ],
         instructions=[each.told for each in told],
-        delays=sorted(_delays(layout, revised, waits), key=lambda delay: -delay["delay"]),
+        delays=sorted(_delays(compiled, revised, waits), key=lambda delay: -delay["delay"]),
     )
     return account, told
 
@@ -67,11 +69,11 @@ def _rows(
         }
 
 
-def _delays(layout: Layout, revised: Revised, waits: Sequence[Wait]) -> Iterator[Delay]:
+def _delays(compiled: CompiledScenario, revised: Revised, waits: Sequence[Wait]) -> Iterator[Delay]:
     own_waits: defaultdict[Trip, list[Wait]] = defaultdict(list)
     for wait in waits:
-        own_waits[layout.futures[wait.event.train].steps[wait.event.operation].trip].append(wait)
-    for future in layout.futures:
+        own_waits[compiled.futures[wait.event.train].steps[wait.event.operation].trip].append(wait)
+    for future in compiled.futures:
         for number, trip in enumerate(future.working.trips):
             calls = revised[trip]
             ahead = [
@@ -79,15 +81,15 @@ def _delays(layout: Layout, revised: Revised, waits: Sequence[Wait]) -> Iterator
                 for index, revised_call in enumerate(calls)
                 if index
                 and (revised_call.call.is_served or index == len(trip.runs))
-                and (layout.now is None or revised_call.time > layout.now)
+                and (compiled.now is None or revised_call.time > compiled.now)
             ]
             index = max(ahead, key=lambda index: (calls[index].delay, index), default=0)
             if not index or calls[index].delay <= 0:
                 continue
             worst, causes = calls[index], _inherited(future, number, revised)
             for wait in own_waits[trip]:
-                cause = cause_of(layout, wait)
-                if wait.event.time <= worst.time and layout.railway.trips.get(cause):
+                cause = cause_of(compiled, wait)
+                if wait.event.time <= worst.time and compiled.railway.trips.get(cause):
                     causes[cause] += wait.length
             own = worst.delay
             if causes:  # otherwise no other train makes it late

@@ -12,7 +12,7 @@ from railmend.model.checker import check
 from railmend.model.errors import InputError
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.report.account import Account, Delay, Instruction
 from railmend.report.figures import (
     baseline_text,
@@ -31,7 +31,7 @@ _TIME_COLUMNS = ("planned_arrival", "planned_departure", "arrival", "departure",
 def plan_form(path: StrPath, problem: Problem) -> str:
     """`csv`, `xlsx`, `pb` or `json`. Raises `InputError` if the problem has no such form."""
     form = Path(Path(path).name.lower().removesuffix(".gz")).suffix[1:]
-    if form == "pb" and not isinstance(problem.origin, Layout):
+    if form == "pb" and not isinstance(problem.origin, CompiledScenario):
         raise InputError(f"{path}: only a scenario has the trips and stops for GTFS-Realtime")
     if form in ("html", "xls", "ods"):
         raise InputError(
@@ -53,7 +53,7 @@ def write_explained(path: StrPath, problem: Problem, plan: Plan, revision: Revis
     """The same with the tables of the plan's revision, if any, as they take long to make."""
     form, origin = plan_form(path, problem), problem.origin
     objective = _checked(path, problem, plan)
-    if form == "pb" and isinstance(origin, Layout):
+    if form == "pb" and isinstance(origin, CompiledScenario):
         from railmend.formats.gtfs.forecast import encode_feed
 
         revised = origin.revise(origin.journeys(plan))
@@ -66,7 +66,7 @@ def write_explained(path: StrPath, problem: Problem, plan: Plan, revision: Revis
         write_text(path, displib.encode_plan(plan, objective))
     else:
         tables = {}
-        if isinstance(origin, Layout):
+        if isinstance(origin, CompiledScenario):
             account = revision or account_for(problem, plan)
             tables = {table.name: getattr(account, table.name) for table in fields(Account)}
         write_text(path, own.encode_plan(plan, objective, tables))

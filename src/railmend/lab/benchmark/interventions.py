@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.compile.compiled_scenario import Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.steps import DEPART, HOLD, PASS, STOP
 from railmend.report.waits import find_waits
 
@@ -27,11 +27,11 @@ class Interventions:
 
 def interventions(problem: Problem, plan: Plan) -> Interventions:
     """The problem must have been made from a scenario."""
-    layout = problem.origin
-    assert isinstance(layout, Layout)
+    compiled = problem.origin
+    assert isinstance(compiled, CompiledScenario)
     delay = station_stops = retimings = reroutings = 0
     for event in (event for event in plan.events if event.operation):
-        step = layout.futures[event.train].steps[event.operation]
+        step = compiled.futures[event.train].steps[event.operation]
         call = step.trip.calls[step.call]
         if step.kind is STOP and step.call and call.is_served:
             delay += max(0, event.time - call.arrival)
@@ -43,7 +43,7 @@ def interventions(problem: Problem, plan: Plan) -> Interventions:
             reroutings += step.line_track != step.trip.runs[step.call].track
     signal_stops = sum(
         wait.before is not None
-        and layout.futures[wait.event.train].steps[wait.before].line_track > 0
+        and compiled.futures[wait.event.train].steps[wait.before].line_track > 0
         for wait in find_waits(problem, plan)
     )
     return Interventions(delay, signal_stops, station_stops, retimings, reroutings)

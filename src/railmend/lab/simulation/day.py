@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from railmend.lab.simulation.simulator import Simulator
-from railmend.live.initial_state import opening_time
+from railmend.live.initial_state import initial_time
 from railmend.live.state import State
 from railmend.live.world import World
 from railmend.model.clock import clock
@@ -24,7 +24,7 @@ class Day:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._world, self.seed = World(scenario), seed
         self.end = span_of(self._world.railway.trips)[1]
-        self.start, settings = opening_time(self._world), self._world.railway.settings.row
+        self.start, settings = initial_time(self._world), self._world.railway.settings.row
         settings = Row(
             [*settings.items(), ("now", clock(self.start))], settings.where, settings.label
         )

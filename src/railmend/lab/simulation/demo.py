@@ -2,23 +2,23 @@
 
 from railmend.lab.simulation.day import Day, Traffic
 from railmend.live.events import read_events
-from railmend.live.service.event_queue import Desk
+from railmend.live.service.event_queue import EventQueue
 from railmend.live.service.server import Driver
 
 _LONGEST_STRIDE = 120  # if planning cannot keep up, the day slows down
 _PATIENCE_SECONDS = 30
 
 
-def demo_driver(desk: Desk, day: Day) -> Driver:
+def demo_driver(queue: EventQueue, day: Day) -> Driver:
     """Its trains follow whatever plan the service has."""
-    traffic = Traffic(day, desk.engine.state)
+    traffic = Traffic(day, queue.engine.state)
 
     def tick(seconds: int) -> None:
         simulator = traffic.simulator
         end = simulator.now + min(seconds, _LONGEST_STRIDE)
-        while simulator.now < end and desk.wait(_PATIENCE_SECONDS):
-            simulator.follow(desk.engine.state.runs)
+        while simulator.now < end and queue.wait(_PATIENCE_SECONDS):
+            simulator.follow(queue.engine.state.runs)
             events = read_events(traffic.until(end))
-            desk.submit(events, is_lenient=True)
+            queue.submit(events, is_lenient=True)
 
     return tick

@@ -20,7 +20,7 @@ from railmend.formats.json_text import parse
 from railmend.live.advice import View
 from railmend.live.events import Event, read_events
 from railmend.live.service import feeds, schemas
-from railmend.live.service.event_queue import BusyError, Desk
+from railmend.live.service.event_queue import BusyError, EventQueue
 from railmend.live.service.guards import Guards, problem
 from railmend.live.service.journal import PENDING, REFUSED, JournalError
 from railmend.live.service.schemas import answers
@@ -50,7 +50,7 @@ Wait = Annotated[float, Query(ge=0, le=30, description="Seconds to wait for the 
 
 
 def make_app(
-    desk: Desk, names: Collection[str], token: str | None, is_ending: Callable[[], bool]
+    queue: EventQueue, names: Collection[str], token: str | None, is_ending: Callable[[], bool]
 ) -> FastAPI:
     """`names` are those of this host, besides loopback."""
     app = FastAPI(
@@ -58,8 +58,8 @@ def make_app(
     )
     app.add_middleware(Guards, names=names, token=token)
     _add_errors(app)
-    _add_events(app, desk, is_ending)
-    _add_plan(app, desk, is_ending)
+    _add_events(app, queue, is_ending)
+    _add_plan(app, queue, is_ending)
     _add_page(app)
     description = app.openapi()
     description.setdefault("components", {})["securitySchemes"] = {
@@ -103,14 +103,14 @@ def _status(outcomes: Collection[dict[str, Any]]) -> int:
     return 409 if REFUSED in statuses else 202 if PENDING in statuses else 200
 
 
-def _add_events(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None:
+def _add_events(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) -> None:
     async def settled(events: Collection[Event], seconds: float) -> list[dict[str, str]]:
-        is_done = desk.watch()
+        is_done = queue.watch()
         await _sleep_until(lambda: is_done() or is_ending(), seconds)
         return await run_in_threadpool(outcomes_of, events)
 
     def outcomes_of(events: Collection[Event]) -> list[dict[str, str]]:
-        return [outcome for event in events if (outcome := desk.outcome(event.id))]
+        return [outcome for event in events if (outcome := queue.outcome(event.id))]
 
     @app.post(
         "/v1/events",
@@ -120,7 +120,7 @@ def _add_events(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None
     async def send_events(request: Request, wait: Wait = 0) -> Response:
         """One event or a list. If any cannot be read, none is taken. A known id is a retry."""
         events = await run_in_threadpool(_read_events, await request.body())
-        await run_in_threadpool(desk.submit, events)
+        await run_in_threadpool(queue.submit, events)
         outcomes = await settled(events, wait)
         cause = next((outcome["cause"] for outcome in outcomes if outcome["cause"]), "")
         return JSONResponse({"events": outcomes, "cause": cause}, _status(outcomes))
@@ -128,7 +128,7 @@ def _add_events(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None
     @app.get("/v1/events/{name}", responses=answers(schemas.OUTCOME))
     def event(name: str) -> Response:
         """What has become of an event."""
-        found = desk.outcome(name) if name.isascii() else None
+        found = queue.outcome(name) if name.isascii() else None
         return JSONResponse(found) if found else problem(404, f"there is no event {quote(name)}")
 
     @app.post(
@@ -139,11 +139,11 @@ def _add_events(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None
     async def try_events(request: Request, wait: Wait = 0) -> Response:
         """What these events would cost. Nothing is kept."""
         events = await run_in_threadpool(_read_events, await request.body())
-        name = await run_in_threadpool(desk.start_trial, events)
+        name = await run_in_threadpool(queue.start_trial, events)
         await _sleep_until(
-            lambda: is_ending() or (desk.trial(name) or {}).get("status") != PENDING, wait
+            lambda: is_ending() or (queue.trial(name) or {}).get("status") != PENDING, wait
         )
-        found = desk.trial(name)
+        found = queue.trial(name)
         return (
             JSONResponse(found, _status([found]))
             if found
@@ -153,7 +153,7 @@ def _add_events(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None
     @app.get("/v1/trials/{name}", responses=answers(schemas.TRIAL))
     def trial(name: str) -> Response:
         """One of the last 100."""
-        found = desk.trial(name)
+        found = queue.trial(name)
         return JSONResponse(found) if found else problem(404, f"there is no trial {quote(name)}")
 
     feed_body, taken = (
@@ -164,11 +164,11 @@ def _add_events(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None
     @app.post("/v1/gtfs-realtime", openapi_extra=feed_body, responses=taken)
     async def send_feed(request: Request, wait: Wait = 0) -> Response:
         """Trip updates, as events. Notes say what was left out."""
-        scenario, data = desk.engine.world.scenario, await request.body()
+        scenario, data = queue.engine.world.scenario, await request.body()
         events, notes = await run_in_threadpool(
-            feeds.events_in, scenario, data, desk.engine.state.troubles
+            feeds.events_in, scenario, data, queue.engine.state.train_disturbances
         )
-        notes += await run_in_threadpool(desk.submit, events, is_lenient=True)
+        notes += await run_in_threadpool(queue.submit, events, is_lenient=True)
         outcomes = await settled(events, wait)
         is_pending = any(outcome["status"] == PENDING for outcome in outcomes)
         return JSONResponse(
@@ -176,7 +176,7 @@ def _add_events(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None
         )
 
 
-def _add_plan(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None:
+def _add_plan(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) -> None:
     streams: set[object] = set()
 
     @lru_cache(maxsize=4)
@@ -186,37 +186,37 @@ def _add_plan(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None:
     @app.get("/v1/plan", responses=answers(schemas.PLAN))
     def plan() -> Response:
         """The advice, and what is in force."""
-        return Response(encoded(desk.engine.view, View.summary), media_type="application/json")
+        return Response(encoded(queue.engine.view, View.summary), media_type="application/json")
 
     @app.get("/v1/timetable", responses=answers(schemas.TIMETABLE))
     def timetable() -> Response:
         """The revised timetable of the trains in the plan."""
-        return JSONResponse(desk.engine.view.account.timetable)
+        return JSONResponse(queue.engine.view.account.timetable)
 
     @app.get(
         "/v1/gtfs-realtime", response_class=Response, responses=answers(schemas.BINARY, _PROTOBUF)
     )
     def feed() -> Response:
         """The plan as trip updates."""
-        return Response(feeds.feed_of(desk.engine.view), media_type=_PROTOBUF)
+        return Response(feeds.feed_of(queue.engine.view), media_type=_PROTOBUF)
 
     @app.get("/drawing", include_in_schema=False)
     def drawing() -> Response:
-        return Response(encoded(desk.engine.view, View.drawing), media_type="application/json")
+        return Response(encoded(queue.engine.view, View.drawing), media_type="application/json")
 
     async def news() -> AsyncIterator[bytes]:
         sent, beat = None, 0.0
         streams.add(mark := object())
         try:
             while not is_ending():
-                if (view := desk.engine.view) is not sent:
+                if (view := queue.engine.view) is not sent:
                     sent = view
                     yield b"event: plan\ndata: %s\n\n" % await run_in_threadpool(
                         encoded, view, View.summary
                     )
                 if time.monotonic() >= beat:
                     beat = time.monotonic() + _HEARTBEAT_SECONDS
-                    yield b"event: health\ndata: %s\n\n" % json.dumps(desk.health()).encode()
+                    yield b"event: health\ndata: %s\n\n" % json.dumps(queue.health()).encode()
                 await asyncio.sleep(_STREAM_SECONDS)
         finally:
             streams.discard(mark)
@@ -235,14 +235,14 @@ def _add_plan(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None:
     @app.get("/health", responses=answers(schemas.HEALTH))
     async def health() -> Response:
         """Whether the plan is stale, and why."""
-        return JSONResponse(desk.health())
+        return JSONResponse(queue.health())
 
     @app.get(
         "/metrics", response_class=Response, responses=answers({"type": "string"}, "text/plain")
     )
     def metrics() -> Response:
         """For Prometheus."""
-        view, own = desk.engine.view, desk.health()
+        view, own = queue.engine.view, queue.health()
         figures = {
             "waiting_events": own["waiting"],
             "plan_stale": own["stale"],
@@ -251,8 +251,8 @@ def _add_plan(app: FastAPI, desk: Desk, is_ending: Callable[[], bool]) -> None:
             "trains": sum(not run.has_ended for run in view.state.runs.values()),
         }
         for name, value in figures.items():
-            desk.metrics.gauges[name].set(value)
-        return Response(generate_latest(desk.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+            queue.metrics.gauges[name].set(value)
+        return Response(generate_latest(queue.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
 
 def _add_page(app: FastAPI) -> None:

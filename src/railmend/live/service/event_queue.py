@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from railmend.live.engine import Engine
-from railmend.live.events import CHOICES, WORKS, Event
-from railmend.live.initial_state import opening_state
+from railmend.live.events import CHOICES, TRACK_DISTURBANCES, Event
+from railmend.live.initial_state import initial_state
 from railmend.live.saving import read_checkpoint, restore, save
 from railmend.live.service.journal import APPLIED, PENDING, REFUSED, Journal, JournalError, body_of
 from railmend.live.service.metrics import Metrics
@@ -40,7 +40,7 @@ class _Waiting(NamedTuple):
     since: float
 
 
-class Desk:
+class EventQueue:
     """Any thread may call it. It resumes from its journal before it returns."""
 
     def __init__(self, scenario: Scenario, settings: Settings, journal: Journal) -> None:
@@ -51,7 +51,7 @@ class Desk:
         ) is None:  # it only saves time: the events are all there
             self._done = 0
         self.engine = Engine(
-            scenario, settings, partial(restore, state) if state else opening_state
+            scenario, settings, partial(restore, state) if state else initial_state
         )
         self._wake = threading.Condition()
         self._submitting = threading.Lock()
@@ -113,9 +113,9 @@ class Desk:
 
     def _checked(self, state: State, event: Event) -> State:
         """With only as much of its effect as the checks of later events need."""
-        now = self.engine.taking.check(state, event)
+        now = self.engine.handler.check(state, event)
         if event.kind in ("lift", "release") and not self._waiting and state is self.engine.state:
-            self.engine.taking.require_in_force(state, event)
+            self.engine.handler.require_in_force(state, event)
         if event.kind == "add_train":
             trip = self.engine.world.new_trip(state, event)
             return replace(state, added={**state.added, trip.name: (event, trip)})
@@ -211,7 +211,9 @@ class Desk:
         for status, _, _ in outcomes:
             self.metrics.events.labels(status).inc()
         # A person's decision must meet the same plan after a restart.
-        is_weighty = any(each.event.kind in (*CHOICES, *WORKS, "release") for each in batch)
+        is_weighty = any(
+            each.event.kind in (*CHOICES, *TRACK_DISTURBANCES, "release") for each in batch
+        )
         if is_weighty or time.monotonic() > self._saved + _CHECKPOINT_SECONDS:
             self.journal.set_checkpoint(batch[-1].number, save(self.engine.state))
             self._saved = time.monotonic()

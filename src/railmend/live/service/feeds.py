@@ -43,5 +43,5 @@ def events_in(
 
 def feed_of(view: View) -> bytes:
     """The trips in the plan."""
-    revised = view.layout.revise(view.layout.journeys(view.plan))
-    return encode_feed(revised, view.layout.railway.settings, view.state.now)
+    revised = view.compiled.revise(view.compiled.journeys(view.plan))
+    return encode_feed(revised, view.compiled.railway.settings, view.state.now)

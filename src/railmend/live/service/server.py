@@ -10,7 +10,7 @@ import uvicorn
 
 from railmend.live.events import read_event
 from railmend.live.service.app import make_app
-from railmend.live.service.event_queue import Desk
+from railmend.live.service.event_queue import EventQueue
 from railmend.model.clock import clock
 from railmend.model.errors import RailmendError, SettingError, quote
 
@@ -34,20 +34,20 @@ def listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def clock_driver(desk: Desk) -> Driver:
+def clock_driver(queue: EventQueue) -> Driver:
     """It only tells the time."""
-    now = desk.engine.state.now
+    now = queue.engine.state.now
 
     def tick(seconds: int) -> None:
         nonlocal now
-        now = max(now, desk.engine.state.now) + seconds
-        desk.submit([read_event({"kind": "clock", "time": clock(now)})], is_own=True)
+        now = max(now, queue.engine.state.now) + seconds
+        queue.submit([read_event({"kind": "clock", "time": clock(now)})], is_own=True)
 
     return tick
 
 
 def serve(
-    desk: Desk,
+    queue: EventQueue,
     listener: socket.socket,
     names: Collection[str],
     token: str | None,
@@ -55,7 +55,7 @@ def serve(
     speed: float,
 ) -> None:
     """Until SIGINT or SIGTERM."""
-    app = make_app(desk, names, token, lambda: server.should_exit)
+    app = make_app(queue, names, token, lambda: server.should_exit)
     config = uvicorn.Config(
         app,
         log_level="error",

@@ -45,7 +45,7 @@ class Future:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class CompiledScenario:
     """The origin of such a problem. `futures` match its trains, and `connections` its links."""
 
     railway: Railway

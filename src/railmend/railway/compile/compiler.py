@@ -8,7 +8,7 @@ from railmend.model.problem import (
 )
 from railmend.railway.compile.alone import Closed
 from railmend.railway.compile.closing import Closing
-from railmend.railway.compile.compiled_scenario import Future, Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
 from railmend.railway.compile.graph import build_graph
 from railmend.railway.compile.steps import Steps
 from railmend.railway.compile.translation import assemble, begin_now, to_link, to_train
@@ -74,7 +74,7 @@ class _Compiler:
             for c in railway.connections
             if (link := to_link(c, futures, owners, self._notes))
         }
-        layout = Layout(
+        compiled = CompiledScenario(
             railway=railway,
             now=now,
             blockages=self._disturbances.blockages,
@@ -82,7 +82,7 @@ class _Compiler:
             connections=list(links),
             notes=self._notes,
         )
-        return assemble(layout, closing, trains, list(links.values()))
+        return assemble(compiled, closing, trains, list(links.values()))
 
     def _graphs(self, workings: Sequence[Working]) -> Iterator[Steps]:
         shares = self._railway.resources.shares
@@ -96,9 +96,7 @@ class _Compiler:
         )
         size = 0
         for working in workings:
-            steps = build_graph(
-                working, self._railway.surroundings, self._disturbances.restrictions
-            )
+            steps = build_graph(working, self._railway.context, self._disturbances.restrictions)
             _require_size(size := size + len(steps))
             yield steps
 

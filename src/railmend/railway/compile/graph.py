@@ -22,7 +22,7 @@ from railmend.railway.compile.steps import (
     Step,
     Steps,
 )
-from railmend.railway.infrastructure.directed_track import Surroundings
+from railmend.railway.infrastructure.directed_track import CompileContext
 from railmend.railway.infrastructure.network import Line, Track
 from railmend.railway.state.disturbances import Restriction
 from railmend.railway.tables.settings import LEAST_COST
@@ -43,14 +43,14 @@ class _Approach(Struct, frozen=True, gc=False):
     uses: tuple[ResourceUse, ...]
 
 
-def build_graph(working: Working, around: Surroundings, restrictions: Restrictions) -> Steps:
+def build_graph(working: Working, context: CompileContext, restrictions: Restrictions) -> Steps:
     """Some steps may lead nowhere; `Steps.between` leaves them out."""
-    return _Builder(around, restrictions).build(working)
+    return _Builder(context, restrictions).build(working)
 
 
 class _Builder:
-    def __init__(self, around: Surroundings, restrictions: Restrictions) -> None:
-        self._around, self._restrictions, self._settings = around, restrictions, around.settings
+    def __init__(self, context: CompileContext, restrictions: Restrictions) -> None:
+        self._context, self._restrictions, self._settings = context, restrictions, context.settings
         self._steps = Steps()
 
     def build(self, working: Working) -> Steps:
@@ -126,12 +126,12 @@ class _Builder:
 
     def _line_runs(self, trip: Trip, index: int) -> Iterator[LineRun]:
         run, start = trip.runs[index], trip.calls[index].station
-        for way in self._around.ways(run.line, start, run.reported_track):
+        for way in self._context.ways(run.line, start, run.reported_track):
             restrictions = self._restrictions.get((run.line, way.track))
             for regime in (
                 regimes(trip, index, restrictions) if restrictions else [Regime(run.pace)]
             ):
-                yield LineRun(self._steps, self._around, trip, index, way, regime)
+                yield LineRun(self._steps, self._context, trip, index, way, regime)
 
     def _approaches(self, trip: Trip, index: int, runs: Sequence[LineRun]) -> list[_Approach]:
         found: list[_Approach] = []
@@ -155,8 +155,8 @@ class _Builder:
         if call.stops:
             lead = lead if index else into.lead_from_stop
             release = out.release_from_stop if index <= last else out.release_on_stopping
-        tracks = self._around.fitting.tracks(trip, index)
-        return self._around.resources.standing(call.station, tracks, release, lead) or [(None, ())]
+        tracks = self._context.fitting.tracks(trip, index)
+        return self._context.resources.standing(call.station, tracks, release, lead) or [(None, ())]
 
     def _at_station(self, kind: Kind, trip: Trip, index: int, approach: _Approach) -> Step:
         call, track = trip.calls[index], approach.track
@@ -184,7 +184,7 @@ class _Builder:
             step.earliest = max(0, call.earliest_arrival + call.departure - call.arrival - before)
             step.duration = min(before, call.departure) + call.extra_dwell
         if not call.stops:
-            release, use = trip.runs[index].margins.release_from_stop, self._around.resources.use
+            release, use = trip.runs[index].margins.release_from_stop, self._context.resources.use
             step.uses = step.uses and use(step.uses[0].resource, release, step.uses[0].lead_time)
             step.duration += braking_loss(trip.vehicle, trip.runs[max(0, index - 1)].pace.speed)
             step.fixed_cost += 0 if call.must_stop else self._settings.unplanned_stop_cost

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from railmend.model.problem import ResourceUse
 from railmend.railway.compile.steps import DEPART, PASS, RUN, Step, Steps
-from railmend.railway.infrastructure.directed_track import Connector, Surroundings, Way
+from railmend.railway.infrastructure.directed_track import CompileContext, Connector, DirectedTrack
 from railmend.railway.infrastructure.network import Track
 from railmend.railway.infrastructure.throats import Section
 from railmend.railway.state.disturbances import Restriction
@@ -51,9 +51,15 @@ class LineRun:
     """
 
     def __init__(
-        self, steps: Steps, around: Surroundings, trip: Trip, index: int, way: Way, regime: Regime
+        self,
+        steps: Steps,
+        context: CompileContext,
+        trip: Trip,
+        index: int,
+        way: DirectedTrack,
+        regime: Regime,
     ) -> None:
-        self._steps, self._around, self._trip, self._index = steps, around, trip, index
+        self._steps, self._context, self._trip, self._index = steps, context, trip, index
         self._way, self._regime, self._pieces = way, regime, way.pieces(regime.pace)
         run, call, after = trip.runs[index], trip.calls[index], trip.calls[index + 1]
         self._run, self._call = run, call
@@ -62,12 +68,12 @@ class LineRun:
         self._span = max(0, after.earliest_arrival - self._start)
         margin = run.margins
         if regime.pace is not run.pace:
-            margin = margins(trip.vehicle, regime.pace.speed, around.settings)
+            margin = margins(trip.vehicle, regime.pace.speed, context.settings)
         self._margins = margin
         has_room = after.stops and after.station.tracks
         self._arrival_release = margin.release_on_stopping if has_room else margin.release_at_speed
         if headway := way.line.headway:
-            self._release = around.resources.margin(way.line, headway)
+            self._release = context.resources.margin(way.line, headway)
             self._blocks = way.uses(self._release, self._release, 0)
         else:  # a train that has stopped in a station is clear of the last block at once
             self._release = margin.release_at_speed
@@ -128,13 +134,13 @@ class LineRun:
     @property
     def last_block(self) -> tuple[ResourceUse, ...]:
         """Where the train stands if the next station has no tracks."""
-        return self._around.resources.use(self._way.blocks[-1], self._release)
+        return self._context.resources.use(self._way.blocks[-1], self._release)
 
     def _uses(
         self, sections: Iterable[Section], release: int, lead: int = 0
     ) -> tuple[ResourceUse, ...]:
         return tuple(
-            ResourceUse(self._around.resources.section(s), release, lead) for s in sections
+            ResourceUse(self._context.resources.section(s), release, lead) for s in sections
         )
 
     def _step(
@@ -162,7 +168,7 @@ class LineRun:
         if headway := way.line.headway:
             uses = way.point(headway, leaving=True) + uses
         else:
-            uses = self._around.resources.use(uses[0].resource, uses[0].release_time, lead)
+            uses = self._context.resources.use(uses[0].resource, uses[0].release_time, lead)
         if sections:
             release = margin.release_at_speed if passing else margin.release_from_stop
             uses = self._uses(sections, release, lead) + uses
@@ -171,9 +177,9 @@ class LineRun:
         step.latest = regime.latest
         step.is_off_plan = way.track != run.track
         if step.is_off_plan and way.is_wrong:
-            step.fixed_cost = self._around.settings.wrong_line_cost
+            step.fixed_cost = self._context.settings.wrong_line_cost
         elif run.planned_track not in (None, way.track):
-            step.fixed_cost = self._around.settings.platform_change_cost
+            step.fixed_cost = self._context.settings.platform_change_cost
         elif step.is_off_plan:
             step.fixed_cost = LEAST_COST
         if passing:

@@ -14,7 +14,7 @@ from railmend.model.problem import (
     with_origin,
 )
 from railmend.railway.compile.closing import Closing, last_releases
-from railmend.railway.compile.compiled_scenario import Future, Layout
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
 from railmend.railway.compile.steps import ARRIVALS, DEPARTURES, RUN, STOP, Kind, Step
 from railmend.railway.tables.settings import COST_SCALE, Settings
 from railmend.railway.timetable.trips import Trip
@@ -22,18 +22,20 @@ from railmend.railway.timetable.workings import Connection
 
 
 def assemble(
-    layout: Layout, closing: Closing, trains: Sequence[Train], links: Sequence[Link]
+    compiled: CompiledScenario, closing: Closing, trains: Sequence[Train], links: Sequence[Link]
 ) -> Problem:
     """With the layout as its origin."""
     problem = Problem(
         tuple(trains),
         links=tuple(links),
-        closures=(*closing.closures(layout.now or 0), *last_releases(layout.futures)),
-        objective="max" if layout.railway.settings.objective == "max_consecutive_delay" else "sum",
+        closures=(*closing.closures(compiled.now or 0), *last_releases(compiled.futures)),
+        objective="max"
+        if compiled.railway.settings.objective == "max_consecutive_delay"
+        else "sum",
         cost_scale=COST_SCALE,
         units_per_second=1,
     )
-    return with_origin(problem, layout)
+    return with_origin(problem, compiled)
 
 
 def begin_now(future: Future, now: int) -> None:

@@ -29,12 +29,12 @@ class Piece(Struct, frozen=True, gc=False):
     share: float
 
 
-class Way:
+class DirectedTrack:
     """Its blocks and throats, looked up once for all trains."""
 
-    def __init__(self, around: "Surroundings", line: Line, start: Station, track: int) -> None:
+    def __init__(self, context: "CompileContext", line: Line, start: Station, track: int) -> None:
         self.line, self.track, self._start = line, track, start
-        self._throats, self._resources = around.throats, around.resources
+        self._throats, self._resources = context.throats, context.resources
         end, order = (line.end, 1) if start is line.start else (line.start, -1)
         self._out, self._in = Side(start, end, leaving=True), Side(end, start, leaving=False)
         self.is_wrong = track not in line.tracks_from(start)
@@ -83,7 +83,7 @@ class Way:
         return [(route, crossings) for route in self._throats.routes(side, track, self.track)]
 
 
-class Surroundings:
+class CompileContext:
     """What all runs are built from."""
 
     def __init__(
@@ -91,13 +91,15 @@ class Surroundings:
     ) -> None:
         self.settings, self.throats = settings, throats
         self.fitting, self.resources = fitting, resources
-        self._ways: dict[tuple[Line, Station, int | None], list[Way]] = {}
+        self._ways: dict[tuple[Line, Station, int | None], list[DirectedTrack]] = {}
 
-    def ways(self, line: Line, start: Station, only: int | None) -> list[Way]:
+    def ways(self, line: Line, start: Station, only: int | None) -> list[DirectedTrack]:
         """On one track, or else on all that a train can take, those of the wrong line last."""
         if (ways := self._ways.get((line, start, only))) is None:
             tracks = line.tracks_from(start) + line.tracks_from(start, wrong=True)
-            ways = [Way(self, line, start, track) for track in ([only] if only else tracks)]
+            ways = [
+                DirectedTrack(self, line, start, track) for track in ([only] if only else tracks)
+            ]
             self._ways[line, start, only] = ways
         return ways
 
