@@ -10,8 +10,9 @@ from railmend.formats.scope_model import read_scope_model
 from railmend.methods.solve import solve
 from railmend.model.checker import Fault, Verdict, check
 from railmend.model.errors import InputError, RailmendError, RefusedError
+from railmend.model.parts import Closure, DelayCost, Link, Operation, ResourceUse, Train
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
+from railmend.model.problem import Problem
 from railmend.model.result import Clash, Iteration, Passing, Progress, Result, Status
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.tables.scenario import Scenario

@@ -15,7 +15,8 @@ from railmend.methods.zones.rcg.master import Master
 from railmend.methods.zones.rcg.model import NO_END, SPEEDS, Grid, Model
 from railmend.methods.zones.rcg.program import StairwayProgram
 from railmend.methods.zones.rcg.solver import Solver
-from railmend.model.guide import Role, guide_to
+from railmend.model.guide import Role
+from railmend.model.problem import guide_to
 from railways import EXAMPLES, calls, scenario
 from tiny import optimum, tiny_problem
 

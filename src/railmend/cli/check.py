@@ -19,7 +19,7 @@ from railmend.cli.terminal import (
 from railmend.formats import read_input
 from railmend.model.errors import InvalidPlanError, in_file
 from railmend.model.problem import shown_cost
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import require_scenario
 from railmend.railway.compile.compiler import undisturbed_problem
 from railmend.report.conflicts import find_conflicts
 
@@ -54,12 +54,9 @@ def run(arguments: Namespace) -> Exit:
 
 def _check_scenario(scenario: Scenario, path: Path, as_json: bool) -> Exit:
     with in_file(path):
-        compiled = railmend.to_problem(scenario).origin
-        if scenario.disturbances or (
-            isinstance(compiled, CompiledScenario) and compiled.now is not None
-        ):
-            compiled = undisturbed_problem(scenario).origin
-    assert isinstance(compiled, CompiledScenario)
+        compiled = require_scenario(railmend.to_problem(scenario))
+        if scenario.disturbances or compiled.now is not None:
+            compiled = require_scenario(undisturbed_problem(scenario))
     conflicts = find_conflicts(compiled)
     sizes = {"trains": len(compiled.railway.trips)}
     sizes |= {name: len(getattr(scenario, name)) for name in ("stations", "lines", "disturbances")}

@@ -34,7 +34,7 @@ from railmend.methods.solve import check_limits, verify_start
 from railmend.methods.table import find_method
 from railmend.model.errors import in_file
 from railmend.model.problem import operation_count
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import scenario_of
 from railmend.report.figures import scenario_name
 from railmend.report.no_plan import explain
 from railmend.rescheduling.outputs import plan_form, write_explained
@@ -97,7 +97,7 @@ def run(arguments: Namespace) -> Exit:
         before, limit = time.monotonic() - arguments.started, arguments.time_limit
         settings["time_limit"] = max(0.0, limit - before - min(writing, limit / 4))
         settings |= {"on_progress": on_progress, "stop": _stop_on_signals()}
-        if report or isinstance(problem.origin, CompiledScenario):
+        if report or scenario_of(problem):
             revision = railmend.reschedule(problem, **settings)
             revision = replace(revision, notes=[*notes, *revision.notes])
         result = revision.result if revision else railmend.solve(problem, **settings)

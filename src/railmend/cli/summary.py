@@ -9,7 +9,7 @@ from railmend.cli.terminal import count, number, say, say_table
 from railmend.model.clock import shown_span
 from railmend.model.problem import shown_cost
 from railmend.model.result import Times, disagreement
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import scenario_of
 from railmend.report.figures import baseline_text, cost_text, cost_unit, delay_text, train_count
 from railmend.report.plain import plain_account
 from railmend.rescheduling.revision import BASELINE_NAMES
@@ -67,7 +67,7 @@ def say_summary(
 ) -> None:
     """The result, a scenario's first instructions, and the most delayed trains."""
     _say_result(problem, result, revision.baselines if revision else {}, files)
-    if revision and isinstance(problem.origin, CompiledScenario):
+    if revision and scenario_of(problem):
         _say_instructions(revision.instructions)
     if result.plan is not None:
         _say_delays(problem, (revision or plain_account(problem, result.plan)).delays)

@@ -9,7 +9,8 @@ from typing import Any
 
 from railmend.flatland.paths import Configuration, Ways, shortest_ways
 from railmend.model.errors import InputError, SettingError, quote
-from railmend.model.problem import DelayCost, Operation, Problem, ResourceUse, Train
+from railmend.model.parts import DelayCost, Operation, ResourceUse, Train
+from railmend.model.problem import Problem
 
 MAX_PATHS = 100
 _LATE_RATE = 4  # after the latest arrival, on top of 1 for any delay

@@ -9,7 +9,7 @@ from railmend.formats.files import StrPath, decode_text, read_bytes, read_text, 
 from railmend.formats.scenario import read_scenario
 from railmend.model.errors import InputError, in_file, quote
 from railmend.model.plan import Plan
-from railmend.model.problem import Problem
+from railmend.model.problem import Problem, origin_of
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.tables.scenario import Scenario
 
@@ -46,9 +46,9 @@ def read_plan(path: StrPath, problem: Problem | None = None) -> Plan:
         if "format" in keys:
             return own.decode_plan(text)
         if "train_runs" in keys:
-            if problem is None or not isinstance(problem.origin, sbb.Challenge):
+            if problem is None or not (challenge := origin_of(problem, sbb.Challenge)):
                 raise InputError("this is an SBB solution, which needs its SBB problem")
-            return sbb.decode_plan(text, problem, problem.origin)
+            return sbb.decode_plan(text, problem, challenge)
         if keys & {"trains", "service_intentions"} and "events" not in keys:
             raise InputError("this is a problem, where a plan was expected")
         return displib.decode_plan(text)

@@ -9,8 +9,9 @@ from msgspec import UNSET, UnsetType
 
 from railmend.formats.json_text import decode, encode
 from railmend.model.errors import InputError
+from railmend.model.parts import DelayCost, Operation, ResourceUse, Train
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import DelayCost, Operation, Problem, ResourceUse, Train
+from railmend.model.problem import Problem
 from railmend.model.validation import MAX_NUMBER
 
 _Number = Annotated[int, msgspec.Meta(ge=0, le=MAX_NUMBER)]

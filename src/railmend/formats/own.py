@@ -7,8 +7,10 @@ import msgspec
 
 from railmend.formats.json_text import decode, encode
 from railmend.model.errors import InputError, quote
+from railmend.model.origin import Origin
+from railmend.model.parts import Closure, Link, Part, Train
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Closure, Link, Part, Problem, Train, with_origin
+from railmend.model.problem import Problem, with_origin
 
 PROBLEM = "railmend-problem"
 PLAN = "railmend-plan"
@@ -54,7 +56,7 @@ def decode_problem(text: str) -> Problem:
         cost_scale=raw.cost_scale,
         units_per_second=raw.units_per_second,
     )
-    return with_origin(problem, PROBLEM)
+    return with_origin(problem, Origin())
 
 
 def encode_problem(problem: Problem) -> str:

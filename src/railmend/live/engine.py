@@ -15,7 +15,7 @@ from railmend.live.settings import Settings
 from railmend.live.state import State
 from railmend.live.world import World
 from railmend.model.clock import clock
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import require_scenario
 from railmend.railway.tables.scenario import Scenario
 from railmend.railway.tables.settings import COST_SCALE
 
@@ -69,8 +69,7 @@ class Engine:
         problem, plan = state.problem, state.plan
         assert problem is not None
         assert plan is not None
-        assert isinstance(problem.origin, CompiledScenario)
-        return View(self.world, state, problem, plan, problem.origin)
+        return View(self.world, state, problem, plan, require_scenario(problem))
 
     def _after(self, state: State, events: Sequence[Event]) -> State:
         """Reports are gathered. Anything else meets the trains where they are by then."""

@@ -66,7 +66,7 @@ class EventHandler:
     def take(self, state: State, event: Event) -> State:
         """For an event that has been checked."""
         kind = (
-            "track_disturbances"
+            "works"
             if event.kind in TRACK_DISTURBANCES
             else "choice"
             if event.kind in CHOICES

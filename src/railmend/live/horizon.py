@@ -10,7 +10,8 @@ from railmend.live.choices import Choice, Spot
 from railmend.live.runs import Run
 from railmend.live.state import State
 from railmend.live.world import World, named
-from railmend.model.problem import Link, Problem, ResourceUse, Train, barred
+from railmend.model.parts import Link, ResourceUse, Train
+from railmend.model.problem import Problem, barred
 from railmend.railway.compile.alone import Closed
 from railmend.railway.compile.closing import Closing, last_releases
 from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
@@ -85,7 +86,7 @@ def horizon_of(world: World, state: State, choices: Sequence[Choice]) -> Horizon
         blockages=blockages,
         futures=futures,
         connections=list(links),
-        notes=notes,
+        assumptions=notes,
         holds={choice.spot[:2] for choice in choices if choice.until},
     )
     orders = [link for choice in choices for link in _order(futures, choice)]

@@ -8,7 +8,7 @@ from railmend.live.runs import Graph, Wish, carried_over, progress
 from railmend.live.state import Seen, State, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import CompiledScenario, require_scenario
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.compile.steps import DEPARTURES, EXIT, HOLD, STOP, Steps
 from railmend.railway.state.disturbances import KINDS, span_of
@@ -37,8 +37,7 @@ def initial_state(world: World) -> State:
     scenario, now = world.scenario, initial_time(world)
     own = world.railway.settings.row
     settings = Row([*own.items(), ("now", clock(now))], own.where, own.label)
-    compiled = to_problem(replace(scenario, settings=settings)).origin
-    assert isinstance(compiled, CompiledScenario)
+    compiled = require_scenario(to_problem(replace(scenario, settings=settings)))
     track_disturbances, train_disturbances = {}, dict[str, list[TimedEvent]]()
     for number, given in enumerate(rows_of(scenario, "disturbances"), 1):
         kind = given.choice("kind", (*KINDS,)) or ""

@@ -14,7 +14,7 @@ from railmend.methods.shared.clash import find_clash
 from railmend.model.checker import check
 from railmend.model.errors import RefusedError
 from railmend.model.plan import Plan
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import require_scenario
 from railmend.report.no_plan import explain
 from railmend.rescheduling.revision import planned_plan
 
@@ -106,8 +106,8 @@ class Repair:
     def follow(self, rule: str) -> None:
         """A baseline's plan instead, where that has one."""
         problem, kept = self.horizon.problem, self.plan
-        if rule == "planned" and isinstance(compiled := problem.origin, CompiledScenario):
-            self.plan = planned_plan(problem, compiled) or kept
+        if rule == "planned":
+            self.plan = planned_plan(problem, require_scenario(problem)) or kept
         else:
             self.plan = self._steady.first_come(_REPAIR_SECONDS) or kept
         self._changes = list(self._steady.changes(kept, self.plan)) if self.plan != kept else []

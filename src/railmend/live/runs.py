@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from railmend.model.problem import Train
+from railmend.model.parts import Train
 from railmend.railway.compile.steps import (
     CANCEL,
     DEPART,

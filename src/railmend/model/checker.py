@@ -10,8 +10,9 @@ from weakref import ref
 
 from railmend.model.clock import shown_span, shown_time
 from railmend.model.errors import quote
+from railmend.model.parts import Closure, Link, Operation, ResourceUse
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Closure, Link, Operation, Problem, ResourceUse, sharing_trains
+from railmend.model.problem import Problem, sharing_trains
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

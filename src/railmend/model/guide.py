@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
-from railmend.model.problem import Problem
-
 
 class Role(IntEnum):
     """What an operation is to a train's run. The kernel knows the numbers."""
@@ -34,10 +32,3 @@ class Guide:
 
     roles: Sequence[Sequence[Role]]
     zones: Zones | None
-
-
-def guide_to(problem: Problem) -> Guide:
-    """Its origin's `guide`. Without one, a train may wait in every operation."""
-    if isinstance(guide := getattr(problem.origin, "guide", None), Guide):
-        return guide
-    return Guide([[Role.STAND] * len(train.operations) for train in problem.trains], None)

@@ -3,7 +3,8 @@
 from dataclasses import KW_ONLY, dataclass
 
 from railmend.model.errors import InputError, quote
-from railmend.model.problem import Part, Problem, train_name
+from railmend.model.parts import Part
+from railmend.model.problem import Problem, train_name
 from railmend.model.validation import MAX_HORIZON
 
 

@@ -1,91 +1,17 @@
-"""The problem: trains as graphs of operations that need resources.
-
-Its parts are frozen msgspec structs, as a day's traffic has them by the million. Copy one with
-changes by `msgspec.structs.replace`.
-"""
+"""The problem: trains as graphs of operations that need resources."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
-from msgspec import Struct, structs
+from msgspec import structs
 
-from railmend.model.validation import validated_horizon
+from railmend.model.guide import Guide, Role
+from railmend.model.origin import Origin
+from railmend.model.parts import Closure, DelayCost, Link, Operation, Train
+from railmend.model.validation import check_units, validated_horizon
 
-
-class Part(Struct, frozen=True, gc=False, omit_defaults=True, forbid_unknown_fields=True):
-    """The field names of every part are also the keys of Railmend's own files."""
-
-
-class ResourceUse(Part, frozen=True, cache_hash=True):
-    """Other trains are kept off from `lead_time` before an operation to `release_time` after it."""
-
-    resource: str
-    release_time: int = 0
-    lead_time: int = 0
-
-
-class DelayCost(Part, frozen=True, kw_only=True):
-    """Starting at `time >= threshold` costs `rate * (time - threshold) + step`."""
-
-    threshold: int = 0
-    rate: int = 0
-    step: int = 0
-
-
-class Operation(Part, frozen=True, kw_only=True):
-    """One step of a train, such as running over a section. It ends when the next one starts.
-
-    `successors` are the operations that may come next, by their later positions in the train.
-    `fixed_cost` is paid if the operation is on the route: on a branch straight to the exit, it is
-    the price of cancelling. `name` and `place` serve messages and diagrams.
-    """
-
-    min_duration: int = 0
-    successors: tuple[int, ...] = ()
-    earliest_start: int = 0
-    latest_start: int | None = None
-    resources: tuple[ResourceUse, ...] = ()
-    costs: tuple[DelayCost, ...] = ()
-    max_duration: int | None = None
-    fixed_cost: int = 0
-    name: str = ""
-    place: str = ""
-
-
-class Train(Part, frozen=True):
-    """A train takes one route from its first operation to its last, which never ends."""
-
-    operations: tuple[Operation, ...]
-    name: str = ""
-
-
-class Link(Part, frozen=True, kw_only=True):
-    """`to_train`'s event comes from `min_gap` to `max_gap` after `from_train`'s.
-
-    An event is the start of whichever of the listed operations is on the route; they must be
-    alternatives. If either train takes none, the gaps do not apply. With a `drop_cost`, they may
-    be broken at that price. The two trains never exclude each other on `shared_resources`.
-    """
-
-    from_train: int
-    from_operations: tuple[int, ...]
-    to_train: int
-    to_operations: tuple[int, ...]
-    min_gap: int | None = 0
-    max_gap: int | None = None
-    drop_cost: int | None = None
-    shared_resources: tuple[str, ...] = ()
-    name: str = ""
-
-
-class Closure(Part, frozen=True):
-    """No train may block `resource`, lead and release times included, between `start` and `end`."""
-
-    resource: str
-    start: int
-    end: int
-    name: str = ""
+OriginKind = TypeVar("OriginKind", bound=Origin)
 
 
 @dataclass(frozen=True, slots=True, repr=False, weakref_slot=True)
@@ -104,11 +30,14 @@ class Problem:
     """If known, times count from midnight in these units and are shown as clock times."""
     horizon: int = field(init=False, compare=False)
     """No operation need start later: if the problem has a plan, a best one ends by this time."""
-    origin: object = field(init=False, compare=False, default=None)
+    origin: Origin | None = field(init=False, compare=False, default=None)
     """Opaque: what the problem was made from, so that plans can be written in its terms."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "horizon", validated_horizon(self))
+        check_units(self.objective, self.cost_scale, self.units_per_second)
+        object.__setattr__(
+            self, "horizon", validated_horizon(self.trains, self.links, self.closures)
+        )
 
     def __repr__(self) -> str:
         return f"<Problem of {len(self.trains)} trains and {operation_count(self)} operations>"
@@ -134,10 +63,22 @@ def cost_at(cost: DelayCost, time: int) -> int:
     return cost.rate * (time - cost.threshold) + cost.step if time >= cost.threshold else 0
 
 
-def with_origin(problem: Problem, origin: object) -> Problem:
+def with_origin(problem: Problem, origin: Origin | None) -> Problem:
     """Mark a new problem with its origin. A copy with changes loses the mark, as it should."""
     object.__setattr__(problem, "origin", origin)
     return problem
+
+
+def origin_of(problem: Problem, kind: type[OriginKind]) -> OriginKind | None:
+    """Return the problem's origin if it is of this kind, and otherwise None."""
+    return problem.origin if isinstance(problem.origin, kind) else None
+
+
+def guide_to(problem: Problem) -> Guide:
+    """Return its origin's guide. Without one, a train may wait in every operation."""
+    if problem.origin and (guide := problem.origin.guide):
+        return guide
+    return Guide([[Role.STAND] * len(train.operations) for train in problem.trains], None)
 
 
 def shown_cost(problem: Problem, cost: int | None) -> int | float | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from railmend.model.errors import InputError
-from railmend.model.problem import Part
+from railmend.model.parts import Part
 
 FORMAT = "railmend-scope-model"
 VERSION = 1

@@ -1,15 +1,9 @@
 """What makes a problem well formed, and the limits on its numbers."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from railmend.model.errors import InputError, quote
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from railmend.model.problem import Closure, Link, Operation, Problem, ResourceUse, Train
+from railmend.model.parts import Closure, Link, Operation, ResourceUse, Train
 
 MAX_NUMBER = 2**63 - 1
 MAX_HORIZON = 2**53
@@ -22,31 +16,32 @@ _TIMES_OVERFLOW = (
 )
 
 
-def validated_horizon(problem: Problem) -> int:
+def validated_horizon(
+    trains: Sequence[Train], links: Sequence[Link], closures: Sequence[Closure]
+) -> int:
     """Check the problem, and return a time by which a plan without needless waiting has ended."""
-    _check_settings(problem)
-    last_start, lengths = _check_trains(problem.trains)
+    last_start, lengths = _check_trains(trains)
     sharing: dict[str, int] = {}
-    for number, link in enumerate(problem.links):
+    for number, link in enumerate(links):
         try:
-            lengths += _check_link(link, problem.trains, sharing)
+            lengths += _check_link(link, trains, sharing)
         except InputError as error:
             raise InputError(f"link {number}: {error}") from None
-    for number, closure in enumerate(problem.closures):
+    for number, closure in enumerate(closures):
         try:
             last_start = max(last_start, _check_closure(closure))
         except InputError as error:
             raise InputError(f"closure {number}: {error}") from None
     if last_start + lengths > MAX_HORIZON:
         raise InputError(f"links and closures: {_TIMES_OVERFLOW}")
-    worst_cost(problem, last_start + lengths)
+    worst_cost(trains, links, last_start + lengths)
     return last_start + lengths
 
 
-def worst_cost(problem: Problem, horizon: int) -> int:
+def worst_cost(trains: Sequence[Train], links: Sequence[Link], horizon: int) -> int:
     """The sum of all costs with every train as late as the horizon. It must not overflow."""
     worst = 0
-    for number, train in enumerate(problem.trains):
+    for number, train in enumerate(trains):
         for index, operation in enumerate(train.operations):
             if operation.costs or operation.fixed_cost:
                 worst += operation.fixed_cost
@@ -57,18 +52,19 @@ def worst_cost(problem: Problem, horizon: int) -> int:
                         f"train {number}, operation {index}: costs overflow: with every train as "
                         f"late as time {horizon} their sum must stay within 2^61"
                     )
-    worst += sum(link.drop_cost or 0 for link in problem.links)
+    worst += sum(link.drop_cost or 0 for link in links)
     if worst > MAX_COST:
         raise InputError("links: costs overflow: their sum must stay within 2^61")
     return worst
 
 
-def _check_settings(problem: Problem) -> None:
-    if problem.objective not in ("sum", "max"):
-        raise InputError(f"the objective must be 'sum' or 'max', not {quote(problem.objective)}")
-    _check_number(problem.cost_scale, "cost scale", least=1)
-    if problem.units_per_second is not None:
-        _check_number(problem.units_per_second, "number of units a second", least=1)
+def check_units(objective: str, cost_scale: int, units_per_second: int | None) -> None:
+    """Raise `InputError` unless a problem can have this objective and these units."""
+    if objective not in ("sum", "max"):
+        raise InputError(f"the objective must be 'sum' or 'max', not {quote(objective)}")
+    _check_number(cost_scale, "cost scale", least=1)
+    if units_per_second is not None:
+        _check_number(units_per_second, "number of units a second", least=1)
 
 
 def _check_trains(trains: Sequence[Train]) -> tuple[int, int]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from railmend.model.problem import ResourceUse
+from railmend.model.parts import ResourceUse
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from railmend.model.plan import Plan, by_train
 from railmend.model.problem import Problem, train_name
-from railmend.railway.compile.compiled_scenario import CompiledScenario, Journey
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Journey, scenario_of
 from railmend.railway.compile.steps import CANCEL, OUTSIDE, RUN
 from railmend.railway.infrastructure.network import Station
 from railmend.railway.infrastructure.resources import Place
@@ -50,8 +50,8 @@ class Drawing:
 
 def draw(problem: Problem, plan: Plan) -> Drawing:
     """The drawing of a valid plan."""
-    if isinstance(problem.origin, CompiledScenario):
-        return _Railway(problem.origin).draw(plan)
+    if compiled := scenario_of(problem):
+        return _Railway(compiled).draw(plan)
     return _draw_resources(problem, plan)
 
 

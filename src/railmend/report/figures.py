@@ -2,20 +2,16 @@
 
 from railmend.model.clock import shown_span
 from railmend.model.problem import Problem, shown_cost
-from railmend.railway.compile.compiled_scenario import CompiledScenario
 
 
 def train_count(problem: Problem) -> int:
     """A scenario's trains are those of its timetable, however its stock joins them."""
-    compiled = problem.origin
-    return len(compiled.railway.trips if isinstance(compiled, CompiledScenario) else problem.trains)
+    return (problem.origin and problem.origin.train_count) or len(problem.trains)
 
 
 def scenario_name(problem: Problem) -> str:
     """The name in a scenario's settings; empty for any other problem."""
-    return (
-        problem.origin.railway.settings.name if isinstance(problem.origin, CompiledScenario) else ""
-    )
+    return problem.origin.title if problem.origin else ""
 
 
 def cost_text(problem: Problem, cost: int | None) -> str:
@@ -37,9 +33,7 @@ def baseline_text(problem: Problem, cost: int | None) -> str:
 
 def cost_unit(problem: Problem) -> str:
     """What a scenario's costs count; other problems do not say."""
-    if not isinstance(problem.origin, CompiledScenario):
-        return ""
-    return "minutes" if problem.objective == "max" else "weighted minutes"
+    return problem.origin.cost_unit if problem.origin else ""
 
 
 def delay_text(problem: Problem, delay: float) -> str:

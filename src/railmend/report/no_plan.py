@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from railmend.model.clock import shown_span, shown_time
-from railmend.model.problem import Operation, Problem, train_name
+from railmend.model.parts import Operation
+from railmend.model.problem import Problem, train_name
 from railmend.model.result import Clash
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import CompiledScenario, scenario_of
 from railmend.railway.compile.steps import DEPARTURES, RUN
 from railmend.report.plain import place_of
 
@@ -15,7 +16,7 @@ _MOST_CAUSES = 5
 
 def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
     """One sentence, for a note. `hints` are about a scenario's tables."""
-    trains = clash.trains
+    trains, compiled = clash.trains, scenario_of(problem)
     if len(trains) > _MOST_TRAINS:
         return (
             f"there is no plan: {len(trains)} trains cannot all run, and no smaller group was found"
@@ -23,11 +24,7 @@ def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
     names = [_who(problem, train) for train in trains]
     if clash.is_deadlock:
         text = f"{_listed(names)} are in a deadlock, as they cannot get past each other"
-    elif (
-        len(trains) == 1
-        and isinstance(problem.origin, CompiledScenario)
-        and (goal := _goal(problem.origin, clash))
-    ):
+    elif len(trains) == 1 and compiled and (goal := _goal(compiled, clash)):
         text = f"{train_name(problem, trains[0])} has no way on to {goal}"
     else:
         together = {1: "", 2: " both"}.get(len(names), " all")
@@ -35,8 +32,8 @@ def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
     if not clash.is_deadlock and (causes := list(dict.fromkeys(_causes(problem, clash)))):
         more = len(causes) - _MOST_CAUSES
         text += f", given {'; '.join(causes[:_MOST_CAUSES])}" + f"; and {more} more" * (more > 0)
-    if isinstance(problem.origin, CompiledScenario) and len(trains) > 1 and hints:
-        steps = [problem.origin.futures[train].steps[0] for train in trains]
+    if compiled and len(trains) > 1 and hints:
+        steps = [compiled.futures[train].steps[0] for train in trains]
         if assumed := [
             s.trip.name for s in steps if s.uses and not any(c.report for c in s.trip.calls)
         ]:
@@ -52,8 +49,8 @@ def _who(problem: Problem, train: int) -> str:
     first, name = problem.trains[train].operations[0], train_name(problem, train)
     if not first.resources:
         return name
-    if isinstance(problem.origin, CompiledScenario):
-        name = problem.origin.futures[train].steps[0].trip.name
+    if compiled := scenario_of(problem):
+        name = compiled.futures[train].steps[0].trip.name
     return f"{name} (in {place_of(first)})"
 
 
@@ -75,12 +72,11 @@ def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
         text = f"{own.name} at {own.place}" if own.name and own.place else f"operation {key[1]}"
         return f"{train_name(problem, key[0])}'s {text}"
 
-    is_scenario = isinstance(problem.origin, CompiledScenario)
+    compiled = scenario_of(problem)
+    is_scenario = compiled is not None
     for number in clash.links:
         name = problem.links[number].name or f"link {number}"
-        is_connection = isinstance(problem.origin, CompiledScenario) and number < len(
-            problem.origin.connections
-        )
+        is_connection = compiled and number < len(compiled.connections)
         yield f"the connection {name}, which has no drop_cost" if is_connection else name
     for closure in (problem.closures[number] for number in clash.closures):
         period = f"{shown_time(problem, closure.start)} to {shown_time(problem, closure.end)}"

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from railmend.model.checker import check
 from railmend.model.clock import shown_time
+from railmend.model.parts import Operation
 from railmend.model.plan import Event, Plan, by_train
-from railmend.model.problem import Operation, Problem, train_name
+from railmend.model.problem import Problem, train_name
 from railmend.report.account import Account, Delay, Instruction, in_order, split_delay
 from railmend.report.waits import Wait, find_waits
 

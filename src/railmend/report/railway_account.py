@@ -7,7 +7,7 @@ from railmend.model.checker import check
 from railmend.model.clock import clock
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
+from railmend.railway.compile.compiled_scenario import CompiledScenario, Future, scenario_of
 from railmend.railway.timetable.trips import RevisedCall, Trip
 from railmend.report.account import Account, Delay, split_delay
 from railmend.report.instructions import Timed, cause_of, write_instructions
@@ -19,8 +19,7 @@ Revised = Mapping[Trip, Sequence[RevisedCall]]
 
 def account_for(problem: Problem, plan: Plan) -> Account:
     """The account of a valid plan: in terms of stations if the problem has them."""
-    compiled = problem.origin
-    if not isinstance(compiled, CompiledScenario):
+    if (compiled := scenario_of(problem)) is None:
         return plain_account(problem, plan)
     return railway_account(problem, compiled, plan)[0]
 

@@ -4,8 +4,9 @@ from collections import defaultdict
 
 from msgspec import Struct
 
+from railmend.model.parts import Closure, Operation
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Closure, Operation, Problem
+from railmend.model.problem import Problem
 
 
 class Wait(Struct, frozen=True, gc=False):

@@ -11,8 +11,10 @@ from railmend.formats.tables import Cell, with_header, write_table
 from railmend.model.checker import check
 from railmend.model.errors import InputError
 from railmend.model.plan import Plan
-from railmend.model.problem import Problem
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.model.problem import Problem, origin_of
+from railmend.railway.compile.compiled_scenario import (
+    scenario_of,
+)
 from railmend.report.account import Account, Delay, Instruction
 from railmend.report.figures import (
     baseline_text,
@@ -31,7 +33,7 @@ _TIME_COLUMNS = ("planned_arrival", "planned_departure", "arrival", "departure",
 def plan_form(path: StrPath, problem: Problem) -> str:
     """`csv`, `xlsx`, `pb` or `json`. Raises `InputError` if the problem has no such form."""
     form = Path(Path(path).name.lower().removesuffix(".gz")).suffix[1:]
-    if form == "pb" and not isinstance(problem.origin, CompiledScenario):
+    if form == "pb" and not scenario_of(problem):
         raise InputError(f"{path}: only a scenario has the trips and stops for GTFS-Realtime")
     if form in ("html", "xls", "ods"):
         raise InputError(
@@ -51,22 +53,22 @@ def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
 
 def write_explained(path: StrPath, problem: Problem, plan: Plan, revision: Revision | None) -> None:
     """The same with the tables of the plan's revision, if any, as they take long to make."""
-    form, origin = plan_form(path, problem), problem.origin
+    form, compiled = plan_form(path, problem), scenario_of(problem)
     objective = _checked(path, problem, plan)
-    if form == "pb" and isinstance(origin, CompiledScenario):
+    if form == "pb" and compiled:
         from railmend.formats.gtfs.forecast import encode_feed
 
-        revised = origin.revise(origin.journeys(plan))
-        write_bytes(path, encode_feed(revised, origin.railway.settings, origin.now))
+        revised = compiled.revise(compiled.journeys(plan))
+        write_bytes(path, encode_feed(revised, compiled.railway.settings, compiled.now))
     elif form != "json":
         _write_tables(path, form, revision or account_for(problem, plan))
-    elif isinstance(origin, sbb.Challenge):
-        write_text(path, sbb.encode_plan(problem, plan, origin))
-    elif origin is None and displib.holds_whole(problem):
+    elif challenge := origin_of(problem, sbb.Challenge):
+        write_text(path, sbb.encode_plan(problem, plan, challenge))
+    elif problem.origin is None and displib.holds_whole(problem):
         write_text(path, displib.encode_plan(plan, objective))
     else:
         tables = {}
-        if isinstance(origin, CompiledScenario):
+        if compiled:
             account = revision or account_for(problem, plan)
             tables = {table.name: getattr(account, table.name) for table in fields(Account)}
         write_text(path, own.encode_plan(plan, objective, tables))

@@ -15,7 +15,7 @@ from railmend.model.plan import Plan
 from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Progress, Result, Status
 from railmend.railway.compile.as_planned import planned_order, planned_routes
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import CompiledScenario, scenario_of
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.tables.scenario import Scenario
 from railmend.report.account import Account
@@ -75,9 +75,9 @@ def reschedule(
     started = time.monotonic()
     check_limits(find_method(method), time_limit=time_limit, iterations=iterations, threads=threads)
     problem = to_problem(source) if isinstance(source, Scenario) else source
-    size, compiled = operation_count(problem), problem.origin
+    size, compiled = operation_count(problem), scenario_of(problem)
     baselines: dict[str, Plan | None] = {}
-    if isinstance(compiled, CompiledScenario) and size <= _MOST_FOR_A_PLANNED_START:
+    if compiled and size <= _MOST_FOR_A_PLANNED_START:
         baselines["planned_order"] = planned_plan(problem, compiled)
     is_baseline = method == "fcfs"
     is_helped = not (is_baseline or find_method(method).stands_alone)
@@ -93,7 +93,7 @@ def reschedule(
     )
     if is_baseline or reserve < 2 * SET_UP_SECONDS_AN_OPERATION * size:
         reserve = 0
-    seconds, is_put_off = left() - reserve, isinstance(compiled, CompiledScenario) and not baselines
+    seconds, is_put_off = left() - reserve, compiled is not None and not baselines
     is_hurried = is_put_off and seconds < 2 * SET_UP_SECONDS_AN_OPERATION * size
     if is_hurried and is_helped and find_method(method).counts_iterations:
         # A first plan is still quicker to make than that of the planned order.
@@ -114,8 +114,8 @@ def reschedule(
     first = None if result.first_plan_seconds is None else before + result.first_plan_seconds
     if baselines.get("planned_order") and is_helped:
         first = before
-    notes = [*(compiled.notes if isinstance(compiled, CompiledScenario) else ()), *result.notes]
-    if isinstance(compiled, CompiledScenario) and is_put_off:
+    notes = [*(compiled.notes if compiled else ()), *result.notes]
+    if compiled and is_put_off:
         has_time = left() > _PLANNED_SECONDS_AN_OPERATION * size and not (stop and stop.is_set())
         is_needed = result.status is Status.UNKNOWN and is_helped
         plan = baselines["planned_order"] = (

@@ -18,15 +18,9 @@ from railmend.formats.sbb.schema import (
     read_time,
 )
 from railmend.model.errors import InputError, quote
-from railmend.model.problem import (
-    DelayCost,
-    Link,
-    Operation,
-    Problem,
-    ResourceUse,
-    Train,
-    with_origin,
-)
+from railmend.model.origin import Origin
+from railmend.model.parts import DelayCost, Link, Operation, ResourceUse, Train
+from railmend.model.problem import Problem, with_origin
 
 MAX_OPERATIONS = 4_000_000
 _WEIGHT_SCALE = 1000
@@ -46,7 +40,7 @@ class Course:
 
 
 @dataclass(frozen=True)
-class Challenge:
+class Challenge(Origin):
     """The origin of such a problem."""
 
     instance: Instance

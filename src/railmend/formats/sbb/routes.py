@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from railmend.formats.sbb.schema import Id, Route, Section, read_duration
 from railmend.model.errors import InputError, quote
-from railmend.model.problem import ResourceUse
+from railmend.model.parts import ResourceUse
 
 
 @dataclass(eq=False, slots=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import require_scenario
 from railmend.railway.compile.steps import DEPART, HOLD, PASS, STOP
 from railmend.report.waits import find_waits
 
@@ -27,8 +27,7 @@ class Interventions:
 
 def interventions(problem: Problem, plan: Plan) -> Interventions:
     """The problem must have been made from a scenario."""
-    compiled = problem.origin
-    assert isinstance(compiled, CompiledScenario)
+    compiled = require_scenario(problem)
     delay = station_stops = retimings = reroutings = 0
     for event in (event for event in plan.events if event.operation):
         step = compiled.futures[event.train].steps[event.operation]

@@ -7,8 +7,9 @@ from msgspec import structs
 from railmend.methods.repair.situation import Situation
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.model.checker import check
+from railmend.model.parts import Train
 from railmend.model.plan import Plan, by_train
-from railmend.model.problem import Problem, Train, barred
+from railmend.model.problem import Problem, barred
 
 
 def least_changed(situation: Situation, solution: Plan, seconds: float) -> Plan:

@@ -6,7 +6,7 @@ from railmend.formats.files import read_text, write_text
 from railmend.formats.json_text import decode, encode
 from railmend.formats.own import require_format
 from railmend.model.errors import InputError, in_file
-from railmend.model.problem import Part
+from railmend.model.parts import Part
 from railmend.model.scope_model import FEATURES
 
 FORMAT = "railmend-experiment"

@@ -13,7 +13,7 @@ from railmend.live.events import read_events
 from railmend.live.settings import Settings
 from railmend.model.errors import RefusedError
 from railmend.railway.compile.alone import unhindered_arrivals
-from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.compiled_scenario import require_scenario
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.tables.cells import Row
 from railmend.railway.tables.scenario import Scenario, rows_of
@@ -68,8 +68,7 @@ def run_rules(scenario: Scenario, settings: Settings, cycle: int) -> list[Outcom
 
 def _delays(day: Day, arrivals: Mapping[tuple[str, int], int]) -> tuple[float, float, float]:
     """Knock-on delay is beyond what a train would have had with the railway to itself."""
-    compiled = to_problem(day.truth).origin
-    assert isinstance(compiled, CompiledScenario)
+    compiled = require_scenario(to_problem(day.truth))
     alone: dict[tuple[Trip, int], int] = {}
     for future in compiled.futures:
         steps = [

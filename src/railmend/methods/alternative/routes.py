@@ -6,8 +6,9 @@ from math import inf
 
 from railmend.kernel import Annealer
 from railmend.methods.job import LEAST_ATTEMPTS, Job
+from railmend.model.parts import Operation
 from railmend.model.plan import Plan, routes_of
-from railmend.model.problem import Operation, Problem, cancels
+from railmend.model.problem import Problem, cancels
 
 Routes = list[list[int]]
 

@@ -11,8 +11,9 @@ from functools import partial
 
 from railmend.methods.job import Aside, Findings, Job
 from railmend.methods.shared.kernel_tables import NativeProblem
+from railmend.model.parts import DelayCost
 from railmend.model.plan import Plan
-from railmend.model.problem import DelayCost, Problem, cost_at
+from railmend.model.problem import Problem, cost_at
 from railmend.model.validation import MAX_COST, worst_cost
 
 _EMPHASIS = 32
@@ -78,7 +79,9 @@ def _round(job: Job, native: NativeProblem, moves: int) -> Job:
 
 
 def _stressed(problem: Problem, target: int, emphasis: int = _EMPHASIS) -> NativeProblem:
-    emphasis = min(emphasis, MAX_COST // max(1, worst_cost(problem, problem.horizon)) - 1)
+    emphasis = min(
+        emphasis, MAX_COST // max(1, worst_cost(problem.trains, problem.links, problem.horizon)) - 1
+    )
     return NativeProblem(problem, partial(_stress, target, emphasis), emphasis + 1)
 
 

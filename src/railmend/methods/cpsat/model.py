@@ -14,8 +14,9 @@ from ortools.sat.python import cp_model
 from railmend.methods.job import AbandonedError
 from railmend.methods.shared.claims import claims_by_resource, overlapping_claims
 from railmend.methods.shared.windows import Key, Windows, certain_operations
+from railmend.model.parts import Operation
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Operation, Problem
+from railmend.model.problem import Problem
 
 
 @dataclass(frozen=True)

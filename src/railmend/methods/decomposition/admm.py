@@ -7,7 +7,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from railmend.methods.decomposition.course import Course
 from railmend.methods.decomposition.penalties import Limit, Penalty, Rival, Task, solve_task
 from railmend.methods.shared.windows import start_windows
-from railmend.model.problem import Link, ends_of
+from railmend.model.parts import Link
+from railmend.model.problem import ends_of
 
 MOST_ITERATIONS = 50
 

@@ -14,8 +14,9 @@ from railmend.methods.job import Job
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.methods.shared.windows import Key
 from railmend.model.checker import check
+from railmend.model.parts import DelayCost
 from railmend.model.plan import Event, Plan, routes_of
-from railmend.model.problem import DelayCost, operation_count
+from railmend.model.problem import operation_count
 from railmend.model.result import Status
 
 # In typical operations. A fixed leg that is further off joins a subproblem only if it is hit.

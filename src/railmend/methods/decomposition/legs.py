@@ -14,8 +14,9 @@ from msgspec import structs
 from railmend.methods.shared.forecast import Forecast
 from railmend.methods.shared.stretches import stretches
 from railmend.methods.shared.windows import Key, start_windows
+from railmend.model.parts import DelayCost, Link, Operation, Train
 from railmend.model.plan import Event
-from railmend.model.problem import DelayCost, Link, Operation, Problem, Train, sharing_link
+from railmend.model.problem import Problem, sharing_link
 
 Label = Callable[[Sequence[Event]], Hashable]
 """The part of a stretch of a train's forecast, which has at least one operation with resources."""

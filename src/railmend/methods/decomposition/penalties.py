@@ -19,8 +19,9 @@ from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.methods.shared.windows import Key
 from railmend.methods.solve import solve_unexplained
 from railmend.model.errors import InputError
+from railmend.model.parts import DelayCost, Link, Operation, ResourceUse, Train
 from railmend.model.plan import Plan
-from railmend.model.problem import DelayCost, Link, Operation, Problem, ResourceUse, Train
+from railmend.model.problem import Problem
 
 _BREAKPOINTS = (0, 1, 4, 16, 64, 256, 1024)
 

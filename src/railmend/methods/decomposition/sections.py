@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from railmend.methods.shared.forecast import Forecast
-from railmend.model.problem import Operation, Problem
+from railmend.model.parts import Operation
+from railmend.model.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,9 @@ class _Rounds:
         objective, capped = self._job.findings.objective, self._least + self._cap
         if objective is not None:
             return min(capped, objective - 1), objective - 1
-        return capped if capped < worst_cost(self._problem, self._problem.horizon) else None, None
+        return capped if capped < worst_cost(
+            self._problem.trains, self._problem.links, self._problem.horizon
+        ) else None, None
 
     def _build(self, budget: int | None, most: int | None) -> Model:
         job, problem = self._job, self._problem

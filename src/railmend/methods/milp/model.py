@@ -14,7 +14,8 @@ from msgspec import structs
 from railmend.methods.job import AbandonedError
 from railmend.methods.shared.linear import Program
 from railmend.methods.shared.windows import Key, Window, Windows, certain_operations
-from railmend.model.problem import Operation, Problem
+from railmend.model.parts import Operation
+from railmend.model.problem import Problem
 
 Point = tuple[int, tuple[int, ...]]
 """A train, and the operations that it can start there."""

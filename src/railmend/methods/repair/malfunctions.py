@@ -13,17 +13,9 @@ from msgspec import structs
 from railmend.methods.shared.windows import Key, train_windows
 from railmend.model.checker import check
 from railmend.model.errors import InputError, quote
+from railmend.model.parts import DelayCost, Link, Operation, Train
 from railmend.model.plan import Event, Plan, by_train, require_routes
-from railmend.model.problem import (
-    DelayCost,
-    Link,
-    Operation,
-    Problem,
-    Train,
-    cancels,
-    ends_of,
-    sharing_link,
-)
+from railmend.model.problem import Problem, cancels, ends_of, sharing_link
 from railmend.model.validation import MAX_HORIZON
 
 MAX_DELAY_STEPS = 1000

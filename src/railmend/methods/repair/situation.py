@@ -9,14 +9,9 @@ from itertools import pairwise
 
 from railmend.methods.shared.windows import Key
 from railmend.model.checker import check
+from railmend.model.parts import Operation
 from railmend.model.plan import Event, Plan, by_train
-from railmend.model.problem import (
-    Operation,
-    Problem,
-    closures_by_resource,
-    reopenings,
-    sharing_trains,
-)
+from railmend.model.problem import Problem, closures_by_resource, reopenings, sharing_trains
 
 Period = tuple[str, int, float]
 

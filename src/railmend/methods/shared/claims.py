@@ -6,7 +6,8 @@ from math import inf
 from typing import NamedTuple
 
 from railmend.methods.shared.windows import Key, Windows
-from railmend.model.problem import Problem, ResourceUse, sharing_trains
+from railmend.model.parts import ResourceUse
+from railmend.model.problem import Problem, sharing_trains
 
 
 class Claim(NamedTuple):

@@ -12,7 +12,8 @@ from railmend.kernel import Outcome, Tree
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.shared.probe import probe
 from railmend.methods.shared.subproblem import Rest, Subproblem
-from railmend.model.problem import Operation, Problem, operation_count
+from railmend.model.parts import Operation
+from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Clash
 
 _Item = TypeVar("_Item")

@@ -7,8 +7,9 @@ from msgspec import structs
 
 from railmend.methods.job import Job
 from railmend.methods.solve import solve_unexplained
+from railmend.model.parts import Closure, Train
 from railmend.model.plan import Event, by_train
-from railmend.model.problem import Closure, Problem, Train, closures_by_resource
+from railmend.model.problem import Problem, closures_by_resource
 from railmend.model.result import Result, Status
 
 Forecast = list[list[Event]]

@@ -7,8 +7,9 @@ from itertools import accumulate
 
 from railmend.kernel import Network, Snapshot
 from railmend.methods.shared.shared_resources import Lanes
+from railmend.model.parts import Closure, DelayCost, Link, Operation, ResourceUse, Train
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Closure, DelayCost, Link, Operation, Problem, ResourceUse, Train
+from railmend.model.problem import Problem
 from railmend.model.validation import MAX_COST, MAX_HORIZON
 
 Repricing = Callable[[Sequence[DelayCost]], Iterable[DelayCost]]

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from railmend.model.parts import Operation
 from railmend.model.plan import Event
-from railmend.model.problem import Operation, cancels
+from railmend.model.problem import cancels
 
 
 def stretches(operations: Sequence[Operation], route: Sequence[Event]) -> list[list[int]]:

@@ -13,15 +13,9 @@ from railmend.methods.shared.event_order import in_valid_order
 from railmend.methods.shared.windows import Key
 from railmend.methods.solve import solve_unexplained
 from railmend.model.checker import check
+from railmend.model.parts import DelayCost, Link, Train
 from railmend.model.plan import Event, Plan, by_train
-from railmend.model.problem import (
-    DelayCost,
-    Link,
-    Problem,
-    Train,
-    ends_of,
-    sharing_link,
-)
+from railmend.model.problem import Problem, ends_of, sharing_link
 from railmend.model.result import Result
 
 

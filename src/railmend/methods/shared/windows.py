@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from railmend.model.problem import Problem, Train
+from railmend.model.parts import Train
+from railmend.model.problem import Problem
 
 
 class Window(NamedTuple):

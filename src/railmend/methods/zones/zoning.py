@@ -16,8 +16,9 @@ from railmend.methods.shared.forecast import Forecast
 from railmend.methods.shared.groups import Groups
 from railmend.methods.shared.stretches import stretches
 from railmend.model.errors import SettingError, quote
-from railmend.model.guide import Role, Zones, guide_to
-from railmend.model.problem import Operation, Problem, Train, train_name, with_origin
+from railmend.model.guide import Role, Zones
+from railmend.model.parts import Operation, Train
+from railmend.model.problem import Problem, guide_to, train_name, with_origin
 
 _TRAINS_A_ZONE = 15
 _PROPOSED = range(3, 51)

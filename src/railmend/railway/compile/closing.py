@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from railmend.model.problem import Closure, ResourceUse
+from railmend.model.parts import Closure, ResourceUse
 from railmend.railway.compile.alone import Closed
 from railmend.railway.compile.compiled_scenario import Future
 from railmend.railway.compile.steps import Step, Steps

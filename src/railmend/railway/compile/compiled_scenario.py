@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from railmend.model.guide import Guide, Role
+from railmend.model.origin import Origin
 from railmend.model.plan import Plan
+from railmend.model.problem import Problem, origin_of
 from railmend.railway.compile.alone import Closed, unhindered_arrivals
 from railmend.railway.compile.steps import (
     ARRIVALS,
@@ -45,7 +47,7 @@ class Future:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompiledScenario:
+class CompiledScenario(Origin):
     """The origin of such a problem. `futures` match its trains, and `connections` its links."""
 
     railway: Railway
@@ -53,9 +55,30 @@ class CompiledScenario:
     blockages: Sequence[Blockage]
     futures: Sequence[Future]
     connections: Sequence[Connection]
-    notes: Sequence[str]
+    assumptions: Sequence[str]
     holds: Collection[tuple[str, int]] = ()
     """The trips and calls at which a person has chosen to hold a train."""
+
+    @property
+    def title(self) -> str:
+        """The setting `name`."""
+        return self.railway.settings.name
+
+    @property
+    def train_count(self) -> int:
+        """The trains of the timetable, however its rolling stock joins them."""
+        return len(self.railway.trips)
+
+    @property
+    def cost_unit(self) -> str:
+        """Minutes, which are weighted unless only the largest delay counts."""
+        is_maximum = self.railway.settings.objective == "max_consecutive_delay"
+        return "minutes" if is_maximum else "weighted minutes"
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What had to be assumed."""
+        return self.assumptions
 
     @cached_property
     def guide(self) -> Guide:
@@ -88,6 +111,18 @@ class CompiledScenario:
                 if step.kind in DEPARTURES:
                     calls[-1].departure, calls[-1].line_track = time, step.line_track
         return revised
+
+
+def scenario_of(problem: Problem) -> CompiledScenario | None:
+    """Return what the problem means on the railway, or None if it is not from a scenario."""
+    return origin_of(problem, CompiledScenario)
+
+
+def require_scenario(problem: Problem) -> CompiledScenario:
+    """Return what a problem that is known to be from a scenario means on the railway."""
+    compiled = scenario_of(problem)
+    assert compiled is not None
+    return compiled
 
 
 def _role(step: Step, steps: Steps) -> Role:

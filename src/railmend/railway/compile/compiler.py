@@ -3,9 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from railmend.model.errors import InputError, quote
-from railmend.model.problem import (
-    Problem,
-)
+from railmend.model.problem import Problem
 from railmend.railway.compile.alone import Closed
 from railmend.railway.compile.closing import Closing
 from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
@@ -80,7 +78,7 @@ class _Compiler:
             blockages=self._disturbances.blockages,
             futures=futures,
             connections=list(links),
-            notes=self._notes,
+            assumptions=self._notes,
         )
         return assemble(compiled, closing, trains, list(links.values()))
 

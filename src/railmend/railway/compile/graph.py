@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from msgspec import Struct
 
 from railmend.model.errors import quote
-from railmend.model.problem import ResourceUse
+from railmend.model.parts import ResourceUse
 from railmend.railway.compile.line_run import LineRun, Regime, regimes
 from railmend.railway.compile.steps import (
     CANCEL,

@@ -5,7 +5,7 @@ from itertools import count, pairwise
 
 from msgspec import Struct
 
-from railmend.model.problem import ResourceUse
+from railmend.model.parts import ResourceUse
 from railmend.railway.compile.steps import DEPART, PASS, RUN, Step, Steps
 from railmend.railway.infrastructure.directed_track import CompileContext, Connector, DirectedTrack
 from railmend.railway.infrastructure.network import Track

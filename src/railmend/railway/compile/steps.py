@@ -7,7 +7,7 @@ from operator import attrgetter
 from msgspec import Struct
 from msgspec.structs import replace
 
-from railmend.model.problem import ResourceUse
+from railmend.model.parts import ResourceUse
 from railmend.railway.infrastructure.network import Track
 from railmend.railway.timetable.trips import Trip
 

@@ -4,15 +4,8 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from railmend.model.problem import (
-    DelayCost,
-    Link,
-    Operation,
-    Problem,
-    ResourceUse,
-    Train,
-    with_origin,
-)
+from railmend.model.parts import DelayCost, Link, Operation, ResourceUse, Train
+from railmend.model.problem import Problem, with_origin
 from railmend.railway.compile.closing import Closing, last_releases
 from railmend.railway.compile.compiled_scenario import CompiledScenario, Future
 from railmend.railway.compile.steps import ARRIVALS, DEPARTURES, RUN, STOP, Kind, Step

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from msgspec import Struct
 
-from railmend.model.problem import ResourceUse
+from railmend.model.parts import ResourceUse
 from railmend.railway.infrastructure.network import Line, Station, Track
 from railmend.railway.infrastructure.resources import Resources
 from railmend.railway.infrastructure.throats import Section, Side, Throats

@@ -6,7 +6,7 @@ from math import ceil
 
 from msgspec import Struct
 
-from railmend.model.problem import ResourceUse
+from railmend.model.parts import ResourceUse
 from railmend.railway.infrastructure.network import MAX_BLOCKS, Line, Station, Track
 from railmend.railway.infrastructure.throats import Section
 from railmend.railway.tables.settings import Settings

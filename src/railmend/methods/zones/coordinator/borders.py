@@ -7,8 +7,9 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from railmend.methods.shared.forecast import Forecast
+from railmend.model.parts import Operation
 from railmend.model.plan import Event
-from railmend.model.problem import Operation, Problem
+from railmend.model.problem import Problem
 
 
 class Section(NamedTuple):

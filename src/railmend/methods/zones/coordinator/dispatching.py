@@ -17,7 +17,8 @@ from railmend.methods.solve import solve
 from railmend.methods.zones.coordinator.borders import Borders, Choice, Cut, Order
 from railmend.methods.zones.coordinator.estimates import Lesson
 from railmend.model.checker import check
-from railmend.model.problem import DelayCost, Link, Problem, Train, barred
+from railmend.model.parts import DelayCost, Link, Train
+from railmend.model.problem import Problem, barred
 from railmend.model.result import Status
 
 

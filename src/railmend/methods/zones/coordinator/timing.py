@@ -9,15 +9,9 @@ from typing import NamedTuple
 
 from railmend.methods.shared.linear import Program
 from railmend.methods.shared.windows import Key
+from railmend.model.parts import Operation, ResourceUse
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import (
-    Operation,
-    Problem,
-    ResourceUse,
-    closures_by_resource,
-    reopenings,
-    sharing_trains,
-)
+from railmend.model.problem import Problem, closures_by_resource, reopenings, sharing_trains
 
 # On every time, as a share of the typical cost of delay. It makes the earliest solution the only.
 _HURRY = 1e-5

@@ -6,8 +6,7 @@ from railmend.methods.job import Job
 from railmend.methods.repair.complete_plan import settle
 from railmend.methods.zones.rcg.model import Model, grid_for
 from railmend.methods.zones.rcg.solver import Solver
-from railmend.model.guide import guide_to
-from railmend.model.problem import train_name
+from railmend.model.problem import guide_to, train_name
 
 SETTLING_SHARE = 0.1  # of the time limit, kept back to make one plan
 _MOST_NAMED = 5

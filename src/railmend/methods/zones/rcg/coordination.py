@@ -30,8 +30,8 @@ from railmend.methods.zones.rcg.zones import (
 )
 from railmend.methods.zones.zoning import with_clean_passes, zoning_of
 from railmend.model.checker import check
-from railmend.model.guide import guide_to
 from railmend.model.plan import Event, Plan
+from railmend.model.problem import guide_to
 from railmend.model.result import Passing, Times, disagreement
 
 _ITERATIONS = {"subgradient": 30, "negotiation": 8}

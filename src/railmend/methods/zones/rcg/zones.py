@@ -14,9 +14,10 @@ from railmend.methods.zones.rcg.chains import Chain
 from railmend.methods.zones.rcg.model import Ends, Grid, Model
 from railmend.methods.zones.rcg.solver import Solver
 from railmend.methods.zones.zoning import Zoning
-from railmend.model.guide import Role, guide_to
+from railmend.model.guide import Role
+from railmend.model.parts import Train
 from railmend.model.plan import Event
-from railmend.model.problem import Problem, Train, cancels, sharing_link
+from railmend.model.problem import Problem, cancels, guide_to, sharing_link
 
 
 @dataclass(frozen=True)
