@@ -10,7 +10,7 @@ import railmend
 from lines import chain, crowded_line
 from railmend import DelayCost, Operation, Problem, ResourceUse, Train
 from railmend.methods.job import Findings, Job
-from railmend.methods.shared.forecast import forecast
+from railmend.methods.nested.forecast import forecast
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.zones.coordinator import Coordinator
 from railmend.methods.zones.coordinator.borders import Borders

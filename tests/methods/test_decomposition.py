@@ -13,7 +13,7 @@ from railmend.methods.decomposition import admm
 from railmend.methods.decomposition.cdrsbk import Couplings
 from railmend.methods.decomposition.legs import Cut
 from railmend.methods.decomposition.penalties import Penalty
-from railmend.methods.shared.forecast import solve_alone
+from railmend.methods.nested.forecast import solve_alone
 from railmend.model.plan import by_train
 from tiny_railway import optimum_by_choices, tiny_railway
 

@@ -12,7 +12,7 @@ from lines import chain
 from railmend import InputError, Problem
 from railmend.formats.regions import read_regions
 from railmend.methods.decomposition.regions import find_regions, given_regions
-from railmend.methods.shared.forecast import solve_alone
+from railmend.methods.nested.forecast import solve_alone
 from railmend.model.plan import by_train
 
 LINE = Path(railmend.__path__[0]) / "examples" / "single_track"

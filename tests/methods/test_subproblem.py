@@ -9,6 +9,7 @@ from msgspec import structs
 
 from lines import chain, crowded_line
 from railmend import DelayCost, Event, Plan, Problem, check, solve
+from railmend.methods.nested.parts import solve_and_merge
 from railmend.methods.shared.event_order import in_valid_order
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from tiny_railway import optimum_by_choices, tiny_railway
@@ -39,7 +40,7 @@ def test_free_trains_reach_the_optimum_around_fixed_ones():
 
         trains = (t if n in free else pinned(n, t) for n, t in enumerate(problem.trains))
         loosest = optimum_by_choices(replace(problem, trains=tuple(trains)))
-        result, whole = Subproblem(problem, free, Rest.FIXED, plan).solve()
+        result, whole = solve_and_merge(Subproblem(problem, free, Rest.FIXED, plan))
         assert result.status == "optimal"
         assert {e for e in plan.events if e.train not in free} <= set(whole.events)
         # Pinning leaves a train the routes that skip operations, so it can only be looser.
@@ -60,7 +61,7 @@ def test_a_part_starts_valid_and_changes_only_its_own_trains():
         part = Subproblem(problem, free, Rest.FIXED, plan)
         assert check(part.problem, part.start).faults == ()
         same = part.whole_plan(part.start)
-        result, whole = part.solve()
+        result, whole = solve_and_merge(part)
         assert result.status == "optimal"
         if whole is None or same is None:
             rings += 1
@@ -79,9 +80,11 @@ def test_parts_that_ignore_each_other_add_up_to_a_bound():
         problem = replace(problem, objective="sum")
         half = set(draw.sample(range(len(problem.trains)), 1))
         halves = [half, set(range(len(problem.trains))) - half]
-        bound = sum(Subproblem(problem, s, Rest.IGNORED).solve()[0].objective for s in halves)
+        bound = sum(
+            solve_and_merge(Subproblem(problem, s, Rest.IGNORED))[0].objective for s in halves
+        )
         assert bound <= optimum_by_choices(problem)
-        whole = Subproblem(problem, range(len(problem.trains)), Rest.IGNORED).solve()[1]
+        whole = solve_and_merge(Subproblem(problem, range(len(problem.trains)), Rest.IGNORED))[1]
         assert whole.objective == optimum_by_choices(problem)
 
 
@@ -99,14 +102,14 @@ def queue():
 @pytest.mark.parametrize("method", ["auto", "bnb", "milp", "cpsat"])
 def test_any_method_solves_a_part(method):
     problem, plan = queue()
-    _, whole = Subproblem(problem, [1, 2], Rest.FIXED, plan).solve(method=method)
+    _, whole = solve_and_merge(Subproblem(problem, [1, 2], Rest.FIXED, plan), method=method)
     assert whole.objective == 9 * 10 + 2 * 20
 
 
 def test_a_price_steers_the_part_and_is_no_part_of_the_whole_cost():
     problem, plan = queue()
     prices = {(0, 1): [DelayCost(rate=100)]}
-    _, whole = Subproblem(problem, range(3), Rest.FIXED, plan, prices).solve()
+    _, whole = solve_and_merge(Subproblem(problem, range(3), Rest.FIXED, plan, prices))
     assert whole.objective == 9 * 10 + 2 * 20
 
 

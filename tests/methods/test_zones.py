@@ -10,7 +10,7 @@ import railmend
 from lines import crowded_line
 from railmend import InputError
 from railmend.lab.generators.five_zones import five_zones
-from railmend.methods.shared.forecast import solve_alone
+from railmend.methods.nested.forecast import solve_alone
 from railmend.methods.zones.rcg.model import Grid, Toll
 from railmend.methods.zones.rcg.updates import Scales, negotiation, subgradient, weight_of_leaving
 from railmend.methods.zones.rcg.zones import Handover, Value

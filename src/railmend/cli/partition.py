@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> Exit:
     """Split a network into regions, as the geo methods do."""
     # `--help` loads this module too, and must not wait for these.
     from railmend.methods.decomposition.regions import partition
-    from railmend.methods.shared.forecast import solve_alone
+    from railmend.methods.nested.forecast import solve_alone
 
     path = arguments.path
     given = read_options([f"regions={arguments.regions}", f"zeta={arguments.zeta}"])

@@ -1,6 +1,5 @@
 """`solve`: runs a method beside the clock, and lets no plan out unchecked."""
 
-import importlib
 import os
 import threading
 import time
@@ -8,8 +7,9 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 
-from railmend.methods.auto.minimax import bound_alone
 from railmend.methods.job import Findings, Job
+from railmend.methods.shared.bounds import maximum_bound_alone
+from railmend.methods.shared.clash import find_clash
 from railmend.methods.shared.executors import executor_for
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.table import Method, find_method
@@ -78,8 +78,6 @@ def solve(
         cluster=cluster,
     )
     if result.status is Status.INFEASIBLE:
-        # It solves parts of the problem, and so imports this module.
-        find_clash = importlib.import_module("railmend.methods.shared.clash").find_clash
         clash = find_clash(problem, started + time_limit, stop, is_proven=True)
         result = replace(result, clash=clash, seconds=time.monotonic() - started)
     return result
@@ -114,7 +112,7 @@ def solve_unexplained(
     if None in native.network.alone:
         findings.prove_infeasible()
     elif problem.objective == "max":
-        findings.raise_bound(bound_alone(problem))
+        findings.raise_bound(maximum_bound_alone(problem))
     else:
         findings.raise_bound(sum(native.costs_alone))
     finishing = _FINISHING_SECONDS_AN_OPERATION * operation_count(problem)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
+from railmend.methods.nested.parts import solve_and_merge
 from railmend.methods.repair.situation import Situation
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.model.checker import check
@@ -23,7 +24,7 @@ def least_changed(situation: Situation, solution: Plan, seconds: float) -> Plan:
     groups = [idle] if idle else []
     for group in groups:
         part = Subproblem(problem, scope.difference(group), Rest.FIXED, situation.running)
-        _, plan = part.solve(time_limit=seconds, threads=1)
+        _, plan = solve_and_merge(part, time_limit=seconds, threads=1)
         if plan and (plan.objective or 0) <= (best.objective or 0):
             best, scope = plan, scope.difference(group)
         elif len(group) > 1:

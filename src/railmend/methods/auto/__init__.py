@@ -1,12 +1,11 @@
 """`auto`: the search, with the proof beside it for as long as that gets anywhere."""
 
-import importlib
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from railmend.methods.auto import minimax, proof, search
+from railmend.methods.auto import conflict_clusters, minimax, proof, search
 from railmend.methods.job import SET_UP_SECONDS_AN_OPERATION, Job
 from railmend.methods.shared.executors import LocalExecutor
 from railmend.model.problem import operation_count
@@ -32,7 +31,7 @@ def run(job: Job) -> None:
         own = replace(job, threads=(job.threads + 1) // 2)
         job = replace(job, executor=LocalExecutor(max(1, job.threads // 2)))
     pool = ThreadPoolExecutor(1, thread_name_prefix="railmend")
-    apart = pool.submit(importlib.import_module("railmend.methods.auto.conflict_clusters").run, job)
+    apart = pool.submit(conflict_clusters.run, job)
     try:
         _search_and_prove(own)
     finally:

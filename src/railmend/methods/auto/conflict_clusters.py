@@ -11,6 +11,7 @@ from itertools import pairwise
 
 from railmend.kernel import Annealer
 from railmend.methods.job import Job
+from railmend.methods.nested.parts import solve_and_merge
 from railmend.methods.shared.groups import Groups
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.model.plan import Plan, by_train
@@ -65,7 +66,7 @@ def _share_out(knots: Sequence[set[int]], workers: int) -> list[set[int]]:
 def _solve(problem: Problem, work: tuple[Plan, set[int], float, int]) -> Plan | None:
     plan, trains, seconds, seed = work
     part = Subproblem(problem, trains, Rest.FIXED, plan)
-    return part.solve(time_limit=seconds, threads=1, seed=seed)[1]
+    return solve_and_merge(part, time_limit=seconds, threads=1, seed=seed)[1]
 
 
 def _fuse(job: Job, plan: Plan) -> None:

@@ -8,7 +8,7 @@ from railmend.methods.decomposition import admm, cdrsbk, priority
 from railmend.methods.decomposition.course import Course
 from railmend.methods.decomposition.splitting import raise_bound, split
 from railmend.methods.job import Job
-from railmend.methods.shared.forecast import forecast
+from railmend.methods.nested.forecast import forecast
 
 _COORDINATORS = {"admm": admm.run, "pr": priority.run, "cdrsbk": cdrsbk.run}
 

@@ -11,6 +11,7 @@ from railmend.methods.decomposition.changes import Changes
 from railmend.methods.decomposition.draft import Draft, Routes
 from railmend.methods.decomposition.legs import Cut
 from railmend.methods.job import Job
+from railmend.methods.nested.parts import solve_part
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.methods.shared.windows import Key
 from railmend.model.checker import check
@@ -111,7 +112,8 @@ class Course:
         part = Subproblem(self.cut.problem, free, Rest.FIXED, plan, prices, overlaps)
         seconds = self.seconds
         while True:
-            result = part.solve_part(
+            result = solve_part(
+                part,
                 method=job.options["backend"],
                 time_limit=seconds,
                 threads=1,

@@ -11,7 +11,7 @@ from itertools import combinations, product
 
 from msgspec import structs
 
-from railmend.methods.shared.forecast import Forecast
+from railmend.methods.nested.forecast import Forecast
 from railmend.methods.shared.stretches import stretches
 from railmend.methods.shared.windows import Key, start_windows
 from railmend.model.parts import DelayCost, Link, Operation, Train

@@ -13,7 +13,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from railmend.methods.decomposition.sections import Sections, sections_of
-from railmend.methods.shared.forecast import Forecast
+from railmend.methods.nested.forecast import Forecast
 from railmend.model.errors import SettingError, quote
 from railmend.model.names import name_key
 from railmend.model.problem import Problem

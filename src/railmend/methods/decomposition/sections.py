@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
-from railmend.methods.shared.forecast import Forecast
+from railmend.methods.nested.forecast import Forecast
 from railmend.model.parts import Operation
 from railmend.model.problem import Problem
 

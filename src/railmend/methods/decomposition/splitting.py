@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from railmend.methods.decomposition.legs import Cut, Label
 from railmend.methods.decomposition.regions import partition
 from railmend.methods.job import Job
-from railmend.methods.shared.forecast import Forecast
+from railmend.methods.nested.forecast import Forecast
+from railmend.methods.nested.parts import solve_part
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.model.plan import Event
 from railmend.model.problem import Problem
@@ -69,4 +70,4 @@ def raise_bound(job: Job, cut: Cut) -> None:
 def _bound_of(problem: Problem, task: tuple[dict[int, set[int]], float]) -> int:
     scope, seconds = task
     part = Subproblem(problem, scope, Rest.IGNORED)
-    return part.solve_part(time_limit=seconds, threads=1).lower_bound or 0
+    return solve_part(part, time_limit=seconds, threads=1).lower_bound or 0

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from railmend.methods.auto import search
 from railmend.methods.job import Job
+from railmend.methods.nested.forecast import forecast
 from railmend.methods.repair.situation import Situation
 from railmend.methods.scoping.restricted import rounds
 from railmend.methods.scoping.scopes import predict
-from railmend.methods.shared.forecast import forecast
 from railmend.model.checker import check
 from railmend.model.plan import Plan
 from railmend.model.result import Status

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from railmend.kernel import Outcome, Tree
+from railmend.methods.nested.parts import solve_and_merge
 from railmend.methods.repair.situation import Situation
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.shared.probe import probe
@@ -58,7 +59,7 @@ def rounds(
         more = None if best else _in_the_way(part, _PROBE_SHARE * left)
         if more is None:
             seconds = share * max(0.0, deadline - time.monotonic())
-            result, plan = part.solve(time_limit=seconds, stop=stop, **settings)
+            result, plan = solve_and_merge(part, time_limit=seconds, stop=stop, **settings)
             yield Round(frozenset(scope), result, plan, widenings)
             gains = plan and (best is None or (plan.objective or 0) < (best.objective or 0))
             best = plan if gains else best

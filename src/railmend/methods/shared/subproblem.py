@@ -11,12 +11,10 @@ from msgspec import structs
 
 from railmend.methods.shared.event_order import in_valid_order
 from railmend.methods.shared.windows import Key
-from railmend.methods.solve import solve_unexplained
 from railmend.model.checker import check
 from railmend.model.parts import DelayCost, Link, Train
 from railmend.model.plan import Event, Plan, by_train
 from railmend.model.problem import Problem, ends_of, sharing_link
-from railmend.model.result import Result
 
 
 class Rest(Enum):
@@ -83,16 +81,6 @@ class Subproblem:
                 if (key := self._numbers.get((event.train, event.operation)))
             )
         )
-
-    def solve(self, **settings: Any) -> tuple[Result, Plan | None]:
-        """Takes the keywords of `solve`. Returns the part's result, and the whole plan if any."""
-        result = self.solve_part(**settings)
-        return result, result.plan and self.whole_plan(result.plan)
-
-    def solve_part(self, **settings: Any) -> Result:
-        """From the warm start, if that is valid."""
-        is_valid = self.start is not None and check(self.problem, self.start).valid
-        return solve_unexplained(self.problem, start=self.start if is_valid else None, **settings)
 
     def events(self, plan: Plan) -> list[Event]:
         """A plan of the part, in the whole problem's numbers."""

@@ -12,7 +12,7 @@ from msgspec import structs
 
 from railmend.methods.decomposition.regions import divide, given_regions
 from railmend.methods.decomposition.sections import sections_of, units_of
-from railmend.methods.shared.forecast import Forecast
+from railmend.methods.nested.forecast import Forecast
 from railmend.methods.shared.groups import Groups
 from railmend.methods.shared.stretches import stretches
 from railmend.model.errors import SettingError, quote

@@ -7,8 +7,8 @@ from itertools import combinations
 from railmend.methods.decomposition.changes import Changes
 from railmend.methods.decomposition.draft import Draft
 from railmend.methods.job import Job
+from railmend.methods.nested.forecast import Forecast, forecast
 from railmend.methods.repair.complete_plan import settle
-from railmend.methods.shared.forecast import Forecast, forecast
 from railmend.methods.shared.windows import Key
 from railmend.methods.zones.coordinator.borders import Borders, Choice, Cut, Order
 from railmend.methods.zones.coordinator.dispatching import Strategy, Task, dispatch

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from railmend.methods.shared.forecast import Forecast
+from railmend.methods.nested.forecast import Forecast
 from railmend.model.parts import Operation
 from railmend.model.plan import Event
 from railmend.model.problem import Problem

@@ -7,8 +7,8 @@ from railmend.methods.decomposition.draft import Draft
 from railmend.methods.decomposition.legs import Cut
 from railmend.methods.decomposition.splitting import label_by
 from railmend.methods.job import Job
+from railmend.methods.nested.forecast import Forecast, forecast
 from railmend.methods.repair.complete_plan import settle
-from railmend.methods.shared.forecast import Forecast, forecast
 from railmend.methods.zones.rcg import SETTLING_SHARE, note_deferred
 from railmend.methods.zones.rcg.model import Ends, Toll, beginning, grid_for
 from railmend.methods.zones.rcg.updates import (
