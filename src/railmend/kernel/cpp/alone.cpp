@@ -17,13 +17,15 @@ Hinge under_both(const Hinge &a, const Hinge &b) {
     return {std::min(a.base, b.base), std::min(a.slope, b.slope), std::max(a.due, b.due)};
 }
 
-// The same from `time` on, with what is due by then moved into the base.
+// The hinge for times from `time` on. What is due by then is moved into the base.
 Hinge from(Hinge hinge, Time time) {
     return {hinge.at(time), hinge.slope, std::max(hinge.due, static_cast<double>(time))};
 }
 
 } // namespace
 
+// Narrows each operation's earliest and latest start to what the train's own routes allow.
+// Successors have higher numbers, so one pass forward and one pass back are enough.
 void Network::tighten_windows(Range train) {
     std::vector<Time> reached(train.size(), horizon + 1);
     reached[0] = 0;
@@ -49,6 +51,8 @@ void Network::tighten_windows(Range train) {
     }
 }
 
+// Works back from the exit to a lower bound on the cost and the running time still ahead. The
+// router uses these as the estimate of its best-first search.
 void Network::look_ahead(Range train) {
     for (int index = train.last() - 1; index >= train.first; --index) {
         const Operation &op = operations[index];
@@ -61,10 +65,10 @@ void Network::look_ahead(Range train) {
             Hinge ahead = from(outlook[next].cost, soonest);
             for (int row : operations[next].terms) {
                 const Term &term = terms[row];
-                const Hinge own{static_cast<double>(soonest >= term.threshold ? term.step : 0),
-                                static_cast<double>(term.rate),
-                                static_cast<double>(term.threshold)};
-                ahead = under_sum(ahead, from(own, soonest));
+                const Hinge term_cost{
+                    static_cast<double>(soonest >= term.threshold ? term.step : 0),
+                    static_cast<double>(term.rate), static_cast<double>(term.threshold)};
+                ahead = under_sum(ahead, from(term_cost, soonest));
             }
             ahead.due -= static_cast<double>(op.duration);
             const Time remaining = outlook[next].remaining + op.duration;

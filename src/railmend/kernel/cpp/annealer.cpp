@@ -51,6 +51,7 @@ bool Annealer::serve_in_order(double seconds) {
     return first_come_->is_done();
 }
 
+// Makes the schedule's plan both the current and the best one.
 void Annealer::take_schedule() {
     for (int operation = 0; operation < schedule_.network.operation_count; ++operation)
         current_.stamps[operation] = schedule_.node(operation).stamp;
@@ -70,6 +71,7 @@ void Annealer::focus(std::vector<int> trains) {
 int64_t Annealer::anneal(double temperature, int64_t moves, double seconds) {
     int64_t made = 0;
     for (const Timer timer; made < moves && current().cost > bound_; ++made) {
+        // The clock is read only at every fourth move, so a call always makes a few moves.
         if (made % 4 == 3 && timer.has_passed(seconds))
             break;
         if (mover_.attempt(temperature))

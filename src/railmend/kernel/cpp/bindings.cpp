@@ -108,7 +108,7 @@ NB_MODULE(_native, module) {
         .def_prop_ro("cost", &BranchAndBound::cost)
         .def_prop_ro("total_delay_cost", &BranchAndBound::total_delay_cost);
 
-    nb::enum_<Tree::Outcome>(module, "Outcome")
+    nb::enum_<Tree::Outcome>(module, "TreeOutcome")
         .value("FOUND", Tree::Outcome::found)
         .value("REFUTED", Tree::Outcome::refuted)
         .value("EXHAUSTED", Tree::Outcome::exhausted)

@@ -34,9 +34,12 @@ bool Builder::is_on_track(int train) const {
     return entry.uses.size() > 0 && entry.successors.size() > 0 && entry.latest == entry.earliest;
 }
 
+// Starts an attempt. The trains that are already on the track are put there first, so that no other
+// train is planned through them. False if they cannot all stand where they are.
 bool Builder::begin() {
     schedule_.clear();
     placed_ = 0;
+    // Attempts differ in how many links they drop, because a link can be what traps a train.
     schedule_.waive(0.5 * (failures_ % 3), static_cast<uint64_t>(failures_));
     std::vector<std::pair<Time, int>> standing;
     for (int position = 0; position < network_.train_count(); ++position)
@@ -92,7 +95,7 @@ int Builder::obstacle(int train) const {
         if (wait <= longest)
             continue;
         if (const int use = schedule_.use_in_the_way(operation); use != NONE) {
-            found = schedule_.link(use).train;
+            found = schedule_.reservation(use).train;
             longest = wait;
         }
     }
@@ -117,6 +120,8 @@ bool Builder::add(int train) {
     return place(train);
 }
 
+// The train at this position found no route. In the next attempt it is inserted earlier, or, if it
+// stands on the track, its section may be kept free for longer.
 void Builder::learn(size_t position) {
     const int train = order_[position];
     if (is_on_track(train) && random_.chance(0.5)) {

@@ -15,6 +15,7 @@ FirstCome::FirstCome(Schedule &schedule, Builder &builder)
         note(operation);
 }
 
+// Queues the operation if it has to wait, unless the sweep has already passed that time.
 void FirstCome::note(int operation) {
     if (operation == NONE || network_.is_stub(operation) || !schedule_.placed(operation))
         return;
@@ -27,24 +28,27 @@ void FirstCome::note(int operation) {
 // first operation which has not started by then. Otherwise NONE.
 int FirstCome::latecomer(int operation) const {
     int use = schedule_.use_in_the_way(operation);
-    if (use == NONE || network_.is_fixed[schedule_.link(use).train])
+    if (use == NONE || network_.is_fixed[schedule_.reservation(use).train])
         return NONE;
     const Time ready = schedule_.ready(operation);
-    const Time asked = ready - schedule_.link(schedule_.link(use).next).lead;
+    const Time asked = ready - schedule_.reservation(schedule_.reservation(use).next).lead;
     const auto previous = [&](int of) { return schedule_.node(of).previous; };
-    while (schedule_.link(schedule_.link(use).previous).train == schedule_.link(use).train &&
-           schedule_.link(schedule_.link(use).previous).operation ==
-               previous(schedule_.link(use).operation))
-        use = schedule_.link(use).previous;
-    int first = schedule_.link(use).operation;
-    if (schedule_.start(first) - schedule_.link(use).lead <= asked)
+    while (schedule_.reservation(schedule_.reservation(use).previous).train ==
+               schedule_.reservation(use).train &&
+           schedule_.reservation(schedule_.reservation(use).previous).operation ==
+               previous(schedule_.reservation(use).operation))
+        use = schedule_.reservation(use).previous;
+    int first = schedule_.reservation(use).operation;
+    if (schedule_.start(first) - schedule_.reservation(use).lead <= asked)
         return NONE;
     while (previous(first) != NONE && schedule_.start(previous(first)) > ready)
         first = previous(first);
     return first;
 }
 
-// On failure, `latecomers` may have gained another train that was in the way.
+// Plans the operation's train again, ahead of the latecomers. True if it then starts earlier and
+// all of them still find a route. On failure, `latecomers` may have gained another train that was
+// in the way.
 bool FirstCome::go_first(int operation, std::vector<int> &latecomers) {
     const int train = network_.operations[operation].train;
     const int before = schedule_.node(operation).previous;

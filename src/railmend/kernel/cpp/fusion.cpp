@@ -2,12 +2,13 @@
 // as in either plan. Where the other plan's version of one stretch collides with the base plan's
 // version of a second, taking the first means taking the second too. The best choice is therefore
 // a maximum-weight closure, which a minimum cut gives exactly (Picard, 1976).
-#include "closure.hpp"
+#include "max_weight_closure.hpp"
 #include "snapshot.hpp"
 
 namespace railmend {
 namespace {
 
+// The period for which one of the two plans blocks a resource, within one stretch.
 struct Stay {
     int resource;
     Stamp start, free;
@@ -46,6 +47,7 @@ Cost add_stays(const Snapshot &plan, bool in_other, Range train, Differences &fo
     return cost;
 }
 
+// Finds the stretches in which the plans differ, and what `other` gains on each.
 Differences compare(const Snapshot &base, const Snapshot &other) {
     Differences found;
     for (Range train : base.network->trains) {
@@ -68,32 +70,33 @@ Differences compare(const Snapshot &base, const Snapshot &other) {
     return found;
 }
 
-// The two ends of a tie come from the same plan, so that it is kept or broken as it is there.
-void join_ties(const Snapshot &base, const Snapshot &other, const std::vector<Range> &stretches,
-               std::vector<Cost> &gains, std::vector<std::pair<int, int>> &joined) {
+// The two ends of a link come from the same plan, so that it is kept or broken as it is there.
+void join_links(const Snapshot &base, const Snapshot &other, const std::vector<Range> &stretches,
+                std::vector<Cost> &gains, std::vector<std::pair<int, int>> &joined) {
     const Network &network = *base.network;
-    for (const Tie &tie : network.ties) {
+    for (const Link &link : network.links) {
         int stretch = NONE;
-        for (const auto &operations : tie.operations)
+        for (const auto &operations : link.operations)
             for (int operation : operations) {
                 if (base.stamps[operation] == other.stamps[operation])
                     continue;
-                const auto own = std::partition_point(stretches.begin(), stretches.end(),
-                                                      [&](Range r) { return r.stop <= operation; });
-                const int index = static_cast<int>(own - stretches.begin());
+                const auto containing =
+                    std::partition_point(stretches.begin(), stretches.end(),
+                                         [&](Range r) { return r.stop <= operation; });
+                const int index = static_cast<int>(containing - stretches.begin());
                 if (const int last = std::exchange(stretch, index); last != NONE && last != index)
                     joined.emplace_back(last, index);
             }
         const auto price_in = [&](const Snapshot &plan) {
             Stamp at[2] = {UNPLACED, UNPLACED};
             for (int side : {0, 1})
-                for (int operation : tie.operations[side])
+                for (int operation : link.operations[side])
                     at[side] = std::max(at[side], plan.stamps[operation]);
             const bool broken = at[0] != UNPLACED && at[1] != UNPLACED &&
-                                tie.is_broken(network.time_of(at[0]), network.time_of(at[1]));
-            return broken ? tie.price : 0;
+                                link.is_broken(network.time_of(at[0]), network.time_of(at[1]));
+            return broken ? link.price : 0;
         };
-        if (stretch != NONE && tie.price != NEVER)
+        if (stretch != NONE && link.price != NEVER)
             gains[stretch] += price_in(base) - price_in(other);
     }
 }
@@ -106,8 +109,8 @@ Snapshot fuse(const Snapshot &base, const Snapshot &other) {
         return a.resource != b.resource ? a.resource < b.resource : a.start < b.start;
     });
     std::vector<std::pair<int, int>> joined;
-    join_ties(base, other, stretches, gains, joined);
-    Closure closure(gains);
+    join_links(base, other, stretches, gains, joined);
+    MaxWeightClosure closure(gains);
     for (auto [a, b] : joined) {
         closure.require(a, b);
         closure.require(b, a);

@@ -3,6 +3,7 @@
 namespace railmend {
 namespace {
 
+// A reach so long that the cut takes all of the train's route in that direction.
 constexpr double WHOLE = 1e30;
 // Times the mean loss. What the moved trains lose beyond that sets their temperature.
 constexpr double USUAL_LOSSES = 3;
@@ -13,19 +14,19 @@ constexpr double USUAL_LOSSES = 3;
 Mover::Mover(Schedule &schedule, Router &router, Random &random, const std::vector<Stamp> &stamps)
     : schedule_(schedule), network_(schedule.network), router_(router), random_(random),
       stamps_(stamps), scope_(schedule, random),
-      dials_{{
+      parameters_{{
           {1, 2, 3, 4, 6},       // SIZE: trains cut
           {1, 3, 10, 30, WHOLE}, // BACK: how long before the place a cut begins
           {1, 3, 10, 30, WHOLE}, // AHEAD: how long after it the train rejoins its route
           {0, 1},                // CLOSE: whether the others close up before reinsertion
           {0, 1, 2},             // HOLD: a cut train stays briefly, as long as before, for good
-          {0, 0.5, 1.5, 5},      // PUSH
+          {0, 0.5, 1.5, 5},      // PUSH: by how much a reinserted train may delay others
           {0.05, 0.3, 1},        // PRICE of a push
           {0, 0.01, 0.1, 0.7},   // NOISE; 0 keeps to the old route
           {0, 0.5, 2, 6},        // MARGIN: what closing up may gain
           {0, 1},                // FIRST: whether the late train goes first
           {0, 1, 3},             // REPAIR: how many delayed trains may be replanned
-          {0, 0.1, 0.4},         // GREED
+          {0, 0.1, 0.4},         // GREED: how much the router prefers speed to thoroughness
           {2, 6, 20},            // CANDIDATES for the late train
           {0, 1},                // SHUN: whether a train that is moved alone must change
       }},
@@ -41,8 +42,8 @@ void Mover::measure_losses() {
 }
 
 bool Mover::attempt(double temperature) {
-    for (Dial &dial : dials_)
-        dial.draw(random_);
+    for (AdaptiveParameter &parameter : parameters_)
+        parameter.draw(random_);
     const Cost before = schedule_.cost();
     const int64_t work = schedule_.work;
     const bool accepted = replan(temperature);
@@ -51,18 +52,20 @@ bool Mover::attempt(double temperature) {
         schedule_.commit();
     }
     const auto gain = static_cast<double>(before - schedule_.cost());
+    // The square root keeps one large gain from deciding the weights alone. Work is counted in
+    // steps, not seconds, so that a run repeats exactly.
     const double reward = std::sqrt(std::max(0.0, gain) / cost_scale());
-    for (Dial &dial : dials_)
-        dial.credit(reward, static_cast<double>(schedule_.work - work + 50));
+    for (AdaptiveParameter &parameter : parameters_)
+        parameter.credit(reward, static_cast<double>(schedule_.work - work + 50));
     if (++moves_ % 256 == 0)
-        for (Dial &dial : dials_)
-            dial.adapt();
+        for (AdaptiveParameter &parameter : parameters_)
+            parameter.adapt();
     return accepted;
 }
 
 bool Mover::replan(double temperature) {
     trains_.clear();
-    if (!network_.ties.empty()) {
+    if (!network_.links.empty()) {
         const double share = 0.5 * random_.below(3);
         schedule_.waive(share, random_.bits());
     }
@@ -73,6 +76,8 @@ bool Mover::replan(double temperature) {
     double loss = 0;
     for (int anchor : anchors)
         loss += losses_[network_.operations[anchor].train] / static_cast<double>(anchors.size());
+    // The highest cost that will be accepted is drawn before the move, not after it. A hopeless
+    // move can then be given up halfway.
     const double threshold = static_cast<double>(schedule_.cost()) +
                              temperature * random_.exponential() *
                                  std::max(mean_loss_, loss - USUAL_LOSSES * mean_loss_);
@@ -186,6 +191,7 @@ double Mover::gain_in_sight(int train) const {
            at_best;
 }
 
+// Gives a cut train a new route. False if there is none that keeps the cost near `ceiling`.
 bool Mover::reinsert(int train, double ceiling, bool may_push) {
     Leeway leeway;
     // The margin for rounding keeps a plan of exactly the threshold's cost within reach.

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "dial.hpp"
+#include "adaptive_parameter.hpp"
 #include "router.hpp"
 #include "scope.hpp"
 
@@ -22,6 +22,7 @@ class Mover {
     void confine(Time from, Time until) { scope_.confine(from, until); }
 
   private:
+    // The adaptive parameters of a move. The constructor lists their levels and meanings.
     enum Setting {
         SIZE,
         BACK,
@@ -45,7 +46,7 @@ class Mover {
     double gain_in_sight(int train) const;
     bool reinsert(int train, double ceiling, bool may_push);
     bool repair();
-    double setting(Setting which) const { return dials_[which].value(); }
+    double setting(Setting which) const { return parameters_[which].value(); }
     double cost_scale() const { return network_.cost_rate * network_.time_scale; }
 
     Schedule &schedule_;
@@ -54,7 +55,7 @@ class Mover {
     Random &random_;
     const std::vector<Stamp> &stamps_;
     Scope scope_;
-    std::array<Dial, SETTINGS> dials_;
+    std::array<AdaptiveParameter, SETTINGS> parameters_;
     std::vector<int> trains_;
     std::vector<double> rise_, losses_;
     double mean_loss_ = 0;

@@ -15,6 +15,7 @@ void require(bool condition, const char *message) {
         throw std::invalid_argument(message);
 }
 
+// Reads a table from the front, and checks the range of every number.
 class Cursor {
   public:
     explicit Cursor(const std::vector<int64_t> &table) : table_(table) {
@@ -79,9 +80,9 @@ void Network::read(const Tables &tables) {
     double worst_cost = 0;
     while (!train_rows.done()) {
         const int train = train_count();
-        const Range own = next_rows(operations, train_rows.take_index(1, MAX_ROWS));
-        trains.push_back(own);
-        for (int index : own) {
+        const Range train_operations = next_rows(operations, train_rows.take_index(1, MAX_ROWS));
+        trains.push_back(train_operations);
+        for (int index : train_operations) {
             Operation op;
             op.train = train;
             op.duration = operation_rows.take(0, horizon);
@@ -95,11 +96,12 @@ void Network::read(const Tables &tables) {
             op.successors = next_rows(successors, operation_rows.take_index(0, MAX_ROWS));
             op.uses = next_rows(uses, operation_rows.take_index(0, MAX_ROWS));
             op.terms = next_rows(terms, operation_rows.take_index(0, MAX_ROWS));
-            require((op.successors.size() == 0) == (index == own.last()),
+            require((op.successors.size() == 0) == (index == train_operations.last()),
                     "the last operation, and no other, has no successor");
             for (int n = 0; n < op.successors.size(); ++n)
-                successors.push_back(
-                    own.first + successor_rows.take_index(index - own.first + 1, own.size() - 1));
+                successors.push_back(train_operations.first +
+                                     successor_rows.take_index(index - train_operations.first + 1,
+                                                               train_operations.size() - 1));
             for (int n = 0; n < op.uses.size(); ++n) {
                 const int resource = use_rows.take_index(0, resource_count);
                 require(n == 0 || resource > uses.back().resource,
@@ -127,57 +129,59 @@ void Network::read(const Tables &tables) {
     require(operation_rows.done() && successor_rows.done() && use_rows.done() && term_rows.done(),
             "a table is too long");
     operation_count = static_cast<int>(operations.size());
-    require(worst_cost + read_ties(tables.ties) < 0x1.8p61, "the costs can overflow");
+    require(worst_cost + read_links(tables.links) < 0x1.8p61, "the costs can overflow");
     for (int train = 0; train < train_count(); ++train)
         operations.push_back({0, NEVER, 0, horizon, train, {}, {}, {}, {}, 0});
 }
 
 // Returns the sum of the prices.
-double Network::read_ties(const std::vector<int64_t> &table) {
+double Network::read_links(const std::vector<int64_t> &table) {
     std::vector<std::pair<int, int>> found; // operation, end
     double prices = 0;
     for (Cursor rows(table); !rows.done();) {
-        Tie tie{rows.take(NONE, NEVER - 1), {}, NONE, {}};
-        prices += static_cast<double>(tie.price);
-        if (tie.price == NONE)
-            tie.price = NEVER;
+        Link link{rows.take(NONE, NEVER - 1), {}, NONE, {}};
+        prices += static_cast<double>(link.price);
+        if (link.price == NONE)
+            link.price = NEVER;
         for (int side : {0, 1}) {
             const Time gap = rows.take(-horizon, horizon);
-            tie.gap[side] = gap == -horizon ? -NEVER : gap;
+            link.gap[side] = gap == -horizon ? -NEVER : gap;
             has_back_arcs |= -horizon < gap && gap <= 0;
-            const int other_train = std::exchange(tie.train, NONE);
+            const int other_train = std::exchange(link.train, NONE);
             for (int count = rows.take_index(1, MAX_ROWS); count > 0; --count) {
                 const int operation = rows.take_index(0, operation_count - 1);
                 const int train = operations[operation].train;
-                require(train != other_train && (tie.train == NONE || tie.train == train),
-                        "a tie joins two trains");
-                tie.train = train;
-                tie.operations[side].push_back(operation);
-                found.emplace_back(operation, 2 * static_cast<int>(ties.size()) + side);
+                require(train != other_train && (link.train == NONE || link.train == train),
+                        "a link joins two trains");
+                link.train = train;
+                link.operations[side].push_back(operation);
+                found.emplace_back(operation, 2 * static_cast<int>(links.size()) + side);
             }
         }
-        ties.push_back(std::move(tie));
+        links.push_back(std::move(link));
     }
     std::sort(found.begin(), found.end());
     for (auto [operation, end] : found) {
-        Range &own = operations[operation].ends;
-        own = own.size() == 0 ? next_rows(ends, 1) : Range{own.first, own.stop + 1};
+        Range &operation_ends = operations[operation].ends;
+        operation_ends = operation_ends.size() == 0
+                             ? next_rows(ends, 1)
+                             : Range{operation_ends.first, operation_ends.stop + 1};
         ends.push_back(end);
     }
     return prices;
 }
 
 Time Network::last_within(int operation, Cost budget, bool is_maximum) const {
-    const Range own = operations[operation].delay_terms();
+    const Range delay_terms = operations[operation].delay_terms();
     Time last = budget < 0 ? -1 : horizon;
-    for (int index : own) {
+    for (int index : delay_terms) {
         const Term &term = terms[index];
         if (term.step > budget)
             last = std::min(last, term.threshold - 1);
         else if (term.rate > 0)
             last = std::min(last, term.threshold + (budget - term.step) / term.rate);
     }
-    if (is_maximum || own.size() == 1)
+    if (is_maximum || delay_terms.size() == 1)
         return last;
     Time fits = -1; // several terms together may run out sooner than each alone
     while (fits < last) {
@@ -203,19 +207,22 @@ Time Network::headway(int first, int second) const {
     return gap;
 }
 
+// If a train uses a resource with the same margins throughout, only its first and last use there
+// can hold up another train. The schedule takes that short cut unless a use is marked as mixed.
 void Network::mark_mixed_uses(Range train) {
-    const Range own{operations[train.first].uses.first, operations[train.last()].uses.stop};
+    const Range train_uses{operations[train.first].uses.first, operations[train.last()].uses.stop};
     std::unordered_map<int, int> first; // a resource's first use; NONE once another differs
-    for (int use : own) {
+    for (int use : train_uses) {
         int &seen = first.emplace(uses[use].resource, use).first->second;
         if (seen != NONE &&
             (uses[seen].release != uses[use].release || uses[seen].lead != uses[use].lead))
             seen = NONE;
     }
-    for (int use : own)
+    for (int use : train_uses)
         uses[use].mixed = first[uses[use].resource] == NONE;
 }
 
+// Problems come in different units, so the search measures what is typical in this one.
 void Network::measure_scales() {
     double blocked = 0, blocking = 0;
     for (const Operation &op : operations) {
@@ -236,9 +243,9 @@ void Network::measure_scales() {
     };
     for (const Term &term : terms)
         add(term.threshold == 0 && term.rate == 0, term.rate, term.step);
-    for (const Tie &tie : ties)
-        if (tie.price != NEVER)
-            add(true, 0, tie.price);
+    for (const Link &link : links)
+        if (link.price != NEVER)
+            add(true, 0, link.price);
     if (const bool fixed = rates[0] == 0; rates[fixed] > 0)
         cost_rate = rates[fixed] / counts[fixed];
 }

@@ -29,9 +29,10 @@ struct Tables {
     std::vector<int64_t> successors; // operation, counted within the train
     std::vector<int64_t> uses;       // resource, release time, lead time
     std::vector<int64_t> terms;      // threshold, rate, step
-    std::vector<int64_t> ties;       // price; for each end: gap, a count, and so many operations
+    std::vector<int64_t> links;      // price; for each end: gap, a count, and so many operations
 };
 
+// The indices from `first` up to, but not including, `stop`. A for loop can run over them.
 struct Range {
     struct Iterator {
         int value;
@@ -46,7 +47,8 @@ struct Range {
     int last() const { return stop - 1; }
 };
 
-// base + slope * max(0, time - due)
+// A cost that is flat until `due` and then rises in a straight line: base + slope * max(0, time -
+// due).
 struct Hinge {
     double base = 0, slope = 0, due = 0;
     double at(Time time) const {
@@ -54,6 +56,8 @@ struct Hinge {
     }
 };
 
+// One step of a train, such as running through a block section. Its ranges are rows of the
+// network's tables. `longest` is its maximum duration.
 struct Operation {
     Time duration = 0, longest = NEVER;
     Time earliest = 0, latest = NEVER; // of its start, tightened along the train's routes
@@ -64,12 +68,14 @@ struct Operation {
     Range delay_terms() const { return {terms.first, terms.stop - (fixed > 0)}; }
 };
 
+// An operation blocks a resource from `lead` before its start until `release` after its end.
 struct Use {
     Time release, lead;
     int operation, train, resource;
     bool mixed; // the train uses this resource with several release or lead times
 };
 
+// One delay cost: from `threshold` on, `step` once and `rate` for each unit of time.
 struct Term {
     Time threshold;
     Cost rate, step;
@@ -77,9 +83,10 @@ struct Term {
     Cost at(Time start) const { return start >= threshold ? rate * (start - threshold) + step : 0; }
 };
 
-// A link between two trains' events. Its ends are numbered 2 * tie and 2 * tie + 1, and an end is
+// A link between two trains' events. Its ends are numbered 2 * link and 2 * link + 1, and an end is
 // the start of whichever of its operations is on the route.
-struct Tie {
+// So `end / 2` is the link, `end % 2` the side, and `end ^ 1` the opposite end.
+struct Link {
     Cost price;  // for breaking it; NEVER if it must hold
     Time gap[2]; // the other end comes at least so long after this one; -NEVER for no limit
     int train;   // who pays
@@ -106,14 +113,14 @@ class Network {
     std::vector<int> successors;
     std::vector<Use> uses;
     std::vector<Term> terms;
-    std::vector<Tie> ties;
-    std::vector<int> ends;      // of ties, by operation
+    std::vector<Link> links;
+    std::vector<int> ends;      // of links, by operation
     std::vector<char> is_fixed; // a train with one route and no choice of times, such as a closure
     std::vector<Outlook> outlook;
     std::vector<Cost> alone; // a lower bound on each train's cost; NEVER if it has no route in time
     int operation_count = 0, resource_count = 0;
     Time horizon;
-    // Maximum durations, and ties with gaps up to 0, give arcs that need not lead forward in time.
+    // Maximum durations, and links with gaps up to 0, give arcs that need not lead forward in time.
     bool has_back_arcs = false;
     bool has_enough_ticks = true; // for every event to fall in one instant
 
@@ -132,7 +139,8 @@ class Network {
         return gap > 0 ? stamp_of(time_of(stamp) + gap) : stamp + 1;
     }
 
-    // Likewise for an arc that sets no order within an instant. Its gap may be negative.
+    // The stamp `gap` later, for an arc that sets no order within an instant. The gap may be
+    // negative.
     Stamp shifted(Stamp stamp, Time gap) const {
         return stamp_of(std::max<Time>(0, time_of(stamp) + gap));
     }
@@ -147,8 +155,8 @@ class Network {
     Cost delay_cost(int operation, Time start, bool is_maximum) const {
         Cost total = 0;
         for (int index : operations[operation].delay_terms()) {
-            const Cost own = terms[index].at(std::min(start, horizon));
-            total = is_maximum ? std::max(total, own) : total + own;
+            const Cost term_cost = terms[index].at(std::min(start, horizon));
+            total = is_maximum ? std::max(total, term_cost) : total + term_cost;
         }
         return total;
     }
@@ -164,7 +172,7 @@ class Network {
 
   private:
     void read(const Tables &tables);
-    double read_ties(const std::vector<int64_t> &table);
+    double read_links(const std::vector<int64_t> &table);
     void mark_mixed_uses(Range train);
     void tighten_windows(Range train);
     void look_ahead(Range train);

@@ -33,8 +33,8 @@ bool Schedule::push_from(int operation, int train) {
     const int source =
         network.operations[operation].train == train ? operation : pushed_by_[operation];
     for (int row : network.operations[operation].ends)
-        if (const int tie = network.ends[row] / 2; is_waived(tie) && is_broken(tie))
-            bind(tie, false);
+        if (const int link = network.ends[row] / 2; is_waived(link) && is_broken(link))
+            bind(link, false);
     bool valid = true;
     each_arc_from(operation, nodes_[operation].stamp, [&](int waiting, Stamp stamp, bool is_back) {
         if (stamp <= nodes_[waiting].stamp)
@@ -54,6 +54,8 @@ bool Schedule::push_from(int operation, int train) {
     return valid;
 }
 
+// Only the operations that lost a reason to wait are looked at, and then those that waited for
+// them.
 void Schedule::close_up() {
     if (network.has_back_arcs)
         return close_up_with_back_arcs();

@@ -35,6 +35,7 @@ bool Router::is_barred(const Label &from, const Label &label) const {
     return leeway_.shunned == Event{label.time, label.operation};
 }
 
+// Label 0 is the root: the train's last operation before the cut, or nothing if it has none.
 const Route *Router::search() {
     for (const Label &label : labels_)
         if (label.operation != NONE)
@@ -48,14 +49,14 @@ const Route *Router::search() {
     const Leeway &leeway = leeway_;
     before_ = schedule_.node(network_.stub(train)).previous;
     rejoin_ = schedule_.node(network_.stub(train)).next;
-    const Range own = network_.trains[train];
-    const int goal = rejoin_ == NONE ? own.last() : rejoin_;
+    const Range train_operations = network_.trains[train];
+    const int goal = rejoin_ == NONE ? train_operations.last() : rejoin_;
 
     Label root;
     if (before_ == NONE) {
         limit_ = static_cast<double>(network_.alone[train]) + leeway.budget;
         labels_.push_back(root);
-        expand(0, own.first, 0);
+        expand(0, train_operations.first, 0);
     } else {
         root.operation = before_;
         root.time = schedule_.start(before_);
@@ -63,7 +64,7 @@ const Route *Router::search() {
         limit_ = network_.outlook[before_].cost.at(root.time) + leeway.budget;
         trial_.clear();
         for (int use : network_.operations[before_].uses)
-            trial_.push_back(schedule_.link(use).next);
+            trial_.push_back(schedule_.reservation(use).next);
         set_deadline(root);
         gaps_ = trial_;
         labels_.push_back(root);
@@ -126,7 +127,7 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         const int end = network_.ends[row] ^ 1;
         if (const int other = schedule_.at_end(end); other != NONE && !schedule_.is_waived(end / 2))
             soonest =
-                std::max(soonest, schedule_.start(other) + network_.ties[end / 2].gap[end % 2]);
+                std::max(soonest, schedule_.start(other) + network_.links[end / 2].gap[end % 2]);
     }
     // A train that cannot wait this long where it is will be held further back by the insertion.
     Time last = std::min(op.latest, from.deadline + leeway_.push);
@@ -154,7 +155,7 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         held_.push_back(gap != NONE);
         if (gap == NONE) {
             const Time needed = soonest + op.duration + network_.uses[use].release - leeway_.push;
-            gap = schedule_.locate(use, [&](const Schedule::Link &other) {
+            gap = schedule_.locate(use, [&](const Schedule::Reservation &other) {
                 return other.train == train_
                            ? !is_behind(other)
                            : schedule_.start(other.operation) - other.lead >= needed;
@@ -170,16 +171,17 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
         for (int slot = 0; slot < op.uses.size(); ++slot) {
             if (held_[slot])
                 continue;
-            if (is_behind(schedule_.link(trial_[slot])))
+            if (is_behind(schedule_.reservation(trial_[slot])))
                 blocked = slot;
-            const int ahead = schedule_.link(trial_[slot]).previous;
+            const int ahead = schedule_.reservation(trial_[slot]).previous;
             const Stamp free = schedule_.free_for(op.uses.first + slot, ahead);
             if (free == NEVER)
                 return;
             label.time = std::max(label.time, network_.time_of(free));
-            if (const auto &link = schedule_.link(ahead);
-                leeway_.spare_standing && link.train != NONE && link.train != train_ &&
-                network_.is_stub(schedule_.node(link.operation).next))
+            if (const auto &reservation = schedule_.reservation(ahead);
+                leeway_.spare_standing && reservation.train != NONE &&
+                reservation.train != train_ &&
+                network_.is_stub(schedule_.node(reservation.operation).next))
                 blocked = slot;
         }
         if (label.time > last)
@@ -207,7 +209,7 @@ void Router::expand(int parent, int operation, double noise, Time not_before) {
                                    trial_.begin());
         if (slot == op.uses.size() || held_[slot])
             return;
-        const Schedule::Link &passed = schedule_.link(trial_[slot]);
+        const Schedule::Reservation &passed = schedule_.reservation(trial_[slot]);
         if (passed.train == NONE || (passed.train == train_ && !is_behind(passed)))
             return;
         trial_[slot] = passed.next;
@@ -222,8 +224,8 @@ void Router::rejoin(const Label &from, Label label, Time soonest, Time last) {
     trial_.clear();
     for (int use : network_.operations[rejoin_].uses) {
         trial_.push_back(use);
-        label.time = std::max(
-            label.time, network_.time_of(schedule_.free_for(use, schedule_.link(use).previous)));
+        label.time = std::max(label.time, network_.time_of(schedule_.free_for(
+                                              use, schedule_.reservation(use).previous)));
     }
     const Time late = std::max<Time>(0, label.time - schedule_.start(rejoin_));
     label.penalty += 0.5 * leeway_.push_price * static_cast<double>(late);
@@ -231,13 +233,14 @@ void Router::rejoin(const Label &from, Label label, Time soonest, Time last) {
         offer(from, label);
 }
 
+// The train must leave before the first of the next users of its resources needs that resource.
 void Router::set_deadline(Label &label) const {
     label.deadline = NEVER;
     label.next_user = NONE;
     int use = network_.operations[label.operation].uses.first;
     for (int gap : trial_) {
-        const Schedule::Link &next = schedule_.link(gap);
-        const Time release = schedule_.link(use++).release;
+        const Schedule::Reservation &next = schedule_.reservation(gap);
+        const Time release = schedule_.reservation(use++).release;
         if (next.train == NONE || next.train == train_)
             continue;
         if (const Time deadline = schedule_.start(next.operation) - next.lead - release;
@@ -250,7 +253,8 @@ void Router::set_deadline(Label &label) const {
 
 // Whether one train must start `later_use` before it ends `earlier_use`.
 bool Router::waits_for(int earlier_use, int later_use) const {
-    const Schedule::Link &earlier = schedule_.link(earlier_use), &later = schedule_.link(later_use);
+    const Schedule::Reservation &earlier = schedule_.reservation(earlier_use),
+                                &later = schedule_.reservation(later_use);
     return earlier.train == later.train && earlier.train != NONE && earlier.train != train_ &&
            (later.operation <= earlier.operation ||
             later.operation == schedule_.node(earlier.operation).next);
@@ -263,19 +267,20 @@ bool Router::deadlocks(const Label &from, const Label &label) const {
         return false;
     const int held = from.operation == NONE ? 0 : network_.operations[from.operation].uses.size();
     for (int gap : trial_) {
-        const int ahead = schedule_.link(gap).previous;
+        const int ahead = schedule_.reservation(gap).previous;
         for (int other : trial_)
             if (waits_for(ahead, other))
                 return true;
         for (int slot = 0; slot < held; ++slot) {
             const int old = gaps_[from.gaps + slot];
-            if (waits_for(ahead, old) || waits_for(schedule_.link(old).previous, gap))
+            if (waits_for(ahead, old) || waits_for(schedule_.reservation(old).previous, gap))
                 return true;
         }
     }
     return false;
 }
 
+// An estimate of what it costs to delay another train. The true cost shows only on insertion.
 double Router::price_of_push(int operation, Time delay) const {
     const Time start = std::min(schedule_.start(operation) + delay, network_.horizon);
     const double own_loss =
@@ -285,17 +290,18 @@ double Router::price_of_push(int operation, Time delay) const {
     return std::max(0.0, own_loss) + leeway_.push_price * static_cast<double>(delay);
 }
 
-// False if a tie would push another train past its latest start.
-bool Router::charge_ties(Label &label) const {
+// False if a link would push another train past its latest start.
+bool Router::charge_links(Label &label) const {
     for (int row : network_.operations[label.operation].ends) {
         const int end = network_.ends[row], other = schedule_.at_end(end ^ 1);
         if (other == NONE)
             continue;
-        const Tie &tie = network_.ties[end / 2];
-        const Time there = schedule_.start(other), needed = label.time + tie.gap[end % 2];
+        const Link &link = network_.links[end / 2];
+        const Time there = schedule_.start(other), needed = label.time + link.gap[end % 2];
         if (schedule_.is_waived(end / 2)) {
-            if (end % 2 == 0 ? tie.is_broken(label.time, there) : tie.is_broken(there, label.time))
-                label.penalty += static_cast<double>(tie.price);
+            if (end % 2 == 0 ? link.is_broken(label.time, there)
+                             : link.is_broken(there, label.time))
+                label.penalty += static_cast<double>(link.price);
         } else if (needed > network_.operations[other].latest) {
             return false;
         } else if (needed > there) {
@@ -309,7 +315,7 @@ bool Router::charge_ties(Label &label) const {
 void Router::charge_push(Label &label, int use, Time delay) const {
     if (delay <= 0)
         return;
-    const Schedule::Link &next = schedule_.link(use);
+    const Schedule::Reservation &next = schedule_.reservation(use);
     const double price = price_of_push(next.operation, delay);
     if (label.pushed != next.train) {
         label.pushed = next.train;
@@ -331,7 +337,7 @@ bool Router::offer(const Label &from, Label label) {
         return false;
     charge_push(label, label.next_user,
                 label.time + network_.operations[label.operation].duration - label.deadline);
-    if (!charge_ties(label) || label.penalty + ahead > limit_ || is_dominated(label))
+    if (!charge_links(label) || label.penalty + ahead > limit_ || is_dominated(label))
         return true;
 
     const int index = static_cast<int>(labels_.size());
@@ -364,6 +370,7 @@ bool Router::is_dominated(const Label &label) {
     return rivals >= LABELS_A_GAP && !earliest;
 }
 
+// Follows the parents from the goal back to the root, and turns that path into a route.
 const Route *Router::trace(int label) {
     route_.operations.clear();
     route_.gaps.clear();

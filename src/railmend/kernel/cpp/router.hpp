@@ -6,6 +6,7 @@
 
 namespace railmend {
 
+// What one search for a route may do, and how it is randomised. To push a train is to delay it.
 struct Leeway {
     double budget = 1e300; // how far the train's cost and penalties may rise above its outlook
     Time push = 0;         // by how much it may delay the next user of a resource
@@ -24,8 +25,8 @@ class Router {
 
     // The cheapest way found to replace the train's stub; null if there is none.
     const Route *find(int train, const Leeway &leeway);
-    // The same again, but without the last route's step into this operation, which proved to be
-    // a deadlock. The schedule must be as it was.
+    // Repeats the last search, but without the last route's step into this operation, which proved
+    // to be a deadlock. The schedule must be as it was.
     const Route *find_around(int operation);
 
   private:
@@ -66,7 +67,7 @@ class Router {
     };
 
     // A use that the train has before its cut: a revisit must come later in the resource's list.
-    bool is_behind(const Schedule::Link &use) const {
+    bool is_behind(const Schedule::Reservation &use) const {
         return use.train == train_ && use.operation <= before_;
     }
     const Route *search();
@@ -79,7 +80,7 @@ class Router {
     bool deadlocks(const Label &from, const Label &label) const;
     bool waits_for(int earlier_use, int later_use) const;
     double price_of_push(int operation, Time delay) const;
-    bool charge_ties(Label &label) const;
+    bool charge_links(Label &label) const;
     void charge_push(Label &label, int use, Time delay) const;
     double noise_on(int operation) const;
     bool offer(const Label &from, Label label);

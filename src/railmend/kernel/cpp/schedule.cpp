@@ -5,10 +5,10 @@ namespace railmend {
 Schedule::Schedule(const Network &network)
     : network(network), queued_(network.operations.size()), pushed_by_(network.operations.size()) {
     for (const Use &use : network.uses)
-        links_.push_back({use.release, use.lead, head(use.resource), NONE, use.operation, use.train,
-                          use.mixed, false});
+        reservations_.push_back({use.release, use.lead, head(use.resource), NONE, use.operation,
+                                 use.train, use.mixed, false});
     for (int resource = 0; resource < network.resource_count; ++resource)
-        links_.push_back({0, 0, head(resource), head(resource), NONE, NONE, false, true});
+        reservations_.push_back({0, 0, head(resource), head(resource), NONE, NONE, false, true});
     clear();
 }
 
@@ -21,12 +21,12 @@ Stamp Schedule::earliest_forward(int operation) const {
         stamp = std::max(
             stamp, network.after(nodes_[previous].stamp, network.operations[previous].duration));
     for (int use : op.uses)
-        stamp = std::max(stamp, free_for(use, links_[use].previous));
+        stamp = std::max(stamp, free_for(use, reservations_[use].previous));
     for (int row : op.ends) {
         const int end = network.ends[row] ^ 1;
         if (const int other = at_end_[end]; other != NONE && binds_[end / 2])
             stamp = std::max(
-                stamp, network.shifted(nodes_[other].stamp, network.ties[end / 2].gap[end % 2]));
+                stamp, network.shifted(nodes_[other].stamp, network.links[end / 2].gap[end % 2]));
     }
     return stamp;
 }
@@ -44,8 +44,8 @@ Stamp Schedule::earliest(int operation) const {
 int Schedule::use_in_the_way(int operation) const {
     const Operation &op = network.operations[operation];
     for (int use : op.uses) {
-        const int ahead = links_[use].previous;
-        if (const int train = links_[ahead].train;
+        const int ahead = reservations_[use].previous;
+        if (const int train = reservations_[ahead].train;
             train != NONE && train != op.train && free_for(use, ahead) == nodes_[operation].stamp)
             return ahead;
     }
@@ -58,22 +58,23 @@ Time Schedule::ready(int operation) const {
                     previous == NONE ? 0 : start(previous) + network.operations[previous].duration);
 }
 
-bool Schedule::is_broken(int tie) const {
-    const int first = at_end_[2 * tie], second = at_end_[2 * tie + 1];
+bool Schedule::is_broken(int link) const {
+    const int first = at_end_[2 * link], second = at_end_[2 * link + 1];
     return first != NONE && second != NONE &&
-           network.ties[tie].is_broken(start(first), start(second));
+           network.links[link].is_broken(start(first), start(second));
 }
 
 Cost Schedule::price_paid(int operation) const {
     Cost sum = 0;
     for (int row : network.operations[operation].ends)
         if (const int end = network.ends[row]; end % 2 == 1 && is_broken(end / 2))
-            sum += network.ties[end / 2].price;
+            sum += network.links[end / 2].price;
     return sum;
 }
 
 // ---- Single changes, and their undo log
 
+// Sets a node without logging it, and keeps the costs and the ends of links up to date.
 void Schedule::write(int operation, const Node &node) {
     const Operation &op = network.operations[operation];
     if (op.terms.size() > 0) { // an unplaced stamp is before every threshold
@@ -85,12 +86,13 @@ void Schedule::write(int operation, const Node &node) {
     const auto charge = [&](int sign) {
         for (int row : op.ends) {
             const int index = network.ends[row] / 2;
-            if (const Tie &tie = network.ties[index]; tie.price != NEVER && is_broken(index)) {
-                train_cost_[tie.train] += sign * tie.price;
-                cost_ += sign * tie.price;
+            if (const Link &link = network.links[index]; link.price != NEVER && is_broken(index)) {
+                train_cost_[link.train] += sign * link.price;
+                cost_ += sign * link.price;
             }
         }
     };
+    // The prices of broken links are taken off under the old time, and added again under the new.
     charge(-1);
     nodes_[operation] = node;
     for (int row : op.ends)
@@ -101,15 +103,15 @@ void Schedule::write(int operation, const Node &node) {
     charge(1);
 }
 
-void Schedule::bind(int tie, bool binds) {
-    if (std::exchange(binds_[tie], binds) != binds)
-        tie_log_.push_back(tie);
+void Schedule::bind(int link, bool binds) {
+    if (std::exchange(binds_[link], binds) != binds)
+        link_log_.push_back(link);
 }
 
-// False if the tie is broken but must hold.
-bool Schedule::bind_if_kept(int tie) {
-    bind(tie, !is_broken(tie));
-    return binds_[tie] || network.ties[tie].price != NEVER;
+// False if the link is broken but must hold.
+bool Schedule::bind_if_kept(int link) {
+    bind(link, !is_broken(link));
+    return binds_[link] || network.links[link].price != NEVER;
 }
 
 void Schedule::change(int operation, const Node &node) {
@@ -130,40 +132,40 @@ void Schedule::join(int operation, int next) {
 }
 
 void Schedule::attach(int use, int next) {
-    Link &link = links_[use];
-    link.previous = links_[next].previous;
-    link.next = next;
-    link.listed = true;
-    links_[link.previous].next = links_[next].previous = use;
+    Reservation &reservation = reservations_[use];
+    reservation.previous = reservations_[next].previous;
+    reservation.next = next;
+    reservation.listed = true;
+    reservations_[reservation.previous].next = reservations_[next].previous = use;
 }
 
 void Schedule::detach(int use) {
-    Link &link = links_[use];
-    links_[link.previous].next = link.next;
-    links_[link.next].previous = link.previous;
-    link.listed = false;
+    Reservation &reservation = reservations_[use];
+    reservations_[reservation.previous].next = reservation.next;
+    reservations_[reservation.next].previous = reservation.previous;
+    reservation.listed = false;
 }
 
 void Schedule::enlist(int use, int next) {
-    link_log_.emplace_back(use, NONE);
+    reservation_log_.emplace_back(use, NONE);
     attach(use, next);
 }
 
 void Schedule::roll_back(Mark mark) {
     for (; node_log_.size() > mark.nodes; node_log_.pop_back())
         write(node_log_.back().first, node_log_.back().second);
-    for (; link_log_.size() > mark.links; link_log_.pop_back()) {
-        const auto [use, next] = link_log_.back();
+    for (; reservation_log_.size() > mark.reservations; reservation_log_.pop_back()) {
+        const auto [use, next] = reservation_log_.back();
         next == NONE ? detach(use) : attach(use, next);
     }
-    for (; tie_log_.size() > mark.ties; tie_log_.pop_back())
-        binds_[tie_log_.back()] ^= 1;
+    for (; link_log_.size() > mark.links; link_log_.pop_back())
+        binds_[link_log_.back()] ^= 1;
 }
 
 void Schedule::commit() {
     node_log_.clear();
+    reservation_log_.clear();
     link_log_.clear();
-    tie_log_.clear();
     loose_.clear();
 }
 
@@ -174,19 +176,19 @@ void Schedule::clear() {
     for (int train = 0; train < network.train_count(); ++train)
         nodes_[network.stub(train)].stamp = 0;
     for (int resource = 0; resource < network.resource_count; ++resource)
-        while (links_[head(resource)].next != head(resource))
-            detach(links_[head(resource)].previous);
+        while (reservations_[head(resource)].next != head(resource))
+            detach(reservations_[head(resource)].previous);
     train_cost_.assign(network.trains.size(), 0);
     cost_ = 0;
-    at_end_.assign(2 * network.ties.size(), NONE);
-    binds_.assign(network.ties.size(), false);
+    at_end_.assign(2 * network.links.size(), NONE);
+    binds_.assign(network.links.size(), false);
     commit();
 }
 
 bool Schedule::load(const std::vector<Event> &events) {
     clear();
-    // Only the given times say which ties are kept, and they are sure to satisfy the back arcs.
-    const bool from_times = network.has_back_arcs || !network.ties.empty();
+    // Only the given times say which links are kept, and they are sure to satisfy the back arcs.
+    const bool from_times = network.has_back_arcs || !network.links.empty();
     std::vector<int> last(network.trains.size(), NONE);
     for (auto [time, operation] : events) {
         if (operation < 0 || operation >= network.operation_count || time < 0)
@@ -218,8 +220,8 @@ bool Schedule::load(const std::vector<Event> &events) {
         if (last[train] != network.trains[train].last())
             return false;
     }
-    for (int tie = 0; tie < static_cast<int>(network.ties.size()); ++tie)
-        if (!bind_if_kept(tie))
+    for (int link = 0; link < static_cast<int>(network.links.size()); ++link)
+        if (!bind_if_kept(link))
             return false;
     if (from_times) {
         for (auto [time, operation] : events)
@@ -230,6 +232,7 @@ bool Schedule::load(const std::vector<Event> &events) {
     return true;
 }
 
+// Notes that all that waits for this operation may be able to start earlier at the next close_up().
 void Schedule::loosen_after(int operation) {
     each_arc_from(operation, nodes_[operation].stamp,
                   [&](int waiting, Stamp, bool) { loose_.push_back(waiting); });
@@ -245,10 +248,11 @@ void Schedule::cut(int first, int rejoin, Time hold) {
             if (const int other = at_end_[network.ends[row] ^ 1]; other != NONE)
                 loose_.push_back(other);
         for (int use : network.operations[operation].uses) {
-            each_follower(use, [&](const Link &next) { loose_.push_back(next.operation); });
-            if (const Link &next = links_[links_[use].next]; next.train == links_[use].train)
+            each_follower(use, [&](const Reservation &next) { loose_.push_back(next.operation); });
+            if (const Reservation &next = reservations_[reservations_[use].next];
+                next.train == reservations_[use].train)
                 loose_.push_back(next.operation); // it now stands right behind another train
-            link_log_.emplace_back(use, links_[use].next);
+            reservation_log_.emplace_back(use, reservations_[use].next);
             detach(use);
         }
         const int next = nodes_[operation].next;

@@ -23,15 +23,18 @@ class Schedule {
         Stamp stamp = UNPLACED;
         int previous = NONE, next = NONE;
     };
-    // A use in its resource's list, which is a ring through a head that belongs to no train.
-    // A use that is in no list keeps `previous` as a hint to where it would go.
-    struct Link {
+    // A use's place in the order of trains on its resource. Each resource has a doubly linked list,
+    // which is a ring through a head that belongs to no train. A use that is in no list keeps
+    // `previous` as a hint to where it would go.
+    struct Reservation {
         Time release, lead;
         int previous, next, operation, train;
         bool mixed, listed;
     };
+    // A position in the undo logs. Most moves are rejected, and undoing one is cheaper than copying
+    // the schedule before it.
     struct Mark {
-        size_t nodes = 0, links = 0, ties = 0;
+        size_t nodes = 0, reservations = 0, links = 0;
     };
 
     explicit Schedule(const Network &network);
@@ -40,7 +43,7 @@ class Schedule {
     int64_t work = 0; // steps done: a clock that repeats
 
     const Node &node(int operation) const { return nodes_[operation]; }
-    const Link &link(int use) const { return links_[use]; }
+    const Reservation &reservation(int use) const { return reservations_[use]; }
     int head(int resource) const { return static_cast<int>(network.uses.size()) + resource; }
     bool placed(int operation) const { return nodes_[operation].stamp != UNPLACED; }
     Time start(int operation) const { return network.time_of(nodes_[operation].stamp); }
@@ -49,20 +52,23 @@ class Schedule {
 
     // When a use may start right behind the use `ahead`.
     Stamp free_for(int use, int ahead) const {
-        const Link &own = links_[use], *link = &links_[ahead];
-        if (own.mixed && own.lead > 0) // its lead may reach back past the train's earlier uses
-            while (link->train == own.train)
-                link = &links_[link->previous];
-        const int holder = link->train;
-        if (holder == own.train || holder == NONE)
+        const Reservation &wanted = reservations_[use], *reservation = &reservations_[ahead];
+        if (wanted.mixed &&
+            wanted.lead > 0) // its lead may reach back past the train's earlier uses
+            while (reservation->train == wanted.train)
+                reservation = &reservations_[reservation->previous];
+        const int holder = reservation->train;
+        if (holder == wanted.train || holder == NONE)
             return 0;
         Stamp free = 0;
         do { // an earlier use of the holder may have the longer release time
-            const int end = nodes_[link->operation].next;
+            const int end = nodes_[reservation->operation].next;
             if (end == NONE)
                 return NEVER;
-            free = std::max(free, network.after(nodes_[end].stamp, link->release + own.lead));
-        } while (link->mixed && (link = &links_[link->previous])->train == holder);
+            free = std::max(free,
+                            network.after(nodes_[end].stamp, reservation->release + wanted.lead));
+        } while (reservation->mixed &&
+                 (reservation = &reservations_[reservation->previous])->train == holder);
         return free;
     }
     // The use of another train that this operation waits for; NONE if there is none.
@@ -70,40 +76,40 @@ class Schedule {
     // When the operation could start if no other train were in its way.
     Time ready(int operation) const;
 
-    // The operation that is on the route at this end of a tie; NONE if there is none.
+    // The operation that is on the route at this end of a link; NONE if there is none.
     int at_end(int end) const { return at_end_[end]; }
-    // What the train pays here for broken ties.
+    // What the train pays here for broken links.
     Cost price_paid(int operation) const;
-    // From now on, insertions break this share of the ties that have a price, and wait for or push
+    // From now on, insertions break this share of the links that have a price, and wait for or push
     // the other end of the rest.
     void waive(double share, uint64_t salt) {
         waived_share_ = share;
         waiver_salt_ = salt;
     }
-    bool is_waived(int tie) const {
-        return network.ties[tie].price != NEVER &&
-               to_fraction(scramble(waiver_salt_ + static_cast<uint64_t>(tie))) < waived_share_;
+    bool is_waived(int link) const {
+        return network.links[link].price != NEVER &&
+               to_fraction(scramble(waiver_salt_ + static_cast<uint64_t>(link))) < waived_share_;
     }
 
     // Where an unlisted use would go: in front of the first use for which `is_later` holds.
     template <class Predicate> int locate(int use, Predicate is_later) {
-        int at = links_[use].previous;
-        while (!links_[at].listed)
-            at = links_[at].previous;
-        if (links_[at].train == NONE)
-            at = links_[at].previous;
-        while (links_[at].train != NONE && is_later(links_[at]))
-            at = links_[at].previous;
-        int next = links_[at].next;
-        while (links_[next].train != NONE && !is_later(links_[next]))
-            at = std::exchange(next, links_[next].next);
-        links_[use].previous = at;
+        int at = reservations_[use].previous;
+        while (!reservations_[at].listed)
+            at = reservations_[at].previous;
+        if (reservations_[at].train == NONE)
+            at = reservations_[at].previous;
+        while (reservations_[at].train != NONE && is_later(reservations_[at]))
+            at = reservations_[at].previous;
+        int next = reservations_[at].next;
+        while (reservations_[next].train != NONE && !is_later(reservations_[next]))
+            at = std::exchange(next, reservations_[next].next);
+        reservations_[use].previous = at;
         return next;
     }
 
     // Makes every train one stub.
     void clear();
-    // Takes the routes, orders and kept ties of these events, at their earliest times. False if
+    // Takes the routes, orders and kept links of these events, at their earliest times. False if
     // they are no plan, and the schedule must then be cleared or loaded again.
     bool load(const std::vector<Event> &events);
 
@@ -121,7 +127,7 @@ class Schedule {
     // Lets every operation start as early as its arcs allow.
     void close_up();
 
-    Mark mark() const { return {node_log_.size(), link_log_.size(), tie_log_.size()}; }
+    Mark mark() const { return {node_log_.size(), reservation_log_.size(), link_log_.size()}; }
     void roll_back(Mark mark);
     // Forgets the undo log. The schedule must be closed up.
     void commit();
@@ -136,9 +142,9 @@ class Schedule {
     Stamp earliest(int operation) const;
     template <class Visit> void each_follower(int use, Visit visit) const;
     template <class Visit> void each_arc_from(int operation, Stamp from, Visit visit) const;
-    bool is_broken(int tie) const;
-    void bind(int tie, bool binds);
-    bool bind_if_kept(int tie);
+    bool is_broken(int link) const;
+    void bind(int link, bool binds);
+    bool bind_if_kept(int link);
     void write(int operation, const Node &node);
     void change(int operation, const Node &node);
     void restamp(int operation, Stamp stamp);
@@ -153,10 +159,10 @@ class Schedule {
     void close_up_with_back_arcs();
 
     std::vector<Node> nodes_;
-    std::vector<Link> links_;
+    std::vector<Reservation> reservations_;
     std::vector<Cost> train_cost_;
     Cost cost_ = 0;
-    // A tie costs its price whenever the times break it, but gives arcs only while it binds.
+    // A link costs its price whenever the times break it, but gives arcs only while it binds.
     std::vector<int> at_end_;
     std::vector<char> binds_;
     double waived_share_ = 0;
@@ -164,10 +170,11 @@ class Schedule {
     int deadlock_ = NONE;
 
     std::vector<std::pair<int, Node>> node_log_;
-    std::vector<std::pair<int, int>> link_log_; // a use, and the one it stood in front of or NONE
-    std::vector<int> tie_log_;                  // ties that began or ceased to bind
-    std::vector<int> loose_;                    // operations that may be able to start earlier
-    std::vector<std::pair<Stamp, int>> queue_;  // a heap, earliest first
+    std::vector<std::pair<int, int>>
+        reservation_log_;                      // a use, and the one it stood in front of or NONE
+    std::vector<int> link_log_;                // links that began or ceased to bind
+    std::vector<int> loose_;                   // operations that may be able to start earlier
+    std::vector<std::pair<Stamp, int>> queue_; // a heap, earliest first
     std::vector<char> queued_;
     std::vector<int> pushed_by_; // the operation of the inserted train that a delay stems from
     std::unordered_map<int, int> back_pushes_; // how often this insertion moved each operation so

@@ -59,6 +59,8 @@ int Scope::late_train(int candidates) {
         if (excess <= 0)
             continue;
         ++found;
+        // A weighted draw in one pass: each train replaces the choice by its share of the total so
+        // far.
         if (random_.fraction() * (total += excess) <= excess)
             chosen = train;
     }
@@ -89,10 +91,10 @@ int Scope::place_of_loss(int train, int stop) {
 // The operation of another train that this one waits for.
 int Scope::blocker(int operation) const {
     if (const int use = schedule_.use_in_the_way(operation); use != NONE)
-        return schedule_.link(use).operation;
+        return schedule_.reservation(use).operation;
     for (int row : network_.operations[operation].ends) {
         const int end = network_.ends[row] ^ 1, other = schedule_.at_end(end);
-        if (other != NONE && schedule_.start(other) + network_.ties[end / 2].gap[end % 2] >=
+        if (other != NONE && schedule_.start(other) + network_.links[end / 2].gap[end % 2] >=
                                  schedule_.start(operation))
             return other;
     }
@@ -115,16 +117,18 @@ int Scope::neighbour(int anchor) {
         if (op.uses.size() == 0)
             continue;
         const bool behind = random_.chance(0.5);
-        const Schedule::Link *link = &schedule_.link(op.uses.first + random_.below(op.uses.size()));
-        while (link->train == op.train)
-            link = &schedule_.link(behind ? link->next : link->previous);
-        if (link->train == NONE)
+        const Schedule::Reservation *reservation =
+            &schedule_.reservation(op.uses.first + random_.below(op.uses.size()));
+        while (reservation->train == op.train)
+            reservation =
+                &schedule_.reservation(behind ? reservation->next : reservation->previous);
+        if (reservation->train == NONE)
             continue;
         const Time distance =
-            std::abs(schedule_.start(link->operation) - schedule_.start(operation));
+            std::abs(schedule_.start(reservation->operation) - schedule_.start(operation));
         if (distance < least) {
             least = distance;
-            nearest = link->operation;
+            nearest = reservation->operation;
         }
     }
     return nearest;

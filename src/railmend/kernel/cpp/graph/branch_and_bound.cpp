@@ -67,6 +67,7 @@ std::optional<BranchAndBound::Choice> BranchAndBound::choose(const std::vector<i
     return Choice{worst, option, harms[1 - option].first != NEVER, graph_.mark()};
 }
 
+// The option that agrees with the order given to follow(); NONE if that order does not say.
 int BranchAndBound::followed(const Pairs::Pair &pair) const {
     if (pair.nodes.empty())
         return NONE;
@@ -122,6 +123,7 @@ bool BranchAndBound::take(const Choice &choice) {
     return is_open;
 }
 
+// Undoes decisions until one has an option that is untried and still possible, and takes it.
 void BranchAndBound::back_up() {
     while (!path_.empty()) {
         Choice &choice = path_.back();
@@ -139,6 +141,8 @@ void BranchAndBound::back_up() {
     is_done_ = true;
 }
 
+// Keeps the current selection as the best. It then walks back from the delays that count, along the
+// arcs without slack, to find the orders that cause them.
 void BranchAndBound::record() {
     to_beat_ = graph_.cost();
     total_ = graph_.total_delay_cost();

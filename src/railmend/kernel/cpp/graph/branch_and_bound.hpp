@@ -23,7 +23,7 @@ class BranchAndBound {
 
     bool is_done() const { return is_done_; }
     int64_t nodes() const { return nodes_; }
-    // Of the best selection.
+    // The next three describe the best selection found so far.
     Cost cost() const { return to_beat_; }
     Cost total_delay_cost() const { return total_; }
     const std::vector<Event> &events() const { return events_; }
@@ -33,6 +33,7 @@ class BranchAndBound {
 
   private:
     using Harm = std::pair<Cost, Time>; // to the objective; and to break ties, the push in time
+    // One decision on the path from the root. `has_other` says that its other option is untried.
     struct Choice {
         int pair, option;
         bool has_other;

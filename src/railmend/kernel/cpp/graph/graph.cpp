@@ -7,7 +7,7 @@ namespace railmend {
 
 Graph::Graph(const Network &network, std::vector<int> routes, bool is_maximum)
     : network(network), operations(std::move(routes)), is_maximum(is_maximum), arcs_(size()),
-      at_end_(2 * network.ties.size(), NONE), is_queued_(size()) {
+      at_end_(2 * network.links.size(), NONE), is_queued_(size()) {
     check_routes();
     is_possible_ = true;
     for (int node = 0; node < size(); ++node) {
@@ -51,9 +51,9 @@ bool Graph::add_fixed_arcs() {
             !is_exit(node) && longest != NEVER && !select({node + 1, node, -longest, false}))
             return false;
     for (int end = 0; end < static_cast<int>(at_end_.size()); ++end) {
-        const Tie &tie = network.ties[end / 2];
-        const Arc arc{at_end_[end], at_end_[end ^ 1], tie.gap[end % 2], false};
-        if (tie.price == NEVER && arc.from != NONE && arc.to != NONE && arc.gap != -NEVER &&
+        const Link &link = network.links[end / 2];
+        const Arc arc{at_end_[end], at_end_[end ^ 1], link.gap[end % 2], false};
+        if (link.price == NEVER && arc.from != NONE && arc.to != NONE && arc.gap != -NEVER &&
             !select(arc))
             return false;
     }

@@ -43,7 +43,7 @@ class Graph {
     Cost total_delay_cost() const { return sum_; }
     // Whether the fixed arcs alone leave a plan.
     bool is_possible() const { return is_possible_; }
-    // The node at this end of a tie; NONE if there is none.
+    // The node at this end of a link; NONE if there is none.
     int at_end(int end) const { return at_end_[end]; }
 
     // False on a cycle of positive length or a missed latest start; the caller must then roll back.

@@ -15,20 +15,21 @@ Pairs::Pairs(const Graph &graph)
     for (int node = 0; node < graph.size(); ++node)
         for (int use : graph.operation(node).uses)
             claims_[network.uses[use].resource].push_back({node, use});
-    for (int index = 0; index < static_cast<int>(network.ties.size()); ++index) {
-        const Tie &tie = network.ties[index];
+    for (int index = 0; index < static_cast<int>(network.links.size()); ++index) {
+        const Link &link = network.links[index];
         const int ends[2] = {graph.at_end(2 * index), graph.at_end(2 * index + 1)};
-        if (tie.price == NEVER || ends[0] == NONE || ends[1] == NONE)
+        if (link.price == NEVER || ends[0] == NONE || ends[1] == NONE)
             continue;
         Pair &pair = pairs_.emplace_back();
         for (int side : {0, 1})
-            if (tie.gap[side] != -NEVER)
-                pair.options[0].arcs.push_back({ends[side], ends[1 - side], tie.gap[side], false});
-        pair.options[1].price = tie.price;
+            if (link.gap[side] != -NEVER)
+                pair.options[0].arcs.push_back({ends[side], ends[1 - side], link.gap[side], false});
+        pair.options[1].price = link.price;
     }
-    tie_count_ = size();
+    link_count_ = size();
 }
 
+// The start of a node is also the end of the node before it, so the resources of both are affected.
 void Pairs::touch(int node) {
     for (int held = std::max(0, node - 1); held <= node; ++held)
         for (int use : graph_.operation(held).uses)
@@ -37,7 +38,7 @@ void Pairs::touch(int node) {
 
 const std::vector<int> &Pairs::conflicts() {
     conflicts_.clear();
-    for (int index = 0; index < tie_count_; ++index)
+    for (int index = 0; index < link_count_; ++index)
         for (const Graph::Arc &arc : pairs_[index].options[0].arcs)
             if (!pairs_[index].is_decided && !graph_.holds(arc))
                 conflicts_.push_back(index);

@@ -16,7 +16,7 @@ class Pairs {
         bool is_possible = true;
     };
     // Two trains keep their order for as long as they share track, so one pair stands for all the
-    // orders that imply each other. A tie with a price is a pair too: it is kept, or paid for.
+    // orders that imply each other. A link with a price is a pair too: it is kept, or paid for.
     struct Pair {
         Option options[2];
         std::vector<std::pair<int, int>>
@@ -44,12 +44,12 @@ class Pairs {
     Graph::Arc order(int first, int second) const;
 
     const Graph &graph_;
-    std::deque<Pair> pairs_; // those of ties come first
-    int tie_count_ = 0;
+    std::deque<Pair> pairs_; // those of links come first
+    int link_count_ = 0;
     std::unordered_map<int64_t, int> numbers_; // by two nodes
     std::vector<std::vector<Claim>> claims_;   // by resource
-    std::vector<std::vector<int>> found_;      // likewise: its conflicts at the last scan
-    std::vector<char> is_touched_;             // likewise
+    std::vector<std::vector<int>> found_;      // by resource: its conflicts at the last scan
+    std::vector<char> is_touched_;             // by resource: whether it needs a new scan
     std::vector<int> conflicts_;
 };
 

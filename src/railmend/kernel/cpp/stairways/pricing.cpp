@@ -12,6 +12,7 @@ constexpr double BARRED = std::numeric_limits<double>::infinity();
 constexpr int FIRST_SLOTS = 32; // a sweep looks further only if that might gain
 constexpr int MAX_SLOTS = 100'000;
 
+// A visitor for Patterns::walk that collects the events and blocking times of a stairway.
 struct Recorder {
     const Network &network;
     double cost = 0;
@@ -23,8 +24,8 @@ struct Recorder {
         events.emplace_back(time, operation);
     }
     void block(int resource, Time first, Time last) {
-        for (auto &[own, from, until] : blocks)
-            if (own == resource && first <= until && from <= last) {
+        for (auto &[blocked, from, until] : blocks)
+            if (blocked == resource && first <= until && from <= last) {
                 from = std::min(from, first);
                 until = std::max(until, last);
                 return;
@@ -35,6 +36,8 @@ struct Recorder {
 
 } // namespace
 
+// A visitor for Patterns::walk that only adds up the price. The sweep uses it because it allocates
+// nothing; only the chosen stairways are recorded.
 struct Pricing::Meter {
     const Pricing &pricing;
     double price = 0;
@@ -105,12 +108,12 @@ bool Pricing::cancels(const Patterns::Way &way) const {
 Time Pricing::first_slot(int point) const { return first_slots_.at(point); }
 
 void Pricing::set_prices(const std::vector<std::tuple<int, Time, double>> &prices) {
-    for (auto &own : prices_)
-        own.clear();
+    for (auto &resource_prices : prices_)
+        resource_prices.clear();
     for (auto [resource, time, price] : prices)
         prices_.at(resource).emplace_back(time, price);
-    for (auto &own : prices_)
-        std::sort(own.begin(), own.end());
+    for (auto &resource_prices : prices_)
+        std::sort(resource_prices.begin(), resource_prices.end());
 }
 
 void Pricing::set_taken(const std::vector<Block> &blocks) {
@@ -120,13 +123,13 @@ void Pricing::set_taken(const std::vector<Block> &blocks) {
             use.operation >= role_count_)
             all.emplace_back(use.resource, closed.earliest, closed.earliest + closed.duration);
     std::sort(all.begin(), all.end());
-    for (auto &own : taken_)
-        own.clear();
+    for (auto &periods : taken_)
+        periods.clear();
     for (auto [resource, first, last] : all)
-        if (auto &own = taken_.at(resource); !own.empty() && first <= own.back().second)
-            own.back().second = std::max(own.back().second, last);
+        if (auto &periods = taken_.at(resource); !periods.empty() && first <= periods.back().second)
+            periods.back().second = std::max(periods.back().second, last);
         else
-            own.emplace_back(first, last);
+            periods.emplace_back(first, last);
 }
 
 void Pricing::set_tolls(int train, std::vector<double> entry, std::vector<double> exit) {
@@ -172,18 +175,18 @@ std::optional<std::vector<Stairway>> Pricing::all_below(int train, double limit,
 
 // Shortest paths over points and slots. False if a later slot might give a cheaper chain.
 bool Pricing::sweep(int slots) {
-    const Range own = network_->trains.at(train_);
-    if (own.first >= role_count_)
+    const Range train_operations = network_->trains.at(train_);
+    if (train_operations.first >= role_count_)
         throw std::invalid_argument("a closure has no stairways");
     slots_ = slots, best_ = NONE, is_cut_short_ = false;
     arcs_.clear();
-    labels_.assign(static_cast<size_t>(own.size()) * slots * speeds(), NONE);
-    const Operation &first = network_->operations[own.first];
+    labels_.assign(static_cast<size_t>(train_operations.size()) * slots * speeds(), NONE);
+    const Operation &first = network_->operations[train_operations.first];
     const bool may_come_early = !first.uses.size() && first.longest >= network_->horizon;
     for (int slot = 0; slot < (may_come_early ? 1 : grid_.slots); ++slot)
         if (const Time time = first.earliest + slot * grid_.step; time <= first.latest)
             run({SOURCE, SINK, &ways_in_[train_], 0, NONE, 0, 0}, time);
-    for (int point = own.first; point < own.last(); ++point)
+    for (int point = train_operations.first; point < train_operations.last(); ++point)
         for (int slot = 0; slot < slots && !patterns_.ways_from(point).empty(); ++slot)
             for (int state = 0; state < speeds(); ++state)
                 leave(point, slot, state);
@@ -266,6 +269,8 @@ void Pricing::run(Arc arc, Time time) {
     }
 }
 
+// Keeps the arc if it can still lead to a chain below the limit. `ahead` is a lower bound on the
+// rest of that chain.
 void Pricing::relax(Arc arc, double ahead) {
     arc.reached += arc.price;
     if (arc.reached + ahead >= limit_)

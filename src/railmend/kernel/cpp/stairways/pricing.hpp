@@ -33,9 +33,10 @@ class Pricing {
     void set_prices(const std::vector<std::tuple<int, Time, double>> &prices);
     void set_taken(const std::vector<Block> &blocks);
     void set_tolls(int train, std::vector<double> entry, std::vector<double> exit);
-    // With its price. Nothing unless that is below `limit`.
+    // The train's cheapest chain, with its price. Nothing unless that price is below `limit`.
     std::optional<std::pair<double, std::vector<Stairway>>> cheapest(int train, double limit);
-    // All that lie on a chain whose price is below `limit`. Nothing if more than `most` might.
+    // All stairways that lie on a chain whose price is below `limit`. Nothing if more than `most`
+    // might.
     std::optional<std::vector<Stairway>> all_below(int train, double limit, size_t most);
 
   private:
@@ -84,9 +85,9 @@ class Pricing {
     std::vector<Patterns::Way> ways_in_;                       // by train
     std::vector<Tolls> tolls_;                                 // by train
     std::vector<std::vector<std::pair<Time, double>>> prices_; // by resource, in time order
-    std::vector<std::vector<std::pair<Time, Time>>> taken_;    // likewise, and apart
+    std::vector<std::vector<std::pair<Time, Time>>> taken_; // by resource, in time order and apart
 
-    // Of one sweep.
+    // The state of the current sweep.
     int train_ = NONE, slots_ = 0, best_ = NONE;
     double limit_ = 0;
     size_t most_ = 0; // arcs; 0 to keep only those that improve on a node

@@ -1,10 +1,10 @@
-// What to try next: open disputes first, those of recent failures foremost, and then routes.
+// What to try next: open conflicts first, those of recent failures foremost, and then routes.
 #include "tree.hpp"
 
 namespace railmend {
 namespace {
 
-constexpr double AVOIDABLE_WEIGHT = 0.1; // of a dispute that another track might still settle
+constexpr double AVOIDABLE_WEIGHT = 0.1; // of a conflict that another track might still avoid
 
 } // namespace
 
@@ -12,15 +12,15 @@ Tree::Step Tree::branch() {
     if (urgent_arc_ != NONE)
         return is_live(urgent_arc_) && !is_taken(urgent_arc_) ? decide(yes(taken(urgent_arc_)))
                                                               : Step::taken;
-    if (const int dispute = pick_dispute(); dispute != NONE)
-        return settle(disputes_[dispute]);
-    if (should_scan_ && (should_scan_ = find_disputes()))
+    if (const int conflict = pick_conflict(); conflict != NONE)
+        return resolve(conflicts_[conflict]);
+    if (should_scan_ && (should_scan_ = find_conflicts()))
         return Step::taken;
     if (const int arc = pick_arc(); arc != NONE)
         return decide(yes(taken(arc)));
-    if (!find_disputes())
+    if (!find_conflicts())
         return Step::complete;
-    // The routes were chosen blind to these disputes, which another track may settle for nothing.
+    // The routes were chosen blind to these conflicts, which another track may avoid for nothing.
     return_to(static_cast<int>(limits_.size()));
     return Step::taken;
 }
@@ -30,23 +30,23 @@ Tree::Step Tree::decide(Fact fact) {
     return set(fact, {Rule::choice}) ? Step::taken : Step::failed;
 }
 
-int Tree::pick_dispute() {
+int Tree::pick_conflict() {
     int best = NONE;
     std::tuple<double, bool, Time> top;
     for (size_t at = 0; at < listed_.size();) {
         const int index = listed_[at];
-        Dispute &dispute = disputes_[index];
-        if (!is_open(dispute)) {
-            dispute.is_listed = false;
+        Conflict &conflict = conflicts_[index];
+        if (!is_open(conflict)) {
+            conflict.is_listed = false;
             parked_.emplace_back(index, trail_.level());
             listed_[at] = listed_.back();
             listed_.pop_back();
             continue;
         }
         ++at;
-        const bool is_certain = is_taken(dispute.arcs[0]) && is_taken(dispute.arcs[1]);
-        const std::tuple rank{dispute.activity * (is_certain ? 1 : AVOIDABLE_WEIGHT), is_certain,
-                              -soonest(routes_.arcs[dispute.arcs[0]])};
+        const bool is_certain = is_taken(conflict.arcs[0]) && is_taken(conflict.arcs[1]);
+        const std::tuple rank{conflict.activity * (is_certain ? 1 : AVOIDABLE_WEIGHT), is_certain,
+                              -soonest(routes_.arcs[conflict.arcs[0]])};
         if (best == NONE || rank > top) {
             best = index;
             top = rank;
@@ -55,8 +55,8 @@ int Tree::pick_dispute() {
     return best;
 }
 
-Tree::Step Tree::settle(const Dispute &dispute) {
-    std::vector<Fact> &facts = nogoods_[dispute.nogood].facts;
+Tree::Step Tree::resolve(const Conflict &conflict) {
+    std::vector<Fact> &facts = nogoods_[conflict.nogood].facts;
     const auto is_free = [&](Fact fact) { return !trail_.holds(fact); };
     // It may have been made too deep in the tree for its watches to have seen this.
     if (const auto count = std::count_if(facts.begin(), facts.end(), is_free); count == 0) {
@@ -65,7 +65,7 @@ Tree::Step Tree::settle(const Dispute &dispute) {
     } else if (count == 1 && (is_free(facts[0]) || is_free(facts[1]))) {
         if (!is_free(facts[0]))
             std::swap(facts[0], facts[1]);
-        return deny(facts[0], dispute.nogood) ? Step::taken : Step::failed;
+        return deny(facts[0], conflict.nogood) ? Step::taken : Step::failed;
     }
     // What was done last time; else another track; else the shorter wait; else the price.
     std::optional<Fact> best;
@@ -76,24 +76,25 @@ Tree::Step Tree::settle(const Dispute &dispute) {
             top = {rank, wait};
         }
     };
-    for (int arc : dispute.arcs)
+    for (int arc : conflict.arcs)
         weigh(no(taken(arc)), variables_[taken(arc)].was_true ? 2 : 0, 0);
-    for (int index : dispute.edges)
+    for (int index : conflict.edges)
         if (index != NONE) {
             const Edge &edge = edges_[index];
             const Time wait = trail_.low(time(edge.from)) + edge.gap - trail_.low(time(edge.to));
             weigh(yes(edge.guard), variables_[edge.guard].was_true ? 1 : 3, wait);
         }
-    if (dispute.payment)
-        weigh(*dispute.payment, 4, 0);
+    if (conflict.payment)
+        weigh(*conflict.payment, 4, 0);
     return decide(*best);
 }
 
 // The next step of the first train whose route is not complete.
 int Tree::pick_arc() {
     for (; next_train_ < trains_.size(); ++next_train_) {
-        const Range own = routes_.trains[trains_[next_train_]];
-        for (next_point_ = std::max(next_point_, own.first); next_point_ < own.last();) {
+        const Range train_points = routes_.trains[trains_[next_train_]];
+        for (next_point_ = std::max(next_point_, train_points.first);
+             next_point_ < train_points.last();) {
             int best = NONE;
             std::tuple<bool, double, Time> top;
             for (int index : routes_.points[next_point_].out) {

@@ -1,4 +1,4 @@
-// The rules of edges: orders on resources, ties and maximum durations.
+// The rules of edges: orders on resources, links and maximum durations.
 #include <numeric>
 
 #include "tree.hpp"
@@ -28,6 +28,7 @@ int Tree::add_edge(int from, int to, Time gap, bool is_strict, int guard) {
     return index;
 }
 
+// Passes a later earliest time on to the points of other trains that wait for this one.
 bool Tree::push_on(int point) {
     const Time start = trail_.low(time(point));
     for (const Neighbour &next : edges_from_[point]) {
@@ -41,12 +42,13 @@ bool Tree::push_on(int point) {
         }
         if (reached > trail_.high(time(next.point)))
             set(no(next.guard), {Rule::edge_too_long, next.edge});
-        for (int dispute : edges_[next.edge].disputes)
-            list(dispute);
+        for (int conflict : edges_[next.edge].conflicts)
+            list(conflict);
     }
     return true;
 }
 
+// Passes an earlier latest time back to the points that this one waits for.
 bool Tree::push_back(int point) {
     const Time last = trail_.high(time(point));
     for (const Neighbour &earlier : edges_to_[point]) {

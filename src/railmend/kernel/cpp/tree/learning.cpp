@@ -5,7 +5,7 @@
 namespace railmend {
 namespace {
 
-constexpr double FORGETTING = 0.95; // of the disputes' activity, at each failure
+constexpr double FORGETTING = 0.95; // of the conflicts' activity, at each failure
 constexpr int SHORTENING_DEPTH = 20;
 
 } // namespace
@@ -22,9 +22,11 @@ bool Tree::learn() {
         const int level = trail_[trail_.origin(fact)].level;
         levels += std::exchange(last, level) != level;
     }
+    // Raising the bump has the same effect as lowering every activity, and takes one step. All are
+    // scaled down before the numbers overflow.
     if ((bump_ /= FORGETTING) > 1e100) {
-        for (Dispute &dispute : disputes_)
-            dispute.activity /= bump_;
+        for (Conflict &conflict : conflicts_)
+            conflict.activity /= bump_;
         bump_ = 1;
     }
     return_to(facts.size() == 1 ? 0 : trail_[trail_.origin(facts[1])].level);
@@ -32,10 +34,10 @@ bool Tree::learn() {
     return deny(denied, add_nogood({std::move(facts), levels, failures_}, NONE)) || learn();
 }
 
-int Tree::add_nogood(Nogoods::Nogood nogood, int dispute) {
+int Tree::add_nogood(Nogoods::Nogood nogood, int conflict) {
     const int index = nogoods_.add(std::move(nogood));
-    dispute_of_.resize(std::max<size_t>(dispute_of_.size(), index + 1));
-    dispute_of_[index] = dispute;
+    conflict_of_.resize(std::max<size_t>(conflict_of_.size(), index + 1));
+    conflict_of_[index] = conflict;
     return index;
 }
 
@@ -66,8 +68,8 @@ std::vector<Fact> Tree::trace_failure() {
         }
         if (change.reason.rule == Rule::nogood) {
             nogoods_[change.reason.index].used = failures_;
-            if (const int dispute = dispute_of_[change.reason.index]; dispute != NONE)
-                disputes_[dispute].activity += bump_;
+            if (const int conflict = conflict_of_[change.reason.index]; conflict != NONE)
+                conflicts_[conflict].activity += bump_;
         }
         causes_.clear();
         explain(fact, change.reason, at, causes_);
@@ -117,14 +119,16 @@ bool Tree::is_redundant(Fact fact, int depth) {
     return follows;
 }
 
+// Notes that an order took part in a failure: its conflicts gain activity, and its trains become
+// suspects.
 void Tree::bump(int index) {
     if (variables_[index].kind != Kind::guard)
         return;
     const Edge &edge = edges_[variables_[index].index];
     for (int point : {edge.from, edge.to})
         is_suspect_[routes_.points[point].train] = true;
-    for (int dispute : edge.disputes)
-        disputes_[dispute].activity += bump_;
+    for (int conflict : edge.conflicts)
+        conflicts_[conflict].activity += bump_;
 }
 
 // Finds the limits that make this one fail.

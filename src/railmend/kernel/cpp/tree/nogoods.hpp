@@ -5,6 +5,8 @@
 
 namespace railmend {
 
+// A nogood forces nothing while two of its facts do not hold. So it is visited only when one of its
+// two watched facts becomes true, as with the watched literals of a SAT solver.
 class Nogoods {
   public:
     struct Nogood {

@@ -13,7 +13,7 @@ struct Routes {
     struct Point {
         int train;
         Range out;           // arcs
-        std::vector<int> in; // likewise
+        std::vector<int> in; // arcs that end here
         int reach = 0;       // the furthest point that an arc from here or earlier leads to
     };
     // An operation has one arc for each point that it can start at.

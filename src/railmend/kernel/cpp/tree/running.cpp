@@ -4,6 +4,7 @@
 
 namespace railmend {
 
+// The point's earliest time has risen. Like every rule, this returns false on a failure.
 bool Tree::on_low(int point) {
     int head = NONE, cut = NONE;
     for (int index : routes_.points[point].out) {
@@ -17,6 +18,7 @@ bool Tree::on_low(int point) {
     return push_on(point);
 }
 
+// The point's latest time has fallen.
 bool Tree::on_high(int point) {
     int tail = NONE;
     for (int index : routes_.points[point].in) {
@@ -32,6 +34,7 @@ bool Tree::on_high(int point) {
     return push_back(point);
 }
 
+// It has been decided whether the point is on the train's route.
 bool Tree::on_presence(int point) {
     const Routes::Point &here = routes_.points[point];
     const bool present = is_present(point);
@@ -55,6 +58,7 @@ bool Tree::on_presence(int point) {
     return count_ways(point, Rule::ways_in) && count_ways(point, Rule::ways_out);
 }
 
+// The arc has been taken, or ruled out.
 bool Tree::on_arc(int index) {
     const Routes::Arc &arc = routes_.arcs[index];
     if (is_live(index)) {
@@ -76,8 +80,8 @@ bool Tree::on_arc(int index) {
 // A point without a way is off the route, and the only way of a point on the route is taken.
 bool Tree::count_ways(int point, Rule direction) {
     const Routes::Point &here = routes_.points[point];
-    const Range own = routes_.trains[here.train];
-    if (point == (direction == Rule::ways_in ? own.first : own.last()))
+    const Range train_points = routes_.trains[here.train];
+    if (point == (direction == Rule::ways_in ? train_points.first : train_points.last()))
         return true;
     int count = 0, way = NONE;
     const auto tally = [&](const auto &arcs) {
@@ -117,10 +121,10 @@ bool Tree::lower_departure(int point) {
         if (!is_live(index))
             continue;
         const Routes::Arc &arc = routes_.arcs[index];
-        Time own = std::min(arc.latest, trail_.high(time(arc.head)) - arc.duration);
+        Time latest = std::min(arc.latest, trail_.high(time(arc.head)) - arc.duration);
         if (arc.delay_cut != NONE && !is_branching())
-            own = std::min(own, last_within(arc, trail_.high(cut_costs_[arc.delay_cut])));
-        last = std::max(last, own);
+            latest = std::min(latest, last_within(arc, trail_.high(cut_costs_[arc.delay_cut])));
+        last = std::max(last, latest);
     }
     return last == -NEVER || set(at_most(time(point), last), {Rule::departure, point});
 }

@@ -12,7 +12,8 @@ namespace {
 constexpr int FAILURES_A_RESTART = 100;
 constexpr int MORE_NOGOODS = 50; // are kept after each thinning
 
-// 1, 1, 2, 1, 1, 2, 4, 1, ...
+// The Luby sequence 1, 1, 2, 1, 1, 2, 4, 1, ... spaces the restarts. Most runs are short, but some
+// grow without limit, so the search still ends.
 int64_t luby(int64_t index) {
     for (int64_t size = 1;; size = 2 * size + 1)
         if (index <= size)
@@ -41,17 +42,17 @@ Tree::Tree(std::shared_ptr<const Network> network, bool is_maximum)
     }
     add_accounts();
     bool is_possible = true;
-    for (Range own : routes_.trains) {
+    for (Range train_points : routes_.trains) {
         // A point that no arc leaps over is on every route.
-        for (int point : own)
-            if (point == own.first || point == own.last() ||
+        for (int point : train_points)
+            if (point == train_points.first || point == train_points.last() ||
                 routes_.points[point - 1].reach <= point)
                 is_possible = is_possible && set(yes(presence(point)), {Rule::choice});
-        for (int point : own)
+        for (int point : train_points)
             is_possible = is_possible && count_ways(point, Rule::ways_in) &&
                           count_ways(point, Rule::ways_out) && raise_arrival(point) &&
                           raise_opening(point);
-        for (int point = own.last(); point >= own.first; --point)
+        for (int point = train_points.last(); point >= train_points.first; --point)
             is_possible = is_possible && lower_departure(point);
     }
     for (int cut = 0; cut < static_cast<int>(routes_.cuts.size()); ++cut)
@@ -97,13 +98,13 @@ void Tree::add_accounts() {
         accounts_[variables_[variable].index].cuts.push_back(index);
         cut_costs_.push_back(variable);
     }
-    for (const Tie &tie : network_.ties) {
-        tie_costs_.push_back(tie.price == NEVER ? NONE : add_account(tie.price));
-        if (tie.price != NEVER)
-            parts[tie.train].push_back(tie_costs_.back());
+    for (const Link &link : network_.links) {
+        link_costs_.push_back(link.price == NEVER ? NONE : add_account(link.price));
+        if (link.price != NEVER)
+            parts[link.train].push_back(link_costs_.back());
     }
-    for (const std::vector<int> &own : parts)
-        train_costs_.push_back(own.size() == 1 ? own[0] : add_sum(own));
+    for (const std::vector<int> &train_parts : parts)
+        train_costs_.push_back(train_parts.size() == 1 ? train_parts[0] : add_sum(train_parts));
 }
 
 int Tree::checked(int cost) const {
@@ -167,12 +168,12 @@ void Tree::ask(const std::vector<int> &trains, const std::vector<Limit> &limits)
     for (auto [cost, most] : limits)
         limits_.emplace_back(checked(cost), std::clamp<Cost>(most, -1, NEVER));
     start_over();
-    for (int dispute : listed_)
-        disputes_[dispute].is_listed = false;
+    for (int conflict : listed_)
+        conflicts_[conflict].is_listed = false;
     listed_.clear();
     parked_.clear();
-    for (int dispute = 0; dispute < static_cast<int>(disputes_.size()); ++dispute)
-        list(dispute);
+    for (int conflict = 0; conflict < static_cast<int>(conflicts_.size()); ++conflict)
+        list(conflict);
     restarts_ = 0;
     next_restart_ = failures_ + FAILURES_A_RESTART;
 }
@@ -183,6 +184,7 @@ void Tree::return_to(int level) {
     if (level >= trail_.level())
         return;
     trail_.return_to(level, [&](const Change &change) {
+        // The last value is remembered and tried first next time, so a restart loses little.
         variables_[change.side >> 1].was_true = change.side % 2 == 0;
     });
     propagated_ = trail_.size();
@@ -196,6 +198,8 @@ void Tree::return_to(int level) {
         list(parked_.back().first);
 }
 
+// Returns to the root. Only there is no nogood the reason of a change, so only there can some be
+// forgotten. False if no plan is left.
 bool Tree::start_over() {
     return_to(0);
     is_exhausted_ = is_exhausted_ || !propagate();

@@ -1,6 +1,6 @@
 // An exact search over routes and orders that branches on conflicts and learns from its failures.
 //
-// Every train starts as if alone. A conflict becomes a dispute only once it is seen, and is settled
+// Every train starts as if alone. A conflict is recorded only once it is seen, and is resolved
 // in one of four ways: either train waits, or either keeps off the resource. Each bound remembers
 // the rule that set it, so a failure is traced back to a few facts, which are never tried together
 // again. All that is learnt holds for the whole problem, whichever trains are being looked at.
@@ -67,7 +67,7 @@ class Tree {
         int from, to, guard;
         Time gap;
         bool is_strict, is_enabled = false;
-        std::vector<int> disputes;
+        std::vector<int> conflicts;
         int64_t round = 0;      // of propagation, in which it last pushed
         int pushes[2] = {0, 0}; // in that round: of lower and of upper bounds
     };
@@ -75,14 +75,16 @@ class Tree {
         int point, guard, edge;
         Time gap;
     };
-    // Two arcs that cannot both be taken unless one of the edges holds, or a price is paid.
-    struct Dispute {
+    // Two arcs that cannot both be taken unless one of the edges holds, or a price is paid. Its
+    // activity rises when it takes part in a failure, so the hardest conflicts are decided first.
+    struct Conflict {
         int arcs[2], edges[2]; // an edge may be NONE
         int nogood;
         std::optional<Fact> payment;
         double activity = 0;
         bool is_listed = false;
     };
+    // A cost variable, with the cuts or the other cost variables that it adds up.
     struct Account {
         int variable;
         std::vector<int> cuts, parts, sums; // what it is at least; and the sums that it is part of
@@ -161,28 +163,28 @@ class Tree {
 
     // learning.cpp
     bool learn();
-    int add_nogood(Nogoods::Nogood nogood, int dispute);
+    int add_nogood(Nogoods::Nogood nogood, int conflict);
     bool is_redundant(Fact fact, int depth);
     void bump(int variable);
     std::vector<Fact> trace_failure();
     void shorten(std::vector<Fact> &facts);
     void trace_core(Fact limit);
 
-    // disputes.cpp
-    bool find_disputes();
-    bool find_broken_ties();
-    bool dispute_resource(int one, int other);
-    void add_dispute(Dispute dispute);
+    // conflicts.cpp
+    bool find_conflicts();
+    bool find_broken_links();
+    bool add_resource_conflict(int one, int other);
+    void add_conflict(Conflict conflict);
     int shared_edge(int from, int to, Time gap, bool is_strict);
     bool is_kept(int from, int to, Time gap, bool is_strict) const;
-    bool is_open(const Dispute &dispute) const;
-    void list(int dispute);
+    bool is_open(const Conflict &conflict) const;
+    void list(int conflict);
 
     // branching.cpp
     enum class Step { taken, failed, complete };
     Step branch();
-    int pick_dispute();
-    Step settle(const Dispute &dispute);
+    int pick_conflict();
+    Step resolve(const Conflict &conflict);
     int pick_arc();
     Step decide(Fact fact);
 
@@ -210,20 +212,20 @@ class Tree {
     std::vector<int> put_off_;     // edges that have stopped pushing until a route was chosen
     int urgent_arc_ = NONE;        // that route's arc
     std::vector<int> came_by_;     // for the searches for cycles: what led to a point
-    std::vector<int64_t> visited_; // likewise: in which call
+    std::vector<int64_t> visited_; // for those searches: which call last reached a point
     int64_t visit_ = 0;
 
     std::vector<Account> accounts_;
-    std::vector<int> cut_costs_, tie_costs_, train_costs_; // variables
+    std::vector<int> cut_costs_, link_costs_, train_costs_; // variables
     int largest_ = NONE;
     std::vector<int> stale_; // a heap of accounts
 
-    std::vector<Dispute> disputes_;
-    std::unordered_set<int64_t> disputed_;              // pairs of arcs
-    std::set<std::tuple<int, int, int>> disputed_ties_; // end, and the two arcs
-    std::vector<int> listed_;                           // all open disputes, and some that are not
-    std::vector<std::pair<int, int>> parked_; // dispute, and the level that it was not open at
-    std::vector<int> dispute_of_;             // by nogood; NONE for a learnt one
+    std::vector<Conflict> conflicts_;
+    std::unordered_set<int64_t> known_conflicts_;              // pairs of arcs
+    std::set<std::tuple<int, int, int>> known_link_conflicts_; // end, and the two arcs
+    std::vector<int> listed_;                 // all open conflicts, and some that are not
+    std::vector<std::pair<int, int>> parked_; // conflict, and the level that it was not open at
+    std::vector<int> conflict_of_;            // by nogood; NONE for a learnt one
     std::vector<std::pair<int, int>> rivals_;
     std::set<std::pair<int, int>> are_rivals_;
     double bump_ = 1;

@@ -10,9 +10,9 @@
 
 namespace railmend {
 
-class Dial {
+class AdaptiveParameter {
   public:
-    Dial(std::initializer_list<double> values) {
+    AdaptiveParameter(std::initializer_list<double> values) {
         for (double value : values)
             levels_.push_back({value});
         total_ = static_cast<double>(levels_.size());
@@ -20,6 +20,7 @@ class Dial {
 
     double value() const { return levels_[drawn_].value; }
 
+    // Chooses the level for the next move, with a chance in proportion to its weight.
     void draw(Random &random) {
         double rest = random.fraction() * total_;
         for (drawn_ = 0; drawn_ + 1 < levels_.size(); ++drawn_)
@@ -27,11 +28,14 @@ class Dial {
                 break;
     }
 
+    // Records what the last move gained, and how much work it took, for the level that it used.
     void credit(double reward, double work) {
         levels_[drawn_].reward += reward;
         levels_[drawn_].work += work;
     }
 
+    // Sets the weights from the records. No weight falls to 0, because a level that is useless now
+    // may be useful later. Old records fade for the same reason.
     void adapt() {
         double reward = 0, work = 0;
         for (const Level &level : levels_) {

@@ -7,9 +7,9 @@
 
 namespace railmend {
 
-class Closure {
+class MaxWeightClosure {
   public:
-    explicit Closure(std::vector<Cost> gains)
+    explicit MaxWeightClosure(std::vector<Cost> gains)
         : surplus_(std::move(gains)), newest_(surplus_.size(), NONE) {}
 
     void require(int item, int required) {

@@ -5,7 +5,7 @@ namespace railmend {
 namespace {
 
 // A pile of trains on one resource is taken apart a few pairs at a time.
-constexpr int MOST_NEW_DISPUTES_A_USE = 4;
+constexpr int MOST_NEW_CONFLICTS_A_USE = 4;
 
 struct Claim {
     int resource, arc;
@@ -20,30 +20,31 @@ bool Tree::is_kept(int from, int to, Time gap, bool is_strict) const {
     return spare > 0 || (spare == 0 && (gap > 0 || !is_strict));
 }
 
-bool Tree::is_open(const Dispute &dispute) const {
-    if (!is_live(dispute.arcs[0]) || !is_live(dispute.arcs[1]))
+// A conflict is open while both arcs are possible, neither order holds, and no price is paid.
+bool Tree::is_open(const Conflict &conflict) const {
+    if (!is_live(conflict.arcs[0]) || !is_live(conflict.arcs[1]))
         return false;
-    for (int index : dispute.edges) {
+    for (int index : conflict.edges) {
         if (index == NONE)
             continue;
         const Edge &edge = edges_[index];
         if (trail_.holds(yes(edge.guard)) || is_kept(edge.from, edge.to, edge.gap, edge.is_strict))
             return false;
     }
-    return !(dispute.payment && trail_.holds(*dispute.payment));
+    return !(conflict.payment && trail_.holds(*conflict.payment));
 }
 
 void Tree::list(int index) {
-    Dispute &dispute = disputes_[index];
-    if (!dispute.is_listed && is_asked_[train_of(dispute.arcs[0])] &&
-        is_asked_[train_of(dispute.arcs[1])]) {
-        dispute.is_listed = true;
+    Conflict &conflict = conflicts_[index];
+    if (!conflict.is_listed && is_asked_[train_of(conflict.arcs[0])] &&
+        is_asked_[train_of(conflict.arcs[1])]) {
+        conflict.is_listed = true;
         listed_.push_back(index);
     }
 }
 
-// Looks only at arcs that are taken. True if there are new disputes.
-bool Tree::find_disputes() {
+// Looks only at arcs that are taken. True if there are new conflicts.
+bool Tree::find_conflicts() {
     std::vector<Claim> claims;
     for (int train : trains_)
         for (int point : routes_.trains[train])
@@ -61,24 +62,24 @@ bool Tree::find_disputes() {
     std::sort(claims.begin(), claims.end(), [](const Claim &a, const Claim &b) {
         return std::tie(a.resource, a.first, a.arc) < std::tie(b.resource, b.first, b.arc);
     });
-    bool found = find_broken_ties();
+    bool found = find_broken_links();
     for (auto one = claims.begin(); one != claims.end(); ++one) {
         int count = 0;
         for (auto other = one + 1; other != claims.end() && other->resource == one->resource &&
-                                   other->first <= one->last && count < MOST_NEW_DISPUTES_A_USE;
+                                   other->first <= one->last && count < MOST_NEW_CONFLICTS_A_USE;
              ++other)
-            count +=
-                train_of(one->arc) != train_of(other->arc) &&
-                dispute_resource(std::min(one->arc, other->arc), std::max(one->arc, other->arc));
+            count += train_of(one->arc) != train_of(other->arc) &&
+                     add_resource_conflict(std::min(one->arc, other->arc),
+                                           std::max(one->arc, other->arc));
         found |= count > 0;
     }
     return found;
 }
 
-// One dispute covers all the resources that two arcs share.
-bool Tree::dispute_resource(int one, int other) {
+// One conflict covers all the resources that two arcs share.
+bool Tree::add_resource_conflict(int one, int other) {
     const int64_t key = int64_t{one} << 32 | other;
-    if (disputed_.count(key))
+    if (known_conflicts_.count(key))
         return false;
     const Routes::Arc *arcs[2] = {&routes_.arcs[one], &routes_.arcs[other]};
     const Time gaps[2] = {network_.headway(arcs[0]->operation, arcs[1]->operation),
@@ -87,19 +88,19 @@ bool Tree::dispute_resource(int one, int other) {
         if (!routes_.is_exit(*arcs[first]) &&
             is_kept(arcs[first]->head, arcs[1 - first]->tail, gaps[first], true))
             return false;
-    Dispute dispute{{one, other}, {NONE, NONE}, NONE, {}};
+    Conflict conflict{{one, other}, {NONE, NONE}, NONE, {}};
     for (int first : {0, 1})
         if (!routes_.is_exit(*arcs[first]))
-            dispute.edges[first] =
+            conflict.edges[first] =
                 shared_edge(arcs[first]->head, arcs[1 - first]->tail, gaps[first], true);
-    disputed_.insert(key);
-    add_dispute(dispute);
+    known_conflicts_.insert(key);
+    add_conflict(conflict);
     return true;
 }
 
-bool Tree::find_broken_ties() {
-    std::vector<int> at_end(2 * network_.ties.size(), NONE); // arcs
-    for (int train : network_.ties.empty() ? std::vector<int>{} : trains_)
+bool Tree::find_broken_links() {
+    std::vector<int> at_end(2 * network_.links.size(), NONE); // arcs
+    for (int train : network_.links.empty() ? std::vector<int>{} : trains_)
         for (int point : routes_.trains[train])
             for (int arc : routes_.points[point].out)
                 if (is_taken(arc))
@@ -107,18 +108,18 @@ bool Tree::find_broken_ties() {
                         at_end[network_.ends[row]] = arc;
     bool found = false;
     for (int end = 0; end < static_cast<int>(at_end.size()); ++end) {
-        const Tie &tie = network_.ties[end / 2];
+        const Link &link = network_.links[end / 2];
         const int one = at_end[end], other = at_end[end ^ 1];
-        const Time gap = tie.gap[end % 2];
+        const Time gap = link.gap[end % 2];
         if (one == NONE || other == NONE || gap == -NEVER)
             continue;
         const int from = routes_.arcs[one].tail, to = routes_.arcs[other].tail;
-        if (is_kept(from, to, gap, false) || !disputed_ties_.emplace(end, one, other).second)
+        if (is_kept(from, to, gap, false) || !known_link_conflicts_.emplace(end, one, other).second)
             continue;
-        Dispute dispute{{one, other}, {shared_edge(from, to, gap, false), NONE}, NONE, {}};
-        if (tie.price != NEVER)
-            dispute.payment = at_least(tie_costs_[end / 2], tie.price);
-        add_dispute(dispute);
+        Conflict conflict{{one, other}, {shared_edge(from, to, gap, false), NONE}, NONE, {}};
+        if (link.price != NEVER)
+            conflict.payment = at_least(link_costs_[end / 2], link.price);
+        add_conflict(conflict);
         found = true;
     }
     return found;
@@ -132,16 +133,17 @@ int Tree::shared_edge(int from, int to, Time gap, bool is_strict) {
     return add_edge(from, to, gap, is_strict, NONE);
 }
 
-void Tree::add_dispute(Dispute dispute) {
-    const int index = static_cast<int>(disputes_.size());
-    std::vector<Fact> facts{yes(taken(dispute.arcs[0])), yes(taken(dispute.arcs[1]))};
-    for (int edge : dispute.edges)
+// The conflict is stored as a nogood: both arcs are taken, no order holds, and nothing is paid.
+void Tree::add_conflict(Conflict conflict) {
+    const int index = static_cast<int>(conflicts_.size());
+    std::vector<Fact> facts{yes(taken(conflict.arcs[0])), yes(taken(conflict.arcs[1]))};
+    for (int edge : conflict.edges)
         if (edge != NONE) {
             facts.push_back(no(edges_[edge].guard));
-            edges_[edge].disputes.push_back(index);
+            edges_[edge].conflicts.push_back(index);
         }
-    if (dispute.payment)
-        facts.push_back(opposite(*dispute.payment));
+    if (conflict.payment)
+        facts.push_back(opposite(*conflict.payment));
     // The two to be watched are those that the way back up the tree frees first.
     const auto age = [&](Fact fact) {
         if (!trail_.holds(fact))
@@ -149,9 +151,9 @@ void Tree::add_dispute(Dispute dispute) {
         return trail_.is_settled(fact) ? NONE : trail_.origin(fact);
     };
     std::stable_sort(facts.begin(), facts.end(), [&](Fact a, Fact b) { return age(a) > age(b); });
-    dispute.nogood = add_nogood({std::move(facts), 0, 0}, index);
-    disputes_.push_back(dispute);
-    if (const std::pair trains{train_of(dispute.arcs[0]), train_of(dispute.arcs[1])};
+    conflict.nogood = add_nogood({std::move(facts), 0, 0}, index);
+    conflicts_.push_back(conflict);
+    if (const std::pair trains{train_of(conflict.arcs[0]), train_of(conflict.arcs[1])};
         are_rivals_.insert(trains).second)
         rivals_.push_back(trains);
     list(index);
