@@ -47,7 +47,7 @@ def main() -> None:
         while not job.over:
             whole.step()
         groups = [group.trains for group in whole.groups if len(group.trains) > 1]
-        parts = [Subproblem(problem, own, Rest.IGNORED, plan) for own in groups]
+        parts = [Subproblem(problem, trains, Rest.IGNORED, plan) for trains in groups]
         cells = [path.name.split(".")[0], len(groups), max(map(len, groups), default=0)]
         for run in (proof.run, cpsat.run):
             solved, begun = 0, time.monotonic()

@@ -134,8 +134,8 @@ def test_damaged_tables_are_refused_or_solved():
     """Two tied trains: entry, a choice of two resources, exit."""
     rows = [[0, 99, 0, 99, 0, 2, 0, 0], [5, 6, 0, 99, 3, 1, 1, 0], [7, 99, 0, 99, 0, 1, 1, 0]]
     operations = [*itertools.chain(*rows), 0, 99, 0, 99, 0, 0, 0, 1]
-    uses, ties = [0, 1, 2, 1, 0, 0] * 2, [3, 2, 2, 1, 2, -9, 1, 7]
-    clean = [[4, 4], operations * 2, [1, 2, 3, 3] * 2, uses, [0, 1, 0] * 2, ties]
+    uses, links = [0, 1, 2, 1, 0, 0] * 2, [3, 2, 2, 1, 2, -9, 1, 7]
+    clean = [[4, 4], operations * 2, [1, 2, 3, 3] * 2, uses, [0, 1, 0] * 2, links]
     draw = random.Random(0)
     refused = solved = 0
     for _ in range(3000):

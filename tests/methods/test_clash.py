@@ -22,16 +22,16 @@ FACING = tuple(
 def only(problem, clash):
     """The problem with nothing but what the clash lists."""
 
-    def operation(key, own):
+    def operation(key, original):
         return structs.replace(
-            own,
-            resources=tuple(use for use in own.resources if use.resource in clash.resources),
-            latest_start=own.latest_start if key in clash.latest_starts else None,
-            max_duration=own.max_duration if key in clash.max_durations else None,
+            original,
+            resources=tuple(use for use in original.resources if use.resource in clash.resources),
+            latest_start=original.latest_start if key in clash.latest_starts else None,
+            max_duration=original.max_duration if key in clash.max_durations else None,
         )
 
-    def train(number, own):
-        operations = tuple(operation((number, i), o) for i, o in enumerate(own.operations))
+    def train(number, original):
+        operations = tuple(operation((number, i), o) for i, o in enumerate(original.operations))
         return Train(operations if number in clash.trains else (Operation(),))
 
     links = (

@@ -15,7 +15,7 @@ from lines import crowded_line
 from railmend import InputError, Problem, RailmendError, check, solve
 from railmend.formats import own
 from railmend.methods import auto
-from railmend.methods.auto import conflict_clusters as knots
+from railmend.methods.auto import conflict_clusters
 from railmend.methods.shared.executors import executor_for
 from railmend.model.problem import train_name
 
@@ -75,17 +75,18 @@ def test_what_is_shared_is_sent_once_and_errors_come_back_short(cluster, monkeyp
 
 
 @pytest.mark.parametrize("is_remote", [False, True])
-def test_knots_are_solved_apart_and_fused(cluster, monkeypatch, is_remote):
+def test_conflict_clusters_are_solved_apart_and_fused(cluster, monkeypatch, is_remote):
     problem = two_lines()
     poor = solve(problem, method="fcfs").plan
-    assert all(len({train < 14 for train in knot}) == 1 for knot in knots.find_knots(problem, poor))
+    found = conflict_clusters.find_conflict_clusters(problem, poor)
+    assert all(len({train < 14 for train in trains}) == 1 for trains in found)
     stop = threading.Event()
     real = auto._search_and_prove
 
-    def only_for_knots(job):
+    def only_for_conflict_clusters(job):
         return job.cancelled.wait() if job.problem is problem else real(job)
 
-    monkeypatch.setattr(auto, "_search_and_prove", only_for_knots)
+    monkeypatch.setattr(auto, "_search_and_prove", only_for_conflict_clusters)
     result = solve(
         problem,
         start=poor,

@@ -11,7 +11,7 @@ from lines import chain, crowded_line
 from railmend import DelayCost, Link, Problem, solve
 from railmend.methods.decomposition import admm
 from railmend.methods.decomposition.cdrsbk import Couplings
-from railmend.methods.decomposition.legs import Cut
+from railmend.methods.decomposition.legs import SplitProblem
 from railmend.methods.decomposition.penalties import Penalty
 from railmend.methods.nested.forecast import solve_alone
 from railmend.model.plan import by_train
@@ -40,7 +40,7 @@ def history(result):
 
 
 def cut(problem, label):
-    return Cut(problem, by_train(problem, solve_alone(problem, 60).plan), label)
+    return SplitProblem(problem, by_train(problem, solve_alone(problem, 60).plan), label)
 
 
 def test_appendix_b_splits_into_its_sections_trains_and_intervals():

@@ -10,7 +10,7 @@ import pytest
 import railmend
 from lines import chain, crowded_line
 from railmend import DelayCost, Link, Problem, check, solve
-from railmend.kernel import Outcome, Tree
+from railmend.kernel import Tree, TreeOutcome
 from railmend.methods.auto import proof, search
 from railmend.methods.shared.kernel_tables import NativeProblem
 from tiny import optimum, tiny_problem
@@ -112,10 +112,10 @@ def test_a_refutation_names_only_the_trains_that_collide():
     tree = Tree(NativeProblem(Problem(tuple(map(train, "abac")))).network, False)
     costs = [tree.cost_of(number) for number in range(4)]
     tree.ask(range(4), [(cost, 0) for cost in costs])
-    assert tree.work(10**6, math.inf) is Outcome.REFUTED
+    assert tree.work(10**6, math.inf) is TreeOutcome.REFUTED
     assert sorted(tree.core) == [costs[0], costs[2]]
     both = tree.add_sum(tree.core)
-    for limit, outcome in ((4, Outcome.REFUTED), (5, Outcome.FOUND)):
+    for limit, outcome in ((4, TreeOutcome.REFUTED), (5, TreeOutcome.FOUND)):
         tree.ask([0, 2], [(both, limit)])
         assert tree.work(10**6, math.inf) is outcome
     assert tree.least(both) == tree.value(both) == 5
@@ -127,8 +127,8 @@ def test_under_the_least_maximum_the_other_delays_stay_small():
     """One train is very late whatever happens, so any order of the others has the least maximum."""
     line = crowded_line(8)
     hopeless = chain({"earliest_start": 10**5, "costs": (DelayCost(rate=1),)})
-    knot = [chain({}, {"on": "x", "min_duration": 10**5}, {"costs": (DelayCost(rate=1),)})] * 2
-    problem = Problem((*line.trains, hopeless, *knot), objective="max")
+    rivals = [chain({}, {"on": "x", "min_duration": 10**5}, {"costs": (DelayCost(rate=1),)})] * 2
+    problem = Problem((*line.trains, hopeless, *rivals), objective="max")
     result = solve(problem, time_limit=100)
     assert (result.status, result.objective) == ("optimal", 2 * 10**5)
     total = sum(check(problem, result.plan).train_costs[:8])

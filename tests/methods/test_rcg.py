@@ -12,9 +12,9 @@ from lines import crowded_line, one_section
 from railmend import Problem, Train
 from railmend.methods.shared.cliques import maximal_cliques
 from railmend.methods.zones.rcg.master import Master
-from railmend.methods.zones.rcg.model import NO_END, SPEEDS, Grid, Model
+from railmend.methods.zones.rcg.model import NO_END, SPEEDS, StairwayModel, TimeGrid
 from railmend.methods.zones.rcg.program import StairwayProgram
-from railmend.methods.zones.rcg.solver import Solver
+from railmend.methods.zones.rcg.solver import StairwaySolver
 from railmend.model.guide import Role
 from railmend.model.problem import guide_to
 from railways import EXAMPLES, calls, scenario
@@ -22,12 +22,12 @@ from tiny import optimum, tiny_problem
 
 
 def model_of(problem, step, slots, speeds=(100,)):
-    grid = Grid(step, slots, NO_END, speeds)
-    return Model(problem, guide_to(problem).roles, grid)
+    grid = TimeGrid(step, slots, NO_END, speeds)
+    return StairwayModel(problem, guide_to(problem).roles, grid)
 
 
 def solved(model):
-    solver = Solver(model, 100, 0, lambda: False)
+    solver = StairwaySolver(model, 100, 0, lambda: False)
     list(solver.improvements(is_thorough=True))
     return solver
 

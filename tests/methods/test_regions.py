@@ -38,7 +38,10 @@ def test_the_partition_is_the_best_of_all_assignments(seed):
     routes = [draw.sample("abcdefgh", draw.randint(2, 5)) for _ in range(5)] if seed else APPENDIX_B
     count, zeta = draw.choice([2, 3]), draw.choice([0, 0.3, 0.5, 0.9, 1])
     names = sorted({name for route in routes for name in route})
-    every = (dict(zip(names, own, strict=True)) for own in product(range(count), repeat=len(names)))
+    every = (
+        dict(zip(names, assignment, strict=True))
+        for assignment in product(range(count), repeat=len(names))
+    )
     best = min(objective(routes, e, count, zeta) for e in every if len(set(e.values())) == count)
     found = find_regions(*forecast_of(routes), count, zeta, 60).regions
     assert len(set(found.values())) == count

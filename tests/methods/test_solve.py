@@ -89,9 +89,9 @@ def test_a_train_that_is_too_late_even_alone_proves_infeasibility():
 def test_auto_gets_a_first_plan_from_the_tree(monkeypatch):
     real = search.run
 
-    def only_improve(job, aside):
+    def only_improve(job, side_work):
         if job.findings.objective is not None:
-            real(job, aside)
+            real(job, side_work)
 
     monkeypatch.setattr(search, "run", only_improve)
     assert solve(LINE, iterations=100, time_limit=100).status == "feasible"

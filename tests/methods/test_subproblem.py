@@ -124,10 +124,10 @@ def test_what_is_far_from_the_scope_is_left_out():
 def test_events_of_one_instant_are_put_in_a_valid_order_or_refused():
     for problem, plan, _ in planned(range(200)):
         for one, other in combinations(range(len(problem.trains)), 2):
-            own = [
+            halves = [
                 [e for e in plan.events if (e.train in (one, other)) == first] for first in (0, 1)
             ]
-            assert check(problem, Plan(in_valid_order(problem, *own))).faults == ()
+            assert check(problem, Plan(in_valid_order(problem, *halves))).faults == ()
     swap = Problem(tuple(chain({"on": here}, {"on": there}, {}) for here, there in ("ab", "ba")))
     events = [Event(time, train, time) for train in (0, 1) for time in range(3)]
     assert in_valid_order(swap, events) is None

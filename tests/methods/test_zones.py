@@ -11,9 +11,9 @@ from lines import crowded_line
 from railmend import InputError
 from railmend.lab.generators.five_zones import five_zones
 from railmend.methods.nested.forecast import solve_alone
-from railmend.methods.zones.rcg.model import Grid, Toll
+from railmend.methods.zones.rcg.model import TimeGrid, Toll
 from railmend.methods.zones.rcg.updates import Scales, negotiation, subgradient, weight_of_leaving
-from railmend.methods.zones.rcg.zones import Handover, Value
+from railmend.methods.zones.rcg.zones import Handover, PortalValue
 from railmend.methods.zones.zoning import _validate, with_clean_passes, zoning_of
 from railmend.model.plan import by_train
 from railmend.model.result import disagreement
@@ -24,7 +24,7 @@ STATIONS = "station,tracks,zone / A,2,West / P,0,West; East / B,2,East / C,2,Eas
 LINES = "from,to,length_km,tracks,blocks / A,P,5,2,2 / P,B,5,2,2 / B,C,10,1,2"
 FOLLOWING = """train,station,arrival,departure
     / S,A,,8:00 / S,B,8:10,8:11 / S,C,8:21, / F,A,,8:01 / F,B,8:08,8:09 / F,C,8:16,"""
-SCALES = Scales(Grid(10, 100, 0, (100, 75, 50)), rate=2, minute=60, beginning=1000)
+SCALES = Scales(TimeGrid(10, 100, 0, (100, 75, 50)), rate=2, minute=60, beginning=1000)
 
 
 def two_zones(settings=None, **tables):
@@ -92,24 +92,27 @@ def test_proposed_zones_pass_the_checks_for_given_ones(name):
 
 def test_the_subgradient_step_by_hand():
     """Twice the step times the difference is 30 s, at 2 for each minute."""
-    values = Value(1630, 1), Value(1600, 0)
+    values = PortalValue(1630, 1), PortalValue(1600, 0)
     leaving, entering = subgradient(SCALES, 0.5, (Toll(), Toll()), *values)
     assert leaving.at(1610, 0) - leaving.at(1600, 0) == pytest.approx(10)
     assert entering.at(1610, 0) - entering.at(1600, 0) == pytest.approx(-10)
     assert leaving.speed_price > 0 > entering.speed_price
     assert subgradient(SCALES, 0.5, (leaving, entering), *values)[0].time_price == pytest.approx(2)
-    deferred = subgradient(SCALES, 0.5, (Toll(), Toll()), Value(None), Value(1600))
+    deferred = subgradient(SCALES, 0.5, (Toll(), Toll()), PortalValue(None), PortalValue(1600))
     assert deferred[0].passing < 0 < deferred[1].passing
 
 
 def test_the_negotiation_by_hand():
     """Ten minutes ahead, an urgency of 1 is six times the rate."""
     for weight, target in ((1, 1660), (0.5, 1630), (0, 1600)):
-        for toll in negotiation(SCALES, 1, weight, Value(1660), Value(1600)):
+        for toll in negotiation(SCALES, 1, weight, PortalValue(1660), PortalValue(1600)):
             assert [toll.at(target + late, 0) for late in (-5, 0, 5)] == [60, 0, 60]
             assert toll.at(target, 1) == 120
-    assert negotiation(SCALES, 1, 1, Value(None), Value(1600))[1].passing == 12 * SCALES.span
-    assert negotiation(SCALES, 1, 0, Value(None), Value(1600))[0].passing == 0
+    assert (
+        negotiation(SCALES, 1, 1, PortalValue(None), PortalValue(1600))[1].passing
+        == 12 * SCALES.span
+    )
+    assert negotiation(SCALES, 1, 0, PortalValue(None), PortalValue(1600))[0].passing == 0
 
 
 def test_the_weights_of_table_2():

@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> Exit:
 
     path = arguments.path
     given = read_options([f"regions={arguments.regions}", f"zeta={arguments.zeta}"])
-    options = find_method("geo-pr").settle(given)
+    options = find_method("geo-pr").resolve_options(given)
     for target in filter(None, (arguments.output, arguments.plot)):
         require_output(target, path)
     problem = railmend.read(path)

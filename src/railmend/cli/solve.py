@@ -141,7 +141,7 @@ def _require_outputs(arguments: Namespace) -> None:
 def _settings(arguments: Namespace) -> dict[str, Any]:
     """The keywords of `solve`, checked before anything is read."""
     options, method = read_options(arguments.option), find_method(arguments.method)
-    method.settle(options)
+    method.resolve_options(options)
     limits = {key: getattr(arguments, key) for key in ("time_limit", "iterations", "threads")}
     check_limits(method, **limits)
     if arguments.plot and method.module not in _PLOTTED:

@@ -4,10 +4,10 @@ from railmend.kernel._native import (
     Annealer,
     BranchAndBound,
     Network,
-    Outcome,
     Pricing,
     Snapshot,
     Tree,
+    TreeOutcome,
 )
 
-__all__ = ["Annealer", "BranchAndBound", "Network", "Outcome", "Pricing", "Snapshot", "Tree"]
+__all__ = ["Annealer", "BranchAndBound", "Network", "Pricing", "Snapshot", "Tree", "TreeOutcome"]

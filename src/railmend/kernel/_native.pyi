@@ -114,7 +114,7 @@ class BranchAndBound:
     @property
     def total_delay_cost(self) -> int: ...
 
-class Outcome(Enum):
+class TreeOutcome(Enum):
     FOUND = 0
     REFUTED = 1
     """No plan keeps the question's limits."""
@@ -144,7 +144,7 @@ class Tree:
         """Where there is a choice, try first what this plan does."""
     def ask(self, trains: Sequence[int], limits: Sequence[tuple[int, int]]) -> None:
         """Pose the question: a plan within the limits, with no conflict among these trains."""
-    def work(self, effort: int, seconds: float) -> Outcome:
+    def work(self, effort: int, seconds: float) -> TreeOutcome:
         """Work on the question, until it is answered or either limit is reached."""
     def value(self, cost: int) -> int:
         """After `FOUND`: within the limits, and at least what the plan costs."""

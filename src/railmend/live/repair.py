@@ -9,7 +9,7 @@ from railmend.live.horizon import horizon_of
 from railmend.live.runs import Move, Run
 from railmend.live.state import Gain, State
 from railmend.live.world import World
-from railmend.methods.repair.plan_stability import Change, Steady
+from railmend.methods.repair.plan_stability import Change, StablePlanner
 from railmend.methods.shared.clash import find_clash
 from railmend.model.checker import check
 from railmend.model.errors import RefusedError
@@ -48,7 +48,7 @@ class Repair:
         self.horizon = horizon_of(
             world, replace(state, runs={n: state.runs[n] for n in self.names}), choices
         )
-        self._steady = Steady(self.horizon.problem, seed)
+        self._steady = StablePlanner(self.horizon.problem, seed)
         self._unadvised = {
             train for train, name in enumerate(self.names) if name in state.unadvised
         }

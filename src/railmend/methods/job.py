@@ -20,7 +20,7 @@ LEAST_ATTEMPTS = 300
 # For a solve or a proof. Setting up cannot be interrupted, so none is begun with less time.
 SET_UP_SECONDS_AN_OPERATION = 5e-6
 
-Aside = Callable[[int, Callable[[], bool]], None]
+SideWork = Callable[[int, Callable[[], bool]], None]
 """Other work for the search's last thread, between its slices. It is told how many moves those
 made, and gets a test for whether the search has ended."""
 

@@ -11,7 +11,7 @@ MAX_REGIONS = 200
 
 
 @dataclass(frozen=True)
-class Option:
+class NumberOption:
     """A number that `--option NAME=VALUE` sets."""
 
     name: str
@@ -37,7 +37,7 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Choice:
+class WordOption:
     """A word that `--option NAME=VALUE` sets. The first is the default."""
 
     name: str
@@ -62,7 +62,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Regions:
+class RegionsOption:
     """A number of regions, or a mapping of places or sections to the names of theirs."""
 
     name: str = "regions"
@@ -74,11 +74,13 @@ class Regions:
         if isinstance(value, Mapping) and value:
             return {str(place): str(region) for place, region in value.items()}
         least = min(1, self.default)
-        return int(Option(self.name, least, least, MAX_REGIONS, "", is_whole=True).parse(value))
+        return int(
+            NumberOption(self.name, least, least, MAX_REGIONS, "", is_whole=True).parse(value)
+        )
 
 
 @dataclass(frozen=True)
-class Learned:
+class ScopeModelOption:
     """A model for the learned scope."""
 
     name: str = "model"

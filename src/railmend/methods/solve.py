@@ -100,7 +100,7 @@ def solve_unexplained(
     """`solve` without the clash, for methods that solve problems of their own making."""
     started = time.monotonic()
     chosen = find_method(method)
-    settled = chosen.settle(options or {})
+    resolved = chosen.resolve_options(options or {})
     check_limits(chosen, time_limit=time_limit, iterations=iterations, threads=threads)
     if type(seed) is not int:
         raise InputError(f"the seed must be an integer, not {quote(seed)}")
@@ -126,7 +126,7 @@ def solve_unexplained(
             iterations=iterations,
             threads=threads,
             seed=seed,
-            options=settled,
+            options=resolved,
             executor=executor,
             running=start,
         )

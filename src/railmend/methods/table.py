@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from railmend.methods.job import Job
-from railmend.methods.options import Choice, Learned, Option, Regions
+from railmend.methods.options import NumberOption, RegionsOption, ScopeModelOption, WordOption
 from railmend.model.errors import InputError, hint, quote
 
 
@@ -18,7 +18,7 @@ class Method:
     name: str
     module: str
     summary: str
-    options: tuple[Option | Choice | Regions | Learned, ...] = ()
+    options: tuple[NumberOption | WordOption | RegionsOption | ScopeModelOption, ...] = ()
     counts_iterations: bool = False
     stands_alone: bool = False
     """A published method is judged by its own plans, so no baseline starts or replaces them."""
@@ -30,7 +30,7 @@ class Method:
         """Work on the job until it is over."""
         importlib.import_module(f"railmend.methods.{self.module}").run(job)
 
-    def settle(self, given: Mapping[str, object]) -> dict[str, Any]:
+    def resolve_options(self, given: Mapping[str, object]) -> dict[str, Any]:
         """A value for every option: the given one, checked, or the default."""
         known = {option.name: option for option in self.options}
         for name in given:
@@ -43,44 +43,53 @@ class Method:
 SCOPES = ("chains", "learned", "conflicts", "random", "unrestricted")
 BACKENDS = ("auto", "search", "cpsat", "milp")
 
-_HEAT = Option("heat", 1, 0, 1000, "multiplies the temperature; 0 accepts no worse plan")
+_HEAT = NumberOption("heat", 1, 0, 1000, "multiplies the temperature; 0 accepts no worse plan")
 
-_DECOMPOSITIONS: dict[str, tuple[str, tuple[Option | Regions, ...]]] = {
+_DECOMPOSITIONS: dict[str, tuple[str, tuple[NumberOption | RegionsOption, ...]]] = {
     "geo": (
         "regions",
-        (Regions(), Option("zeta", 0.5, 0, 1, "weight of crossings against balance")),
+        (RegionsOption(), NumberOption("zeta", 0.5, 0, 1, "weight of crossings against balance")),
     ),
     "tra": ("trains", ()),
-    "tin": ("time intervals", (Option("interval", 10, 0.5, 10_000, "their length in minutes"),)),
+    "tin": (
+        "time intervals",
+        (NumberOption("interval", 10, 0.5, 10_000, "their length in minutes"),),
+    ),
 }
-_PATIENCE = Option("patience", 3, 1, 10_000, "iterations without a better plan", is_whole=True)
-_COORDINATORS: dict[str, tuple[str, tuple[Option | Choice, ...]]] = {
+_PATIENCE = NumberOption(
+    "patience", 3, 1, 10_000, "iterations without a better plan", is_whole=True
+)
+_COORDINATORS: dict[str, tuple[str, tuple[NumberOption | WordOption, ...]]] = {
     "admm": (
         "pay rising penalties until they agree",
         (
-            Choice("mode", ("serial", "parallel"), "how the parts take turns"),
-            Choice("penalty", ("small", "large", "linear", "exponential"), "the schedule of rho"),
-            Option("damping", 0.5, 0, 0.9, "the share of parts that sit out a parallel iteration"),
-            Option("tolerance", 3, 0, 3600, "seconds of violation that count as agreed"),
+            WordOption("mode", ("serial", "parallel"), "how the parts take turns"),
+            WordOption(
+                "penalty", ("small", "large", "linear", "exponential"), "the schedule of rho"
+            ),
+            NumberOption(
+                "damping", 0.5, 0, 0.9, "the share of parts that sit out a parallel iteration"
+            ),
+            NumberOption("tolerance", 3, 0, 3600, "seconds of violation that count as agreed"),
         ),
     ),
     "pr": ("are solved in turn, the most delayed first", (_PATIENCE,)),
     "cdrsbk": ("are each solved with their active neighbours", (_PATIENCE,)),
 }
-_COST_TO_GO = Choice("cost_to_go", ("yes", "no"), "whether delay at a border counts")
+_COST_TO_GO = WordOption("cost_to_go", ("yes", "no"), "whether delay at a border counts")
 _OF_ONE_COMBINATION = {
     "geo-admm": _COST_TO_GO,
     "tin-admm": _COST_TO_GO,
-    "tra-cdrsbk": Choice("couplings", ("1", "2", "3"), "the paper's option"),
+    "tra-cdrsbk": WordOption("couplings", ("1", "2", "3"), "the paper's option"),
 }
 _OF_ALL_COMBINATIONS = (
-    Choice("backend", ("auto", "milp", "cpsat"), "what solves the parts"),
-    Choice("repair", ("no", "yes"), "whether to make a plan of parts that never agree"),
+    WordOption("backend", ("auto", "milp", "cpsat"), "what solves the parts"),
+    WordOption("repair", ("no", "yes"), "whether to make a plan of parts that never agree"),
 )
 
 
 def _combinations() -> Iterator[Method]:
-    for (split, (parts, own)), (name, (verb, more)) in product(
+    for (split, (parts, split_options)), (name, (verb, more)) in product(
         _DECOMPOSITIONS.items(), _COORDINATORS.items()
     ):
         special = _OF_ONE_COMBINATION.get(f"{split}-{name}")
@@ -88,7 +97,7 @@ def _combinations() -> Iterator[Method]:
             f"{split}-{name}",
             "decomposition",
             f"Split into {parts}, which {verb}.",
-            (*own, *more, *filter(None, [special]), *_OF_ALL_COMBINATIONS),
+            (*split_options, *more, *filter(None, [special]), *_OF_ALL_COMBINATIONS),
             counts_iterations=True,
             stands_alone=True,
             presets={"decomposition": split, "coordinator": name},
@@ -96,10 +105,10 @@ def _combinations() -> Iterator[Method]:
 
 
 _GRID = (
-    Option("grid", 0, 0, 3600, "seconds between a train's departure slots; 0 to choose"),
-    Option("horizon", 0, 0, 10_000, "minutes after which runs are deferred; 0 for none"),
+    NumberOption("grid", 0, 0, 3600, "seconds between a train's departure slots; 0 to choose"),
+    NumberOption("horizon", 0, 0, 10_000, "minutes after which runs are deferred; 0 for none"),
 )
-_ZONES = Regions(
+_ZONES = RegionsOption(
     "zones", 0, "how many, or a CSV file of your own; 0 for the scenario's, or to choose"
 )
 
@@ -108,7 +117,7 @@ METHODS = (
         "auto",
         "auto",
         "The search, with a proof beside it that bounds the cost and stops it at the optimum.",
-        (_HEAT, Choice("knots", ("no", "yes"), "whether half the threads solve knots apart")),
+        (_HEAT, WordOption("knots", ("no", "yes"), "whether half the threads solve knots apart")),
         counts_iterations=True,
     ),
     Method(
@@ -136,8 +145,12 @@ METHODS = (
         "alternative.tabu",
         "Tabu search over routes around bnb, as in AGLIBRARY.",
         (
-            Option("neighbours", 10, 1, 1000, "reroutings that are tried for each move", True),
-            Option("tenure", 8, 0, 1000, "moves before a train may return to where it left", True),
+            NumberOption(
+                "neighbours", 10, 1, 1000, "reroutings that are tried for each move", True
+            ),
+            NumberOption(
+                "tenure", 8, 0, 1000, "moves before a train may return to where it left", True
+            ),
         ),
         stands_alone=True,
         counts_iterations=True,
@@ -146,7 +159,7 @@ METHODS = (
         "milp",
         "milp",
         "An exact continuous-time model with routing, whose conflict rows are added lazily.",
-        (Choice("solver", ("highs", "scip"), "the MILP solver"),),
+        (WordOption("solver", ("highs", "scip"), "the MILP solver"),),
         stands_alone=True,
     ),
     Method("cpsat", "cpsat", "An exact model with routing, solved by OR-Tools CP-SAT."),
@@ -162,7 +175,7 @@ METHODS = (
         "rcg-subgradient",
         "zones.rcg.coordination",
         "rcg in each zone, with prices on the differences at portals.",
-        (_ZONES, Option("step", 0.1, 0, 1000, "the price of a minute's difference"), *_GRID),
+        (_ZONES, NumberOption("step", 0.1, 0, 1000, "the price of a minute's difference"), *_GRID),
         counts_iterations=True,
         stands_alone=True,
         presets={"update": "subgradient"},
@@ -173,8 +186,8 @@ METHODS = (
         "rcg in each zone, drawn towards a compromise at portals.",
         (
             _ZONES,
-            Choice("weights", ("hierarchy", "direction", "uniform", "none"), "who has the say"),
-            Option("urgency", 10, 0, 1e6, "the price of a difference that is an hour away"),
+            WordOption("weights", ("hierarchy", "direction", "uniform", "none"), "who has the say"),
+            NumberOption("urgency", 10, 0, 1e6, "the price of a difference that is an hour away"),
             *_GRID,
         ),
         counts_iterations=True,
@@ -185,7 +198,7 @@ METHODS = (
         "coordinator",
         "zones.coordinator",
         "Orders and sections at borders from above; all else by each area's dispatcher.",
-        (_ZONES, Choice("backend", ("auto", "milp", "cpsat"), "what solves the areas")),
+        (_ZONES, WordOption("backend", ("auto", "milp", "cpsat"), "what solves the areas")),
         counts_iterations=True,
         stands_alone=True,
     ),
@@ -194,10 +207,10 @@ METHODS = (
         "scoping",
         "Predicts the trains that a disturbance touches, and solves those beside the fixed rest.",
         (
-            Choice("scope", SCOPES, "what predicts them"),
-            Choice("backend", (*BACKENDS, "steered"), "what solves them"),
-            Choice("widen", ("binding", "infeasible", "always"), "when to take in more trains"),
-            Learned(),
+            WordOption("scope", SCOPES, "what predicts them"),
+            WordOption("backend", (*BACKENDS, "steered"), "what solves them"),
+            WordOption("widen", ("binding", "infeasible", "always"), "when to take in more trains"),
+            ScopeModelOption(),
         ),
         stands_alone=True,
         takes_outdated_start=True,

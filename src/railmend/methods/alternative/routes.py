@@ -44,12 +44,12 @@ def way_round(
     draw: random.Random,
 ) -> list[int] | None:
     """A route without the barred operations that keeps close to this one, and cancels last."""
-    own = set(route)
+    on_route = set(route)
 
     def price(index: int, operation: Operation) -> float:
         if index in barred:
             return inf
-        if index in own:
+        if index in on_route:
             return 0
         return len(operations) * 3 if cancels(operation) else 1 + draw.random()
 

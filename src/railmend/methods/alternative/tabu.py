@@ -130,8 +130,10 @@ class _Search:
         """A short search in which the other trains first try the orders that they had."""
         job = self._job
         tree = ordering(job, routes)
-        own = job.native.operations_of(train)
-        tree.follow([number for _, number in state.tree.events() if number not in own])
+        rerouted_operations = job.native.operations_of(train)
+        tree.follow(
+            [number for _, number in state.tree.events() if number not in rerouted_operations]
+        )
         if rival is not None:
             tree.beat(rival.tree.cost + 1)
         if not improve(job, tree, self._nodes(_DIVES_TO_ESTIMATE)):

@@ -14,7 +14,7 @@ _FIRST_SHARE = 0.1  # of the time limit, for the proof to show what it can do
 _MOST_FIRST_SECONDS = 3.0
 _FIRST_SET_UPS = 8  # or so many times its set-up, in a large network
 # Each time the bound closes this share of the gap, the proof may take so many times as long again.
-_HEADWAY = 0.2
+_MIN_GAP_CLOSED = 0.2
 _PATIENCE = 3
 _LEAST_SHARE = 0.1  # of its thread, once it has stalled
 _SHARED_THREAD_SHARE = 0.5
@@ -26,14 +26,14 @@ def run(job: Job) -> None:
     if job.iterations is not None or not (job.options["knots"] == "yes" or job.executor.is_cluster):
         _search_and_prove(job)
         return
-    own = job
+    search_job = job
     if not job.executor.is_cluster:
-        own = replace(job, threads=(job.threads + 1) // 2)
+        search_job = replace(job, threads=(job.threads + 1) // 2)
         job = replace(job, executor=LocalExecutor(max(1, job.threads // 2)))
     pool = ThreadPoolExecutor(1, thread_name_prefix="railmend")
     apart = pool.submit(conflict_clusters.run, job)
     try:
-        _search_and_prove(own)
+        _search_and_prove(search_job)
     finally:
         job.cancelled.set()
         pool.shutdown(wait=False)  # a proof does not wait for the knots' round to end
@@ -42,15 +42,15 @@ def run(job: Job) -> None:
 
 
 def _search_and_prove(job: Job) -> None:
-    search.run(job, _Turns(job))
+    search.run(job, _ProofTurns(job))
     if job.findings.objective is None and not job.over:  # the search has run out of attempts
         proof.run(job, first_plan_only=True)
-        search.run(job, _Turns(job))
+        search.run(job, _ProofTurns(job))
     if job.problem.objective == "max" and job.findings.proven:
-        minimax.calm_down(job, search.minimise_sum)
+        minimax.reduce_total_delay(job, search.minimise_sum)
 
 
-class _Turns:
+class _ProofTurns:
     """The proof's turns on the search's last thread."""
 
     def __init__(self, job: Job) -> None:
@@ -84,7 +84,9 @@ class _Turns:
         elapsed = time.monotonic() - self._begun
         if findings.objective is None:
             return self._spent + self._set_up < _SHARED_THREAD_SHARE * elapsed
-        if findings.lower_bound - self._bound >= _HEADWAY * (findings.objective - self._bound):
+        if findings.lower_bound - self._bound >= _MIN_GAP_CLOSED * (
+            findings.objective - self._bound
+        ):
             self._bound = findings.lower_bound
             self._allowed = max(self._allowed, (1 + _PATIENCE) * self._spent)
         if job.threads == 1 and self._spent >= _SHARED_THREAD_SHARE * elapsed:

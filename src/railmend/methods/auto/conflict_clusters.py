@@ -28,11 +28,13 @@ def run(job: Job) -> None:
     """In rounds of growing length, each on the job's best plan."""
     seconds, draw = _FIRST_SECONDS, random.Random(job.seed)
     while not (job.over or job.executor.notes):  # without its cluster, the search does better
-        if (plan := job.findings.plan()) is None or not (knots := find_knots(job.problem, plan)):
+        if (plan := job.findings.plan()) is None or not (
+            clusters := find_conflict_clusters(job.problem, plan)
+        ):
             job.cancelled.wait(_POLL_SECONDS if plan is None else seconds)
             continue
         limit = min(seconds, _SHARE * job.remaining)
-        shares = _share_out(knots, job.executor.workers)
+        shares = _share_out(clusters, job.executor.workers)
         work = [(plan, trains, limit, draw.getrandbits(32)) for trains in shares]
         for found in job.executor.map(_solve, job.problem, work):
             if job.over:
@@ -42,24 +44,24 @@ def run(job: Job) -> None:
         seconds = min(seconds * _GROWTH, _MOST_SECONDS)
 
 
-def find_knots(problem: Problem, plan: Plan) -> list[set[int]]:
+def find_conflict_clusters(problem: Problem, plan: Plan) -> list[set[int]]:
     """Trains belong together where one takes a resource the moment that another has released it."""
     freed: defaultdict[tuple[str, int], set[int]] = defaultdict(set)
     for train, events in enumerate(by_train(problem, plan)):
         for event, after in pairwise(events):
             for use in problem.trains[train].operations[event.operation].resources:
                 freed[use.resource, after.time + use.release_time].add(train)
-    knots = Groups(range(len(problem.trains)))
+    clusters = Groups(range(len(problem.trains)))
     for event in plan.events:
         for use in problem.trains[event.train].operations[event.operation].resources:
-            knots.join([event.train, *freed.get((use.resource, event.time - use.lead_time), ())])
-    return sorted((knot for knot in knots.sets() if len(knot) > 1), key=min)
+            clusters.join([event.train, *freed.get((use.resource, event.time - use.lead_time), ())])
+    return sorted((cluster for cluster in clusters.sets() if len(cluster) > 1), key=min)
 
 
-def _share_out(knots: Sequence[set[int]], workers: int) -> list[set[int]]:
-    shares: list[set[int]] = [set() for _ in range(min(workers, len(knots)))]
-    for knot in sorted(knots, key=len, reverse=True):
-        min(shares, key=len).update(knot)
+def _share_out(clusters: Sequence[set[int]], workers: int) -> list[set[int]]:
+    shares: list[set[int]] = [set() for _ in range(min(workers, len(clusters)))]
+    for cluster in sorted(clusters, key=len, reverse=True):
+        min(shares, key=len).update(cluster)
     return shares
 
 

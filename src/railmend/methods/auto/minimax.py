@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from railmend.methods.job import Aside, Findings, Job
+from railmend.methods.job import Findings, Job, SideWork
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.model.parts import DelayCost
 from railmend.model.plan import Plan
@@ -21,19 +21,19 @@ _TARGETS = (0, 0.5, 0.8, 0.95, 1)  # as shares of the present maximum
 _FIRST_MOVES_A_TRAIN = 10
 _MOST_MOVES_A_TRAIN = 2000
 _GROWTH = 1.4
-_CALMING_EMPHASIS = 10_000
-_CALMING_MOVES_A_TRAIN = 50
+_FINAL_EMPHASIS = 10_000
+_FINAL_MOVES_A_TRAIN = 50
 
-MinimiseSum = Callable[[Job, Aside | None], None]
+MinimiseSum = Callable[[Job, SideWork | None], None]
 
 
-def run(job: Job, minimise_sum: MinimiseSum, aside: Aside | None) -> None:
+def run(job: Job, minimise_sum: MinimiseSum, side_work: SideWork | None) -> None:
     """Run rounds of `minimise_sum` until the job is over."""
     problem, draw = job.problem, random.Random(job.seed)
 
     def one_round(native: NativeProblem, moves: int) -> None:
         one = _round(replace(job, seed=draw.getrandbits(32)), native, moves)
-        minimise_sum(one, aside)
+        minimise_sum(one, side_work)
         if (plan := one.findings.plan()) is not None:
             job.offer(plan)
 
@@ -41,8 +41,8 @@ def run(job: Job, minimise_sum: MinimiseSum, aside: Aside | None) -> None:
         one_round(job.native, 0)
         if job.iterations is not None:
             break
-        if aside:
-            aside(0, lambda: False)
+        if side_work:
+            side_work(0, lambda: False)
     length, left = float(_FIRST_MOVES_A_TRAIN), job.iterations
     while left != 0 and not job.over and (best := job.findings.plan()) is not None:
         # A target above the maximum can trade delay for fixed costs, such as a cancellation.
@@ -52,17 +52,17 @@ def run(job: Job, minimise_sum: MinimiseSum, aside: Aside | None) -> None:
             moves = min(moves, left)
             left -= moves
         one_round(_stressed(problem, int(draw.choice(_TARGETS) * top)), moves)
-        if aside:  # a round can end before its first slice
-            aside(1, lambda: True)
+        if side_work:  # a round can end before its first slice
+            side_work(1, lambda: True)
         length = min(length * _GROWTH, _MOST_MOVES_A_TRAIN)
 
 
-def calm_down(job: Job, minimise_sum: MinimiseSum) -> None:
+def reduce_total_delay(job: Job, minimise_sum: MinimiseSum) -> None:
     """Look for less delay in all, under a maximum that is already the least."""
     if (best := job.findings.plan()) is None:
         return
-    native = _stressed(job.problem, _largest_cost(job.problem, best), _CALMING_EMPHASIS)
-    last = _round(job, native, _CALMING_MOVES_A_TRAIN * len(job.problem.trains))
+    native = _stressed(job.problem, _largest_cost(job.problem, best), _FINAL_EMPHASIS)
+    last = _round(job, native, _FINAL_MOVES_A_TRAIN * len(job.problem.trains))
     minimise_sum(last, None)
     if (plan := last.findings.plan()) is not None:
         job.offer(plan)

@@ -9,7 +9,7 @@ import math
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass
 
-from railmend.kernel import Outcome, Tree
+from railmend.kernel import Tree, TreeOutcome
 from railmend.methods.job import Job
 from railmend.model.checker import check
 from railmend.model.problem import operation_count
@@ -130,7 +130,7 @@ class Proof:
     ) -> Generator[None, None, list[Group]]:
         """Some of these groups that cannot all cost their least. Empty if none are found."""
         limits = [(group.cost, self._tree.least(group.cost)) for group in groups]
-        if (yield from self._ask(groups, limits, effort)) is not Outcome.REFUTED:
+        if (yield from self._ask(groups, limits, effort)) is not TreeOutcome.REFUTED:
             return []
         core = set(self._tree.core)
         colliding = [group for group in groups if group.cost in core]
@@ -173,9 +173,9 @@ class Proof:
             limit = max(reached - drop, (least + reached) // 2) if drop else least + rise - 1
             limit = min(limit, reached - 1, tree.most(group.cost))
             outcome = yield from self._ask([group], [(group.cost, limit)], end - tree.effort)
-            if outcome is Outcome.PAUSED:
+            if outcome is TreeOutcome.PAUSED:
                 return False
-            if outcome is Outcome.FOUND:
+            if outcome is TreeOutcome.FOUND:
                 found = tree.value(group.cost)
                 drop, reached = _DROP * (reached - found) if drop else 1, found
             else:
@@ -186,7 +186,7 @@ class Proof:
 
     def _ask(
         self, groups: Iterable[Group], limits: Sequence[tuple[int, int]], effort: float = math.inf
-    ) -> Generator[None, None, Outcome]:
+    ) -> Generator[None, None, TreeOutcome]:
         tree = self._tree
         trains = frozenset().union(*(part for g in groups for part in (g.trains, g.company)))
         tree.ask(list(trains), limits)
@@ -198,17 +198,17 @@ class Proof:
                 if self._job.findings.objective != self._to_beat:
                     self._narrow()
             outcome = self._work(trains)
-            if outcome is not Outcome.PAUSED or tree.effort >= end:
+            if outcome is not TreeOutcome.PAUSED or tree.effort >= end:
                 return outcome
             self._paused_at = -_STEP_EFFORT
 
-    def _work(self, trains: frozenset[int]) -> Outcome:
+    def _work(self, trains: frozenset[int]) -> TreeOutcome:
         job = self._job
         seconds = _STEP_SECONDS if job.iterations is None else math.inf
         outcome = self._tree.work(_STEP_EFFORT, seconds)
-        if outcome is Outcome.EXHAUSTED:
+        if outcome is TreeOutcome.EXHAUSTED:
             raise _FinishedError
-        if outcome is Outcome.FOUND and len(trains) == len(self._everyone):
+        if outcome is TreeOutcome.FOUND and len(trains) == len(self._everyone):
             job.offer_closed_up(job.native.plan_of(self._tree.events()))
         return outcome
 

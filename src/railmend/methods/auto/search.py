@@ -16,7 +16,7 @@ from functools import partial
 
 from railmend.kernel import Annealer, Snapshot
 from railmend.methods.auto import minimax
-from railmend.methods.job import LEAST_ATTEMPTS, Aside, Job
+from railmend.methods.job import LEAST_ATTEMPTS, Job, SideWork
 from railmend.model.errors import RailmendError
 from railmend.model.plan import Plan
 
@@ -36,7 +36,7 @@ _CHALLENGER_MOVES_A_TRAIN = 300
 # the best plan. The count starts again when it closes that share of its gap to the best.
 _PATIENCE = 6
 _PATIENCE_WITH_THE_BEST = 18
-_HEADWAY = 0.2
+_MIN_GAP_CLOSED = 0.2
 # The kernel returns at least this often, for a new temperature and a look at the clock.
 _SLICE_MOVES = 300
 _SLICE_SECONDS = 0.05
@@ -44,15 +44,15 @@ _SLICES_A_ROUND = 10
 _ATTEMPTS_ALONE = 20  # at a first plan, before anything else gets time
 
 
-def run(job: Job, aside: Aside | None = None) -> None:
+def run(job: Job, side_work: SideWork | None = None) -> None:
     """Search until the job is over."""
     if job.problem.objective == "max":
-        minimax.run(job, minimise_sum, aside)
+        minimax.run(job, minimise_sum, side_work)
     else:
-        minimise_sum(job, aside)
+        minimise_sum(job, side_work)
 
 
-def minimise_sum(job: Job, aside: Aside | None = None) -> None:
+def minimise_sum(job: Job, side_work: SideWork | None = None) -> None:
     """Search for the least sum of the kernel's costs."""
     if job.over:
         return
@@ -61,7 +61,9 @@ def minimise_sum(job: Job, aside: Aside | None = None) -> None:
 
     def work(thread: int) -> None:
         try:
-            _Worker(job, thread, best, quota, aside if thread == job.threads - 1 else None).run()
+            _Worker(
+                job, thread, best, quota, side_work if thread == job.threads - 1 else None
+            ).run()
         except BaseException:
             quota.has_failed = True
             raise
@@ -134,9 +136,9 @@ class _Stage:
 
 class _Worker:
     def __init__(
-        self, job: Job, thread: int, best: _Best, quota: _Quota, aside: Aside | None
+        self, job: Job, thread: int, best: _Best, quota: _Quota, side_work: SideWork | None
     ) -> None:
-        self._job, self._best, self._quota, self._aside = job, best, quota, aside
+        self._job, self._best, self._quota, self._side_work = job, best, quota, side_work
         self._annealer = Annealer(
             job.native.network, (job.seed * 1009 + thread) % 2**64, is_thrifty=True
         )
@@ -159,7 +161,7 @@ class _Worker:
         if (best := self._first_plan()) is None:
             return
         descent, *rounds = (moves * self._trains for moves in _ROUND_MOVES_A_TRAIN)
-        self._cool(best, _Stage(0, descent, math.inf), heat=0, steps_aside=False)
+        self._cool(best, _Stage(0, descent, math.inf), heat=0, does_side_work=False)
         for moves in rounds:
             if not self._has_ended():
                 self._round(*self._fitted(moves))
@@ -171,7 +173,7 @@ class _Worker:
     def _first_plan(self) -> Snapshot | None:
         annealer, iterations = self._annealer, self._job.iterations
         attempts = math.inf if iterations is None else max(iterations, LEAST_ATTEMPTS)
-        if iterations is not None and self._aside:  # which then looks for a plan itself
+        if iterations is not None and self._side_work:  # which then looks for a plan itself
             attempts = LEAST_ATTEMPTS
         while (best := self._best.adopt(annealer)) is None:
             if annealer.build(_SLICE_SECONDS):
@@ -180,13 +182,13 @@ class _Worker:
                 self._quota.is_given_up = True
                 return None
             if iterations is None and annealer.failures >= _ATTEMPTS_ALONE:
-                self._step_aside(0)
+                self._do_side_work(0)
         return best
 
-    def _step_aside(self, moves: int) -> None:
-        if self._aside:
+    def _do_side_work(self, moves: int) -> None:
+        if self._side_work:
             begun = time.monotonic()
-            self._aside(moves, self._has_ended)
+            self._side_work(moves, self._has_ended)
             self._started += time.monotonic() - begun
 
     def _fitted(self, moves: float) -> tuple[float, float]:
@@ -235,7 +237,9 @@ class _Worker:
             if idle >= (_PATIENCE_WITH_THE_BEST if plan.cost < to_beat else _PATIENCE):
                 return
             cost, plan = plan.cost, self._cool_period(plan, times)
-            needed = max(1, _HEADWAY * (plan.cost - to_beat), (plan.cost - self._least) / 1000)
+            needed = max(
+                1, _MIN_GAP_CLOSED * (plan.cost - to_beat), (plan.cost - self._least) / 1000
+            )
             idle = max(0, idle - _PATIENCE * (cost - plan.cost) / needed) + (cost == plan.cost)
 
     def _cool_period(self, plan: Snapshot, times: Sequence[int]) -> Snapshot:
@@ -256,7 +260,7 @@ class _Worker:
         return best
 
     def _cool(
-        self, best: Snapshot, stage: _Stage, heat: float, *, steps_aside: bool = True
+        self, best: Snapshot, stage: _Stage, heat: float, *, does_side_work: bool = True
     ) -> Snapshot:
         """Cool once from `best`, and return the fusion of all the plans on the way."""
         job, annealer = self._job, self._annealer
@@ -275,7 +279,7 @@ class _Worker:
                 best = seen.fuse(best)
             if best.cost < cost:
                 self._best.merge(best)
-            if steps_aside:
-                self._step_aside(made)
+            if does_side_work:
+                self._do_side_work(made)
         self._best.merge(best)
         return best

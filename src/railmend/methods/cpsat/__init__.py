@@ -11,7 +11,7 @@ from itertools import islice
 
 from ortools.sat.python import cp_model
 
-from railmend.methods.cpsat.model import Model
+from railmend.methods.cpsat.model import CpSatModel
 from railmend.methods.job import AbandonedError, Job
 from railmend.methods.shared.claims import overlapping_claims
 from railmend.methods.shared.windows import Windows, budgets_under, start_windows
@@ -44,7 +44,7 @@ def run(job: Job) -> None:
         if _has_more_pairs(job, windows, _MAX_PAIRS):
             return
         try:
-            model = Model(job.problem, windows, lambda: job.over)
+            model = CpSatModel(job.problem, windows, lambda: job.over)
         except AbandonedError:
             return
         is_whole, before = windows == whole, job.findings.objective
@@ -63,7 +63,7 @@ def _has_more_pairs(job: Job, windows: Windows, count: int) -> bool:
 
 
 class _Reporter(cp_model.CpSolverSolutionCallback):
-    def __init__(self, job: Job, model: Model) -> None:
+    def __init__(self, job: Job, model: CpSatModel) -> None:
         super().__init__()
         self._job, self._model = job, model
 
@@ -71,7 +71,7 @@ class _Reporter(cp_model.CpSolverSolutionCallback):
         self._job.offer_closed_up(self._model.plan(self.value))
 
 
-def _solve(job: Job, model: Model, seconds: float, *, is_whole: bool) -> bool:
+def _solve(job: Job, model: CpSatModel, seconds: float, *, is_whole: bool) -> bool:
     """Work until `seconds` after there is a plan, and return whether the model is solved."""
     findings = job.findings
     if (known := findings.plan()) is not None:

@@ -25,7 +25,7 @@ class _Moment:
     rank: cp_model.IntVar
 
 
-class Model:
+class CpSatModel:
     """All plans within the windows. Building stops with `AbandonedError` once `over` is true."""
 
     def __init__(self, problem: Problem, windows: Windows, over: Callable[[], bool]) -> None:

@@ -5,7 +5,7 @@ as sets of legs, and nothing of how they came about.
 """
 
 from railmend.methods.decomposition import admm, cdrsbk, priority
-from railmend.methods.decomposition.course import Course
+from railmend.methods.decomposition.coordination import CoordinationRun
 from railmend.methods.decomposition.splitting import raise_bound, split
 from railmend.methods.job import Job
 from railmend.methods.nested.forecast import forecast
@@ -19,6 +19,6 @@ def run(job: Job) -> None:
         return
     cut = split(job, alone)
     raise_bound(job, cut)
-    course = Course(job, cut)
-    _COORDINATORS[job.options["coordinator"]](course)
-    course.finish()
+    coordination = CoordinationRun(job, cut)
+    _COORDINATORS[job.options["coordinator"]](coordination)
+    coordination.finish()

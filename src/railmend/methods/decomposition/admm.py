@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 
-from railmend.methods.decomposition.course import Course
-from railmend.methods.decomposition.penalties import Limit, Penalty, Rival, Task, solve_task
+from railmend.methods.decomposition.coordination import CoordinationRun
+from railmend.methods.decomposition.penalties import Limit, PartTask, Penalty, Rival, solve_task
 from railmend.methods.shared.windows import start_windows
 from railmend.model.parts import Link
 from railmend.model.problem import ends_of
@@ -29,17 +29,17 @@ def rho(schedule: str, iteration: int, last: int) -> float:
     }[schedule]
 
 
-def run(course: Course) -> None:
+def run(coordination: CoordinationRun) -> None:
     """Section 4.1, with every coupling in the form (8)."""
-    if course.job.problem.objective == "max":
-        course.job.findings.notes.append("ADMM minimises the sum of delays, not the largest")
-    _Multipliers(course).run()
+    if coordination.job.problem.objective == "max":
+        coordination.job.findings.notes.append("ADMM minimises the sum of delays, not the largest")
+    _Multipliers(coordination).run()
 
 
 class _Multipliers:
-    def __init__(self, course: Course) -> None:
-        self._course, self._cut, self._job = course, course.cut, course.job
-        network = course.job.native.network
+    def __init__(self, coordination: CoordinationRun) -> None:
+        self._coordination, self._cut, self._job = coordination, coordination.cut, coordination.job
+        network = coordination.job.native.network
         per_second = self._cut.problem.units_per_second
         self._unit = per_second or max(1, round(network.time_scale / _UNITS_AN_OPERATION))
         self._worth = network.cost_rate * self._unit
@@ -50,29 +50,29 @@ class _Multipliers:
             ends = {self._cut.legs[leg].part for leg in (link.from_train, link.to_train)}
             for part in ends if len(ends) > 1 else ():
                 self._links[part].append((number, link))
-        self._done: dict[int, Task] = {}
+        self._done: dict[int, PartTask] = {}
         self._windows = start_windows(self._cut.problem)
         self._known_periods: dict[int, dict[str, tuple[int, int]]] = {}
 
     def run(self) -> None:
-        course, job = self._course, self._job
+        coordination, job = self._coordination, self._job
         order = list(range(len(self._cut.parts)))
         last = MOST_ITERATIONS if job.iterations is None else job.iterations
-        for iteration in course.job.numbered(last):
+        for iteration in coordination.job.numbered(last):
             self._rho = rho(job.options["penalty"], iteration, last)
-            course.draw.shuffle(order)
+            coordination.draw.shuffle(order)
             if job.options["mode"] == "parallel":
                 # Two parts that both give way would both come back, again and again.
                 resting = job.options["damping"] * (iteration > 1)
-                self._solve([part for part in order if course.draw.random() >= resting])
+                self._solve([part for part in order if coordination.draw.random() >= resting])
             else:
                 for part in order:
                     self._solve([part])
-            if course.end_iteration(job.options["tolerance"] * self._unit):
+            if coordination.end_iteration(job.options["tolerance"] * self._unit):
                 return
-            for legs, overlap in course.overlaps.items():
+            for legs, overlap in coordination.overlaps.items():
                 self._raise(frozenset(legs), overlap)
-            for number, is_too_long, amount in course.broken_links:
+            for number, is_too_long, amount in coordination.broken_links:
                 self._raise((number, is_too_long), amount)
 
     def _raise(self, coupling: Hashable, violation: int) -> None:
@@ -80,30 +80,32 @@ class _Multipliers:
 
     def _solve(self, parts: Sequence[int]) -> None:
         """All from the same draft."""
-        course, job = self._course, self._job
+        coordination, job = self._coordination, self._job
         tasks = {part: task for part in parts if not job.over and (task := self._task(part))}
-        work = [(task, course.seconds) for task in tasks.values()]
+        work = [(task, coordination.seconds) for task in tasks.values()]
         answers = (solve_task(self._cut.problem, each) for each in work)
         if job.options["mode"] == "parallel":
             answers = (routes for routes in job.executor.map(solve_task, self._cut.problem, work))
         for (part, task), routes in zip(tasks.items(), answers, strict=True):
             if routes is not None:
-                course.draft.update(routes)
+                coordination.draft.update(routes)
                 self._done[part] = task
             if job.over:
                 return
 
-    def _task(self, part: int) -> Task | None:
+    def _task(self, part: int) -> PartTask | None:
         """None if the answer is known."""
-        course, legs = self._course, self._cut.parts[part]
-        if self._job.options["mode"] == "serial" and course.let_run(legs, course.draft.routes):
+        coordination, legs = self._coordination, self._cut.parts[part]
+        if self._job.options["mode"] == "serial" and coordination.let_run(
+            legs, coordination.draft.routes
+        ):
             self._done.pop(part, None)
             return None
-        task = Task(
+        task = PartTask(
             legs=tuple(legs),
             limits=tuple(self._limits(part)),
             rivals=tuple(self._rivals(legs)),
-            costs_to_go=course.costs_to_go(set(legs))
+            costs_to_go=coordination.costs_to_go(set(legs))
             if self._job.options.get("cost_to_go") == "yes"
             else {},
             backend=self._job.options["backend"],
@@ -118,14 +120,14 @@ class _Multipliers:
         for number, link in self._links[part]:
             ends = ends_of(link)
             is_first = self._cut.legs[link.from_train].part == part
-            own, other = ends if is_first else ends[::-1]
-            if (time := self._course.draft.time_of(*other)) is None:
+            near_end, other = ends if is_first else ends[::-1]
+            if (time := self._coordination.draft.time_of(*other)) is None:
                 continue
             for is_too_long, gap in ((False, link.min_gap), (True, link.max_gap)):
                 if gap is not None:
                     penalty = self._penalty(self._multipliers.get((number, is_too_long), 0))
                     yield Limit(
-                        *own,
+                        *near_end,
                         time=time - gap if is_first else time + gap,
                         is_latest=is_first != is_too_long,
                         penalty=penalty if link.drop_cost is None else link.drop_cost,
@@ -147,8 +149,8 @@ class _Multipliers:
 
     def _rivals(self, legs: Sequence[int]) -> Iterator[Rival]:
         """The other parts' uses that lie near where the legs are, or would like to be."""
-        draft, own = self._course.draft, set(legs)
-        reach, horizon = _REACH * self._course.margin, self._cut.problem.horizon
+        draft, in_part = self._coordination.draft, set(legs)
+        reach, horizon = _REACH * self._coordination.margin, self._cut.problem.horizon
         multipliers: dict[tuple[str, int, int], float] = {}
         for leg in legs:
             end_event = (draft.routes.get(leg) or self._cut.forecast[leg])[-1]
@@ -156,7 +158,7 @@ class _Multipliers:
             delay = end_event.time - soonest.first if soonest else 0
             for resource, (start, end) in self._periods(leg).items():
                 for first, last, other in draft.around(resource, start, end + delay + reach):
-                    if other not in own and not draft.may_share(leg, other, resource):
+                    if other not in in_part and not draft.may_share(leg, other, resource):
                         key = resource, first, min(last, max(first, horizon))
                         known = self._multipliers.get(frozenset((leg, other)), 0)
                         multipliers[key] = max(known, multipliers.get(key, 0))

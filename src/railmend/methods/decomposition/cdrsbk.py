@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from railmend.methods.decomposition.course import Course
+from railmend.methods.decomposition.coordination import CoordinationRun
 from railmend.model.plan import by_train
 
 
@@ -34,18 +34,18 @@ class Couplings:
         return set().union(*beyond) - self.active[part] - {part}
 
     def _coupled(self, part: int) -> set[int]:
-        own = self._resources[part]
-        return {n for n, other in enumerate(self._resources) if not own.isdisjoint(other)} - {part}
+        used = self._resources[part]
+        return {n for n, other in enumerate(self._resources) if not used.isdisjoint(other)} - {part}
 
 
-def run(course: Course) -> None:
+def run(coordination: CoordinationRun) -> None:
     """Section 4.3."""
-    _Cooperation(course).run()
+    _Cooperation(coordination).run()
 
 
 class _Cooperation:
-    def __init__(self, course: Course) -> None:
-        self._course, self._cut, job = course, course.cut, course.job
+    def __init__(self, coordination: CoordinationRun) -> None:
+        self._coordination, self._cut, job = coordination, coordination.cut, coordination.job
         self._kind = job.options["decomposition"]
         trains = self._cut.problem.trains
         resources = [
@@ -54,41 +54,43 @@ class _Cooperation:
         ]
         self._option = int(job.options.get("couplings", 1))
         self._couplings = Couplings(resources, self._option)
-        self._activate((leg, other) for leg, own in course.partners.items() for other in own)
+        self._activate(
+            (leg, other) for leg, linked in coordination.partners.items() for other in linked
+        )
         if self._kind == "tra":
-            self._activate(course.unhindered.overlaps())
+            self._activate(coordination.unhindered.overlaps())
         if (start := job.findings.plan()) is not None:
-            course.draft.update(self._cut.routes(by_train(job.problem, start)))
+            coordination.draft.update(self._cut.routes(by_train(job.problem, start)))
         self._solved_at: dict[frozenset[int], Mapping[int, int]] = {}
 
     def run(self) -> None:
-        course, order = self._course, list(range(len(self._cut.parts)))
-        for iteration in course.job.numbered():
+        coordination, order = self._coordination, list(range(len(self._cut.parts)))
+        for iteration in coordination.job.numbered():
             if iteration > 1 or self._kind != "tin":
-                course.draw.shuffle(order)
+                coordination.draw.shuffle(order)
             for part in order:
-                if not course.job.over:
+                if not coordination.job.over:
                     self._solve(part)
-            course.end_iteration()
+            coordination.end_iteration()
             known = sum(map(len, self._couplings.active))
-            self._activate(course.overlaps)
+            self._activate(coordination.overlaps)
             # An iteration whose conflicts add couplings was not in vain.
-            if course.has_stalled and known == sum(map(len, self._couplings.active)):
+            if coordination.has_stalled and known == sum(map(len, self._couplings.active)):
                 return
 
     def _solve(self, part: int) -> None:
-        course, couplings = self._course, self._couplings
+        coordination, couplings = self._coordination, self._couplings
         if self._kind == "tra":  # where two trains just touch, the constraint between them binds
-            self._activate(meeting[:2] for meeting in course.draft.contacts[part])
+            self._activate(meeting[:2] for meeting in coordination.draft.contacts[part])
         parts = {part} | couplings.active[part]
         fixed = set(range(len(self._cut.parts)))
         if self._option > 1:
             fixed = couplings.non_active(part) | couplings.onward(part)
-        while not (self._is_settled(parts) or course.job.over):
+        while not (self._is_settled(parts) or coordination.job.over):
             free = self._legs(parts)
-            if (near := course.solve(free, self._legs(fixed))) is not None:
-                versions = course.draft.versions
-                if course.is_proven:
+            if (near := coordination.solve(free, self._legs(fixed))) is not None:
+                versions = coordination.draft.versions
+                if coordination.is_proven:
                     self._solved_at[frozenset(parts)] = {leg: versions[leg] for leg in free | near}
                 return
             # Its fixed neighbours leave it no room, so they are active for once.
@@ -99,22 +101,26 @@ class _Cooperation:
 
     def _is_settled(self, parts: Collection[int]) -> bool:
         """Whether nothing that mattered has changed since they were last solved together."""
-        seen, versions = self._solved_at.get(frozenset(parts)), self._course.draft.versions
+        seen, versions = self._solved_at.get(frozenset(parts)), self._coordination.draft.versions
         if seen is None or any(versions[leg] != version for leg, version in seen.items()):
             return False
-        contacts = self._course.draft.contacts
+        contacts = self._coordination.draft.contacts
         return all(meeting.overlap <= 0 for leg in self._legs(parts) for meeting in contacts[leg])
 
     def _parts_around(self, legs: Collection[int]) -> set[int]:
-        course, draft = self._course, self._course.draft
+        coordination, draft = self._coordination, self._coordination.draft
         routes = {leg: draft.routes.get(leg) or self._cut.forecast[leg] for leg in legs}
-        around = {meeting.other for meeting in draft.meetings(routes, draft.routes, course.margin)}
-        around |= {other for leg in legs for other in course.partners[leg] if other in draft.routes}
+        around = {
+            meeting.other for meeting in draft.meetings(routes, draft.routes, coordination.margin)
+        }
+        around |= {
+            other for leg in legs for other in coordination.partners[leg] if other in draft.routes
+        }
         return {self._cut.legs[leg].part for leg in around}
 
     def _legs(self, parts: Iterable[int]) -> set[int]:
         return {leg for part in parts for leg in self._cut.parts[part]}
 
     def _activate(self, legs: Iterable[tuple[int, int]]) -> None:
-        own = self._cut.legs
-        self._couplings.activate((own[one].part, own[other].part) for one, other in legs)
+        all_legs = self._cut.legs
+        self._couplings.activate((all_legs[one].part, all_legs[other].part) for one, other in legs)

@@ -2,14 +2,14 @@
 
 from bisect import bisect_left, insort
 
-from railmend.methods.decomposition.draft import Draft, Routes
+from railmend.methods.decomposition.draft import Draft, LegRoutes
 
 
 class Changes:
     """`routes` has the latest solution of every leg, from the first draft on."""
 
     def __init__(self, first: Draft) -> None:
-        self.routes: Routes = dict(first.routes)
+        self.routes: LegRoutes = dict(first.routes)
         self._orders = _orders(first)
 
     def up_to(self, draft: Draft) -> dict[str, int]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem, sharing_trains
 
-Routes = dict[int, list[Event]]
+LegRoutes = dict[int, list[Event]]
 _Periods = list[tuple[str, int, int]]
 
 _FOR_EVER = 2**62
@@ -40,7 +40,7 @@ class Draft:
 
     def __init__(self, problem: Problem, routes: Mapping[int, list[Event]] | None = None) -> None:
         self.problem, self._sharing = problem, sharing_trains(problem)
-        self.routes: Routes = {}
+        self.routes: LegRoutes = {}
         self.versions: Counter[int] = Counter()
         self.blocks: defaultdict[str, list[tuple[int, int, int]]] = defaultdict(list)
         """For each resource, from when to when it is blocked by which leg, in order."""

@@ -33,7 +33,7 @@ class Leg:
     """At its last gate: what being late there is likely to cost further on."""
 
 
-class Cut:
+class SplitProblem:
     """`problem` has a train for each of `legs`. `parts` list those, ordered by their labels.
 
     Without a label, each train is a part.
@@ -48,7 +48,7 @@ class Cut:
             else [(r[0].train, range(len(t.operations)))]
             for t, r in zip(whole.trains, forecast, strict=True)
         ]
-        names = sorted({name for own in spans for name, _ in own})  # type: ignore[type-var]
+        names = sorted({name for train_spans in spans for name, _ in train_spans})  # type: ignore[type-var]
         numbers = {name: number for number, name in enumerate(names)}
         self.labels = names
         self.legs: list[Leg] = []
@@ -56,10 +56,10 @@ class Cut:
         self._places: dict[Key, Key] = {}
         trains: list[Train] = []
         links: list[Link] = []
-        for train, own in enumerate(spans):
-            for at, (name, kept) in enumerate(own):
+        for train, train_spans in enumerate(spans):
+            for at, (name, kept) in enumerate(train_spans):
                 self.parts[numbers[name]].append(len(self.legs))
-                after = own[at + 1][1] if at + 1 < len(own) else ()
+                after = train_spans[at + 1][1] if at + 1 < len(train_spans) else ()
                 trains.append(self._add_leg(train, numbers[name], kept, at > 0, after))
                 if at:
                     links.append(_transition(trains))
@@ -96,15 +96,15 @@ class Cut:
     def _add_leg(
         self, train: int, part: int, kept: Sequence[int], has_gate: bool, after: Sequence[int]
     ) -> Train:
-        own = self.whole.trains[train]
+        whole_train = self.whole.trains[train]
         listed: list[int | None] = [*[None] * has_gate, *kept, *[None] * bool(after)]
         places = {index: place for place, index in enumerate(listed) if index is not None}
         self._places |= {(train, i): (len(self.legs), place) for i, place in places.items()}
         beyond = dict.fromkeys(after, len(listed) - 1)
         operations = []
         for index in kept:
-            operation = own.operations[index]
-            if len(kept) < len(own.operations):
+            operation = whole_train.operations[index]
+            if len(kept) < len(whole_train.operations):
                 onward = {places.get(s, beyond.get(s)) for s in operation.successors}
                 successors = tuple(sorted(place for place in onward if place is not None))
                 operation = structs.replace(operation, successors=successors)
@@ -120,7 +120,7 @@ class Cut:
         self.legs.append(
             Leg(train, part, listed, self._cost_to_go(train, after[0]) if after else None)
         )
-        return Train((*operations, *[Operation()] * bool(after)), own.name)
+        return Train((*operations, *[Operation()] * bool(after)), whole_train.name)
 
     def _cost_to_go(self, train: int, border: int) -> DelayCost:
         """The train's later costs, as rates on its delay at the border."""
@@ -146,15 +146,17 @@ class Cut:
     def _sharing(self, trains: Sequence[Train]) -> Iterator[Link]:
         """Legs may share what their trains may, and a train is never in its own way."""
         uses = [{use for o in train.operations for use in o.resources} for train in trains]
-        names = [{use.resource for use in own} for own in uses]
-        reach = 2 * max((max(u.release_time, u.lead_time) for own in uses for u in own), default=0)
+        names = [{use.resource for use in leg_uses} for leg_uses in uses]
+        reach = 2 * max(
+            (max(u.release_time, u.lead_time) for leg_uses in uses for u in leg_uses), default=0
+        )
         legs_of = defaultdict(list)
         for number, leg in enumerate(self.legs):
             legs_of[leg.train].append(number)
         allowed = {
             (one, other): names[one]
-            for own in legs_of.values()
-            for one, other in combinations(own, 2)
+            for train_legs in legs_of.values()
+            for one, other in combinations(train_legs, 2)
             if self.forecast[other][0].time - self.forecast[one][-1].time <= reach
         }
         for link in (link for link in self.whole.links if link.shared_resources):

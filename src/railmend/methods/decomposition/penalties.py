@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from railmend.methods.decomposition.course import routes_by_leg
-from railmend.methods.decomposition.draft import Routes
+from railmend.methods.decomposition.coordination import routes_by_leg
+from railmend.methods.decomposition.draft import LegRoutes
 from railmend.methods.shared.subproblem import Rest, Subproblem
 from railmend.methods.shared.windows import Key
 from railmend.methods.solve import solve_unexplained
@@ -72,7 +72,7 @@ class Rival(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Task:
+class PartTask:
     """All that a worker needs beside the problem."""
 
     legs: tuple[int, ...]
@@ -83,7 +83,7 @@ class Task:
     seed: int
 
 
-def solve_task(problem: Problem, work: tuple[Task, float]) -> Routes | None:
+def solve_task(problem: Problem, work: tuple[PartTask, float]) -> LegRoutes | None:
     """Within so many seconds."""
     task, seconds = work
     prices = defaultdict(list, {key: list(costs) for key, costs in task.costs_to_go.items()})
@@ -101,11 +101,11 @@ def solve_task(problem: Problem, work: tuple[Task, float]) -> Routes | None:
     ).plan
     if plan is None:
         return None
-    own = Plan(tuple(event for event in plan.events if event.train < len(part.trains)))
-    return routes_by_leg(part.events(own), task.legs)
+    legs_plan = Plan(tuple(event for event in plan.events if event.train < len(part.trains)))
+    return routes_by_leg(part.events(legs_plan), task.legs)
 
 
-def _with_penalties(part: Subproblem, task: Task) -> Problem:
+def _with_penalties(part: Subproblem, task: PartTask) -> Problem:
     numbers = {leg: number for number, leg in enumerate(part.trains)}
     clock = Train((Operation(latest_start=0),))
     links = [k for limit in task.limits for k in _links(limit, numbers[limit.leg], len(numbers))]

@@ -130,7 +130,7 @@ def _merge(sections: Sections, count: int) -> Assignment:
         sizes[into] += size
         members[into] += members.pop(node)
         heapq.heappush(heap, (sizes[into], into))
-    numbers = {unit: number for number, own in enumerate(members.values()) for unit in own}
+    numbers = {unit: number for number, units in enumerate(members.values()) for unit in units}
     return {unit: numbers[unit] for unit in sections.sizes}
 
 
@@ -161,19 +161,19 @@ class _Objective:
                 for other, trains in self._sections.traffic[unit].items():
                     links[assignment[other]] += trains
                 for region in links:
-                    own = assignment[unit]
-                    if region == own or sizes[own] == size:
+                    current = assignment[unit]
+                    if region == current or sizes[current] == size:
                         continue
-                    before = abs(sizes[own] - self._mean) + abs(sizes[region] - self._mean)
-                    after = abs(sizes[own] - size - self._mean) + abs(
+                    before = abs(sizes[current] - self._mean) + abs(sizes[region] - self._mean)
+                    after = abs(sizes[current] - size - self._mean) + abs(
                         sizes[region] + size - self._mean
                     )
-                    gain = self._zeta * (links[region] - links[own]) + (1 - self._zeta) * (
+                    gain = self._zeta * (links[region] - links[current]) + (1 - self._zeta) * (
                         before - after
                     )
                     if gain > 1e-9:
                         assignment[unit], has_moved = region, True
-                        sizes.update({own: -size, region: size})
+                        sizes.update({current: -size, region: size})
         return assignment
 
     def _sizes(self, assignment: Assignment) -> Counter[int]:

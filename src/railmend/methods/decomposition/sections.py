@@ -34,10 +34,10 @@ def units_of(problem: Problem) -> dict[str, str]:
 
 
 def sections_of(
-    problem: Problem, forecast: Forecast, own_units: dict[str, str] | None = None
+    problem: Problem, forecast: Forecast, given_units: dict[str, str] | None = None
 ) -> Sections:
     """An operation lies where its first resource is."""
-    units = units_of(problem) if own_units is None else own_units
+    units = units_of(problem) if given_units is None else given_units
     traffic: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def join(one: Operation, other: Operation, trains: int) -> None:
@@ -47,16 +47,18 @@ def sections_of(
             traffic[b][a] += trains
 
     for train, route in zip(problem.trains, forecast, strict=True):
-        own = train.operations
-        for operation in filter(lambda operation: operation.resources, own):
+        operations = train.operations
+        for operation in filter(lambda operation: operation.resources, operations):
             first = units[operation.resources[0].resource]
             for other in {units[use.resource] for use in operation.resources[1:]} - {first}:
                 traffic[first][other] += 0
                 traffic[other][first] += 0
             for successor in operation.successors:
-                if own[successor].resources:
-                    join(operation, own[successor], 0)
-        for one, after in pairwise(o for event in route if (o := own[event.operation]).resources):
+                if operations[successor].resources:
+                    join(operation, operations[successor], 0)
+        for one, after in pairwise(
+            o for event in route if (o := operations[event.operation]).resources
+        ):
             join(one, after, 1)
     sizes = Counter(units.values())
     return Sections(units, sizes, {unit: traffic[unit] for unit in sizes})

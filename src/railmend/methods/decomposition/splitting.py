@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from railmend.methods.decomposition.legs import Cut, Label
+from railmend.methods.decomposition.legs import Label, SplitProblem
 from railmend.methods.decomposition.regions import partition
 from railmend.methods.job import Job
 from railmend.methods.nested.forecast import Forecast
@@ -18,10 +18,10 @@ _BOUND_SHARE = 0.1
 _MOST_BOUND_SECONDS = 30
 
 
-def split(job: Job, forecast: Forecast) -> Cut:
+def split(job: Job, forecast: Forecast) -> SplitProblem:
     """By the job's kind of decomposition."""
     labels = {"geo": _by_region, "tin": _by_interval}.get(job.options["decomposition"])
-    return Cut(job.problem, forecast, labels(job, forecast) if labels else None)
+    return SplitProblem(job.problem, forecast, labels(job, forecast) if labels else None)
 
 
 def _by_interval(job: Job, forecast: Forecast) -> Label:
@@ -47,7 +47,7 @@ def label_by(problem: Problem, regions: Mapping[str, str]) -> Label:
     return label
 
 
-def raise_bound(job: Job, cut: Cut) -> None:
+def raise_bound(job: Job, cut: SplitProblem) -> None:
     """Each part is solved as if no other were there. For trains, the forecast has done that."""
     if job.options["decomposition"] == "tra" or job.over or not cut.parts:
         return

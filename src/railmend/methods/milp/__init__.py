@@ -11,7 +11,7 @@ import math
 from railmend.methods.alternative.ordering import improve, ordering
 from railmend.methods.job import AbandonedError, Job
 from railmend.methods.milp.conflicts import Conflicts
-from railmend.methods.milp.model import Model, Order
+from railmend.methods.milp.model import MilpModel, Precedence
 from railmend.methods.milp.selection import Selection
 from railmend.methods.shared.kernel_tables import closures_as_trains
 from railmend.methods.shared.windows import budgets_under, start_windows
@@ -45,7 +45,7 @@ class _Rounds:
         self._job, self._problem = job, closures_as_trains(job.problem)
         self._conflicts = Conflicts(self._problem, start_windows(self._problem))
         self._conflicts.add_all_with(range(len(job.problem.trains), len(self._problem.trains)))
-        self._rings: list[list[Order]] = []
+        self._rings: list[list[Precedence]] = []
         self._handing = _HANDING_SECONDS * operation_count(job.problem)
         network = job.native.network
         self._cap = math.ceil(_FIRST_CAP * network.time_scale * network.cost_rate)
@@ -85,10 +85,10 @@ class _Rounds:
             self._problem.trains, self._problem.links, self._problem.horizon
         ) else None, None
 
-    def _build(self, budget: int | None, most: int | None) -> Model:
+    def _build(self, budget: int | None, most: int | None) -> MilpModel:
         job, problem = self._job, self._problem
         budgets = budgets_under(problem, job.native.costs_alone, budget)
-        model = Model(problem, start_windows(problem, budgets=budgets), lambda: job.over)
+        model = MilpModel(problem, start_windows(problem, budgets=budgets), lambda: job.over)
         for pair, gaps in self._conflicts.known.items():
             model.add_conflict(*pair, gaps)
         for ring in self._rings:
@@ -98,7 +98,7 @@ class _Rounds:
             model.program.row(model.program.objective.items(), most=most - model.constant + 0.5)
         return model
 
-    def _report(self, model: Model, bound: float, budget: int | None) -> None:
+    def _report(self, model: MilpModel, bound: float, budget: int | None) -> None:
         """Tolerances widen a program, which keeps its bound valid; a margin covers the rounding."""
         findings, program = self._job.findings, model.program
         sizes = program.largest_number, *program.objective.values(), (budget or 0) - model.constant
@@ -113,7 +113,7 @@ class _Rounds:
         else:
             findings.raise_bound(int(bound))
 
-    def _refine(self, model: Model, selection: Selection) -> None:
+    def _refine(self, model: MilpModel, selection: Selection) -> None:
         """Take a plan from the selection, and add rows that cut the selection off."""
         if selection.ring:
             self._rings.append(selection.ring)

@@ -19,9 +19,9 @@ class Conflicts:
     def __init__(self, problem: Problem, windows: Windows) -> None:
         self._problem, self._windows = problem, windows
         self._sharing = sharing_trains(problem)
-        self._own: defaultdict[int, list[tuple[int, Key]]] = defaultdict(list)
+        self._starts_by_train: defaultdict[int, list[tuple[int, Key]]] = defaultdict(list)
         for first, key in sorted((window.first, key) for key, window in windows.items()):
-            self._own[key[0]].append((first, key))
+            self._starts_by_train[key[0]].append((first, key))
         self.known: dict[Pair, tuple[int, int]] = {}
         """With the headways behind the first and behind the second."""
 
@@ -61,6 +61,6 @@ class Conflicts:
 
     def _near(self, centre: Key) -> list[Key]:
         """The operation, and those of its train whose earliest starts are closest to its own."""
-        own, time = self._own[centre[0]], self._windows[centre].first
-        at = bisect_left(own, (time, centre))
-        return [key for _, key in own[max(0, at - _NEIGHBOURS) : at + _NEIGHBOURS + 1]]
+        starts, time = self._starts_by_train[centre[0]], self._windows[centre].first
+        at = bisect_left(starts, (time, centre))
+        return [key for _, key in starts[max(0, at - _NEIGHBOURS) : at + _NEIGHBOURS + 1]]

@@ -1,7 +1,7 @@
 """The whole model, for other solvers."""
 
 from railmend.methods.milp.conflicts import Conflicts
-from railmend.methods.milp.model import Model
+from railmend.methods.milp.model import MilpModel
 from railmend.methods.shared.claims import overlapping_claims
 from railmend.methods.shared.kernel_tables import NativeProblem, closures_as_trains
 from railmend.methods.shared.windows import budgets_under, start_windows
@@ -29,7 +29,7 @@ def to_mps(problem: Problem) -> str:
                 f"its MILP would order more than the limit of {MAX_PAIRS:,} pairs of resource "
                 "uses; `solve --method milp` adds only those that it needs"
             )
-    model, conflicts = Model(whole, windows, lambda: False), Conflicts(whole, windows)
+    model, conflicts = MilpModel(whole, windows, lambda: False), Conflicts(whole, windows)
     for pair in pairs:
         if conflicts.add(*pair):
             model.add_conflict(*pair, conflicts.known[pair])

@@ -21,7 +21,7 @@ Point = tuple[int, tuple[int, ...]]
 """A train, and the operations that it can start there."""
 
 
-class Arc(NamedTuple):
+class OperationArc(NamedTuple):
     """An operation from one of the points that it can start at. `taken` is its variable x."""
 
     key: Key
@@ -30,7 +30,7 @@ class Arc(NamedTuple):
     taken: int
 
 
-class Order(NamedTuple):
+class Precedence(NamedTuple):
     """`after` is at least `gap` later than `before`. If strict, also within an instant."""
 
     before: Point
@@ -39,24 +39,24 @@ class Order(NamedTuple):
     is_strict: bool
 
 
-class Choice(NamedTuple):
+class Disjunction(NamedTuple):
     """If both arcs are taken, one of the orders holds or the variable `waiver` is paid for."""
 
-    arcs: tuple[Arc, Arc]
-    orders: tuple[Order, ...]
+    arcs: tuple[OperationArc, OperationArc]
+    orders: tuple[Precedence, ...]
     waiver: int | None = None
 
 
-class Model:
+class MilpModel:
     """All plans within the windows, with only those conflicts that have been added."""
 
     def __init__(self, problem: Problem, windows: Windows, over: Callable[[], bool]) -> None:
         self.problem, self._windows, self._over = problem, windows, over
         self.program = Program()
-        self.arcs: defaultdict[Key, list[Arc]] = defaultdict(list)
-        self.orders: dict[Order, int] = {}
+        self.arcs: defaultdict[Key, list[OperationArc]] = defaultdict(list)
+        self.orders: dict[Precedence, int] = {}
         """Their variables θ."""
-        self.choices: list[Choice] = []
+        self.disjunctions: list[Disjunction] = []
         self.constant = 0
         """What every plan pays. It is kept out of the program, whose numbers it would swamp."""
         self._certain = certain_operations(problem, windows)
@@ -71,23 +71,25 @@ class Model:
             self._add_train(train)
         self._add_links()
 
-    def keep_time(self) -> None:
+    def check_deadline(self) -> None:
         """Raises `AbandonedError` once the time is up."""
         if self._over():
             raise AbandonedError
 
     def operation(self, key: Key) -> Operation:
         """Likewise."""
-        self.keep_time()
+        self.check_deadline()
         return self.problem.trains[key[0]].operations[key[1]]
 
     def add_conflict(self, one: Key, other: Key, gaps: tuple[int, int]) -> None:
         """(A.1j) to (A.1m). `gaps` are the headways behind the one and behind the other."""
-        self.keep_time()
+        self.check_deadline()
         for a, b in product(self.arcs.get(one, ()), self.arcs.get(other, ())):
             ways = (a.head, b.tail, gaps[0]), (b.head, a.tail, gaps[1])
-            orders = (Order(end, start, gap, True) for end, start, gap in ways if end is not None)
-            self._add_choice(Choice((a, b), tuple(orders)))
+            orders = (
+                Precedence(end, start, gap, True) for end, start, gap in ways if end is not None
+            )
+            self._add_disjunction(Disjunction((a, b), tuple(orders)))
 
     def forbid(self, variables: Iterable[int]) -> None:
         """Not all of these binaries are 1."""
@@ -122,8 +124,10 @@ class Model:
             keys = [key for index in point[1] if (key := (train, index)) in self._windows]
             leaving[point] = [(key, self._end_of(key)) for key in keys]
             open_points += [head for _, head in leaving[point] if head]
-            own = [self._windows[key] for key in keys] or [Window(0, 0)]
-            span = self._spans[point] = Window(min(w.first for w in own), max(w.last for w in own))
+            windows = [self._windows[key] for key in keys] or [Window(0, 0)]
+            span = self._spans[point] = Window(
+                min(w.first for w in windows), max(w.last for w in windows)
+            )
             name = f"late_{train}_{point[1][0]}_{len(self._times)}"
             self._times[point] = self.program.variable(0, span.last - span.first, name=name)
         arriving: defaultdict[Point, list[tuple[int, int]]] = defaultdict(list)
@@ -152,7 +156,7 @@ class Model:
         origin = self._spans[tail].first
         again = f"_{len(self.arcs[key])}" if self.arcs[key] else ""
         taken, start = program.binary(f"takes_{key[0]}_{key[1]}{again}"), program.variable()
-        self.arcs[key].append(Arc(key, tail, head, taken))
+        self.arcs[key].append(OperationArc(key, tail, head, taken))
         if window.first > origin:
             program.row([(start, 1), (taken, origin - window.first)], least=0)  # (A.1e)
         program.row([(start, 1), (taken, origin - window.last)], most=0)
@@ -196,28 +200,33 @@ class Model:
                 self._arcs_of(link.from_train, link.from_operations),
                 list(self._arcs_of(link.to_train, link.to_operations)),
             ):
-                self.keep_time()
+                self.check_deadline()
                 if link.min_gap is not None:
-                    order = Order(a.tail, b.tail, link.min_gap, False)
-                    self._add_choice(Choice((a, b), (order,), waiver))
+                    order = Precedence(a.tail, b.tail, link.min_gap, False)
+                    self._add_disjunction(Disjunction((a, b), (order,), waiver))
                 if link.max_gap is not None:
-                    order = Order(b.tail, a.tail, -link.max_gap, False)
-                    self._add_choice(Choice((a, b), (order,), waiver))
+                    order = Precedence(b.tail, a.tail, -link.max_gap, False)
+                    self._add_disjunction(Disjunction((a, b), (order,), waiver))
 
-    def _arcs_of(self, train: int, operations: Sequence[int]) -> Iterator[Arc]:
+    def _arcs_of(self, train: int, operations: Sequence[int]) -> Iterator[OperationArc]:
         return (arc for index in set(operations) for arc in self.arcs.get((train, index), ()))
 
-    def _add_choice(self, choice: Choice) -> None:
+    def _add_disjunction(self, disjunction: Disjunction) -> None:
         spans = self._spans
-        if any(spans[o.before].last + o.gap < spans[o.after].first for o in choice.orders):
+        if any(spans[o.before].last + o.gap < spans[o.after].first for o in disjunction.orders):
             return
-        orders = [o for o in choice.orders if spans[o.before].first + o.gap <= spans[o.after].last]
-        ways = [*map(self._order, orders), *([] if choice.waiver is None else [choice.waiver])]
-        terms = [*((way, 1) for way in ways), *((arc.taken, -1) for arc in choice.arcs)]
+        orders = [
+            o for o in disjunction.orders if spans[o.before].first + o.gap <= spans[o.after].last
+        ]
+        ways = [
+            *map(self._order, orders),
+            *([] if disjunction.waiver is None else [disjunction.waiver]),
+        ]
+        terms = [*((way, 1) for way in ways), *((arc.taken, -1) for arc in disjunction.arcs)]
         self.program.row(terms, least=-1)
-        self.choices.append(choice._replace(orders=tuple(orders)))
+        self.disjunctions.append(disjunction._replace(orders=tuple(orders)))
 
-    def _order(self, order: Order) -> int:
+    def _order(self, order: Precedence) -> int:
         """Parallel tracks share the variable. Its big-M is all that the windows can violate."""
         if order not in self.orders:
             holds = self.orders[order] = self.program.binary()
@@ -225,7 +234,7 @@ class Model:
             most = before.last + order.gap - after.first
             terms = (self._times[order.after], 1), (self._times[order.before], -1), (holds, -most)
             self.program.row(terms, least=before.first - before.last)
-            swap = Order(order.after, order.before, 0, True)
+            swap = Precedence(order.after, order.before, 0, True)
             if order.is_strict and swap in self.orders:
                 self.forbid([holds, self.orders[swap]])
         return self.orders[order]

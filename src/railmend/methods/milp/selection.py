@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
-from railmend.methods.milp.model import Arc, Model, Order, Point
+from railmend.methods.milp.model import MilpModel, OperationArc, Point, Precedence
 from railmend.methods.shared.claims import overlapping_claims
 from railmend.methods.shared.windows import Key, Window
 from railmend.model.plan import Event, Plan
@@ -17,20 +17,25 @@ from railmend.model.plan import Event, Plan
 class Selection:
     """`ring` holds orders that form a deadlock, if there are any; then nothing else is set."""
 
-    def __init__(self, model: Model, values: Sequence[float]) -> None:
+    def __init__(self, model: MilpModel, values: Sequence[float]) -> None:
         self._model = model
-        arcs = (arc for own in model.arcs.values() for arc in own if values[arc.taken] > 0.5)
-        self._arcs: dict[Point, Arc] = {arc.tail: arc for arc in arcs}
+        arcs = (
+            arc
+            for operation_arcs in model.arcs.values()
+            for arc in operation_arcs
+            if values[arc.taken] > 0.5
+        )
+        self._arcs: dict[Point, OperationArc] = {arc.tail: arc for arc in arcs}
         self.variables = [arc.taken for arc in self._arcs.values()]
         """The binaries that it consists of."""
-        self._orders: set[Order] = set()
-        for choice in model.choices:
-            if all(values[arc.taken] > 0.5 for arc in choice.arcs):
-                self._orders.update(o for o in choice.orders if values[model.orders[o]] > 0.5)
-                if choice.waiver is not None and values[choice.waiver] > 0.5:
-                    self.variables.append(choice.waiver)
+        self._orders: set[Precedence] = set()
+        for disjunction in model.disjunctions:
+            if all(values[arc.taken] > 0.5 for arc in disjunction.arcs):
+                self._orders.update(o for o in disjunction.orders if values[model.orders[o]] > 0.5)
+                if disjunction.waiver is not None and values[disjunction.waiver] > 0.5:
+                    self.variables.append(disjunction.waiver)
         self.variables += [model.orders[order] for order in self._orders]
-        self.ring: list[Order] = []
+        self.ring: list[Precedence] = []
         self._times: dict[Point, int] = {}
         try:
             self._set_times()
@@ -41,8 +46,8 @@ class Selection:
     def plan(self, trains: int) -> Plan:
         """For so many of the first trains. It may have conflicts."""
         events = (Event(time, *self._arcs[point].key) for point, time in self._times.items())
-        own = (event for event in events if event.train < trains)
-        return Plan(tuple(sorted(own, key=lambda event: event.time)))
+        wanted = (event for event in events if event.train < trains)
+        return Plan(tuple(sorted(wanted, key=lambda event: event.time)))
 
     def conflicts(self) -> Iterator[tuple[Key, Key]]:
         """Operations that overlap on a resource, or touch."""
@@ -64,17 +69,17 @@ class Selection:
             operation = self._model.operation(arc.key)
             floors[point] = operation.earliest_start
             if arc.head is not None:
-                orders.append(Order(point, arc.head, operation.min_duration, True))
+                orders.append(Precedence(point, arc.head, operation.min_duration, True))
                 if operation.max_duration is not None:
-                    orders.append(Order(arc.head, point, -operation.max_duration, False))
-        waits: defaultdict[Point, list[Order]] = defaultdict(list)
+                    orders.append(Precedence(arc.head, point, -operation.max_duration, False))
+        waits: defaultdict[Point, list[Precedence]] = defaultdict(list)
         for order in orders:
             waits[order.after].append(order)
         graph = {point: [o.before for o in waits[point] if o.is_strict] for point in floors}
         times = {point: floors[point] for point in TopologicalSorter(graph).static_order()}
         # A longest path needs a pass for each order that may point back. More would mean a cycle.
         for _ in range(2 + sum(not order.is_strict for order in orders)):
-            self._model.keep_time()
+            self._model.check_deadline()
             before = dict(times)
             for point, time in times.items():
                 times[point] = max([time, *(times[o.before] + o.gap for o in waits[point])])

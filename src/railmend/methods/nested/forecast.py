@@ -39,8 +39,10 @@ def solve_alone(problem: Problem, seconds: float, stop: threading.Event | None =
         for operation in train.operations:
             uses = [use for use in operation.resources if use.resource in closed]
             met |= dict.fromkeys(use.resource for use in uses)
-            own = tuple(structs.replace(use, resource=f"{number} {use.resource}") for use in uses)
-            operations.append(structs.replace(operation, resources=own))
+            private_uses = tuple(
+                structs.replace(use, resource=f"{number} {use.resource}") for use in uses
+            )
+            operations.append(structs.replace(operation, resources=private_uses))
         trains.append(Train(tuple(operations)))
         closures += [
             Closure(f"{number} {name}", c.start, c.end) for name in met for c in closed[name]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from railmend.kernel import Outcome, Tree
+from railmend.kernel import Tree, TreeOutcome
 from railmend.methods.job import Job
 from railmend.methods.repair.fcfs import without_cancelling
 from railmend.methods.shared.kernel_tables import NativeProblem
@@ -11,43 +11,49 @@ from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem
 
 
-def settle(job: Job, events: Iterable[Event]) -> Plan | None:
+def complete_plan(job: Job, events: Iterable[Event]) -> Plan | None:
     """Report the first plan of the proof's tree, which tries their routes and orders first.
 
     Every event is then as early as those allow. None if the time runs out, or there is no plan.
     """
-    wish = _completed(job.problem, events)
-    if running := without_cancelling(job.problem, {(e.train, e.operation) for e in wish.events}):
-        outcome, plan = _first_plan(job.within(job.remaining / 2), NativeProblem(running), wish)
+    preferred = _extended_to_exits(job.problem, events)
+    if running := without_cancelling(
+        job.problem, {(e.train, e.operation) for e in preferred.events}
+    ):
+        outcome, plan = _first_plan(
+            job.within(job.remaining / 2), NativeProblem(running), preferred
+        )
         if plan:
             return plan
-    outcome, plan = _first_plan(job, job.native, wish)
-    if outcome is Outcome.EXHAUSTED:
+    outcome, plan = _first_plan(job, job.native, preferred)
+    if outcome is TreeOutcome.EXHAUSTED:
         job.findings.prove_infeasible()
     return plan
 
 
-def _first_plan(job: Job, native: NativeProblem, wish: Plan) -> tuple[Outcome, Plan | None]:
+def _first_plan(
+    job: Job, native: NativeProblem, preferred: Plan
+) -> tuple[TreeOutcome, Plan | None]:
     tree = Tree(native.network, job.problem.objective == "max")
-    tree.prefer(native.events(wish))
+    tree.prefer(native.events(preferred))
     outcome = probe(tree, len(job.problem.trains), lambda: job.over)
-    is_found = outcome is Outcome.FOUND
+    is_found = outcome is TreeOutcome.FOUND
     return outcome, job.offer_closed_up(native.plan_of(tree.events())) if is_found else None
 
 
-def _completed(problem: Problem, events: Iterable[Event]) -> Plan:
+def _extended_to_exits(problem: Problem, events: Iterable[Event]) -> Plan:
     """Where a train has no event it runs on, after all the others, and is not cancelled."""
     given = {(event.train, event.operation): event.time for event in events}
     end, found = max(given.values(), default=0), []
     for number, train in enumerate(problem.trains):
-        own, index, time = train.operations, 0, 0
+        operations, index, time = train.operations, 0, 0
         while True:
-            time = given.get((number, index), max(time, own[index].earliest_start))
+            time = given.get((number, index), max(time, operations[index].earliest_start))
             found.append(Event(time + end * ((number, index) not in given), number, index))
-            if not (onward := own[index].successors):
+            if not (onward := operations[index].successors):
                 break
-            time += own[index].min_duration
+            time += operations[index].min_duration
             index = min(
-                onward, key=lambda s: ((number, s) not in given and 1 + own[s].fixed_cost, s)
+                onward, key=lambda s: ((number, s) not in given and 1 + operations[s].fixed_cost, s)
             )
     return Plan(tuple(sorted(found, key=lambda event: event.time)))

@@ -38,8 +38,8 @@ def without_cancelling(problem: Problem, but: Container[Key] = ()) -> Problem | 
     """The problem with no time left for a priced operation off the track. None if it has none."""
     trains = list(problem.trains)
     for number, train in enumerate(problem.trains):
-        own = train.operations
-        if found := {i for i, o in enumerate(own) if cancels(o) and (number, i) not in but}:
-            changed = tuple(barred(o) if i in found else o for i, o in enumerate(own))
+        operations = train.operations
+        if found := {i for i, o in enumerate(operations) if cancels(o) and (number, i) not in but}:
+            changed = tuple(barred(o) if i in found else o for i, o in enumerate(operations))
             trains[number] = structs.replace(train, operations=changed)
     return None if tuple(trains) == problem.trains else replace(problem, trains=tuple(trains))

@@ -134,7 +134,9 @@ def reschedule_from(
     trains, originals, places = [], [], defaultdict(list)
     for number, (train, route) in enumerate(zip(problem.trains, routes, strict=True)):
         future = _Future(train.operations, route, time, ready.get(number))
-        future.forget_past(forgotten, {index for own, index in linked if own == number})
+        future.forget_past(
+            forgotten, {index for linked_train, index in linked if linked_train == number}
+        )
         operations, kept = future.operations(prices)
         trains.append(Train(operations, train.name))
         originals.append(kept)
@@ -149,9 +151,9 @@ def reschedule_from(
         cost_scale=1,
     )
     running = (
-        Event(event.time, event.train, own[0])
+        Event(event.time, event.train, new_indices[0])
         for event in plan.events
-        if (own := places.get((event.train, event.operation)))
+        if (new_indices := places.get((event.train, event.operation)))
     )
     past = [event for event in plan.events if event.time <= time]
     return Remainder(rest, Plan(tuple(running)), past, originals, time)
@@ -163,14 +165,14 @@ class _Future:
     def __init__(
         self, operations: Sequence[Operation], route: list[Event], time: int, ready: int | None
     ) -> None:
-        self._own, self._route, self._time, self._ready = operations, route, time, ready
+        self._operations, self._route, self._time, self._ready = operations, route, time, ready
         self._next = sum(event.time <= time for event in route)
         self._first = 0
 
     def forget_past(self, before: int, linked: set[int]) -> None:
         """But for what still blocks a resource, or is tied to an event to come."""
         for event, after in pairwise(self._route[: self._next]):
-            releases = (use.release_time for use in self._own[event.operation].resources)
+            releases = (use.release_time for use in self._operations[event.operation].resources)
             if event.operation in linked or any(after.time + r > before for r in releases):
                 return
             self._first += 1
@@ -191,22 +193,24 @@ class _Future:
             graph[index] = structs.replace(graph[index], earliest_start=first, latest_start=latest)
         end = self._route[-1]
         costs = _delay_costs(end.time, graph[end.operation].latest_start, prices)
-        costs += self._own[-1].costs if prices.keeps_final_costs else ()
+        costs += self._operations[-1].costs if prices.keeps_final_costs else ()
         graph[end.operation] = structs.replace(graph[end.operation], costs=costs)
         kept = {index: o for index, o in graph.items() if index in windows or index in planned}
         return _with_reroutings_priced(kept, planned, prices.reroute_cost)
 
     def _graph(self, planned: Mapping[int, int], cutoff: int | None) -> dict[int, Operation]:
-        own, route, at = self._own, self._route, self._next
+        operations, route, at = self._operations, self._route, self._next
         past = route[self._first : at]
-        is_on_track = any(own[event.operation].resources for event in route[:at])
+        is_on_track = any(operations[event.operation].resources for event in route[:at])
         # A train keeps to the operation after the one that it is in. One that has not started keeps
         # its way up to the first on the track.
-        count = next((n for n, e in enumerate(route[at:], 1) if own[e.operation].resources), 1)
+        count = next(
+            (n for n, e in enumerate(route[at:], 1) if operations[e.operation].resources), 1
+        )
         kept = route[self._first : at + (1 if is_on_track else count)]
         graph = {}
         for position, event in enumerate(kept, self._first):
-            operation = structs.replace(own[event.operation], costs=(), fixed_cost=0)
+            operation = structs.replace(operations[event.operation], costs=(), fixed_cost=0)
             if position < at:
                 changes: dict[str, object] = {
                     "earliest_start": event.time,
@@ -223,12 +227,14 @@ class _Future:
                 changes["successors"] = (route[position + 1].operation,)
             graph[event.operation] = structs.replace(operation, **changes)
         reached = set(graph[kept[-1].operation].successors)
-        for index in range(kept[-1].operation + 1, len(own)):
-            if index in reached and (index in planned or not cancels(own[index])):
-                graph[index] = structs.replace(own[index], costs=(), fixed_cost=0)
-                reached.update(own[index].successors)
+        for index in range(kept[-1].operation + 1, len(operations)):
+            if index in reached and (index in planned or not cancels(operations[index])):
+                graph[index] = structs.replace(operations[index], costs=(), fixed_cost=0)
+                reached.update(operations[index].successors)
         if cutoff is not None and past[-1:] != route[-1:]:
-            graph[len(own) - 1] = _no_later(graph[len(own) - 1], route[-1].time + cutoff - 1)
+            graph[len(operations) - 1] = _no_later(
+                graph[len(operations) - 1], route[-1].time + cutoff - 1
+            )
         return graph
 
 

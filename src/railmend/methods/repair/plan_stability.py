@@ -9,7 +9,7 @@ from functools import cached_property
 from railmend.methods.auto import search
 from railmend.methods.job import Findings, Job
 from railmend.methods.repair import fcfs
-from railmend.methods.repair.complete_plan import settle
+from railmend.methods.repair.complete_plan import complete_plan
 from railmend.methods.repair.given_order import Rank, keep_order
 from railmend.methods.repair.situation import Situation
 from railmend.methods.shared.event_order import in_valid_order
@@ -34,7 +34,7 @@ class Change:
         return swaps + sum(train not in but for train in self.rerouted)
 
 
-class Steady:
+class StablePlanner:
     """On one thread and by a count of moves, so that it repeats unless time runs short."""
 
     def __init__(self, problem: Problem, seed: int) -> None:
@@ -69,7 +69,9 @@ class Steady:
             ((t, index) for t, route in enumerate(routes) for index in route),
             key=lambda k: rank(*k),
         )
-        return settle(self.job(seconds), (Event(place, *key) for place, key in enumerate(keys)))
+        return complete_plan(
+            self.job(seconds), (Event(place, *key) for place, key in enumerate(keys))
+        )
 
     def first_come(self, seconds: float) -> Plan | None:
         """The baseline."""
@@ -126,13 +128,16 @@ class Steady:
             for train in group:
                 group += near[train] & left
                 left -= near[train]
-            own = frozenset(group)
-            gain = sum(before.costs[train] - costs[train] for train in own)
-            if problem.objective == "max" or own == changed:
+            members = frozenset(group)
+            gain = sum(before.costs[train] - costs[train] for train in members)
+            if problem.objective == "max" or members == changed:
                 gain = (old.objective or 0) - (new.objective or 0)
-            rerouted = (t for t in own if _way(routes[t]) != _way(before.routes[t]))
+            rerouted = (t for t in members if _way(routes[t]) != _way(before.routes[t]))
             yield Change(
-                own, frozenset(s for s in swaps if not own.isdisjoint(s)), frozenset(rerouted), gain
+                members,
+                frozenset(s for s in swaps if not members.isdisjoint(s)),
+                frozenset(rerouted),
+                gain,
             )
 
     def _swaps(

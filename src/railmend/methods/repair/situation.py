@@ -17,7 +17,7 @@ Period = tuple[str, int, float]
 
 
 @dataclass
-class Spread:
+class DelayPropagation:
     """The transmission chains, by train."""
 
     plan: Plan
@@ -65,7 +65,7 @@ class Situation:
         return time
 
     @cached_property
-    def spread(self) -> Spread:
+    def spread(self) -> DelayPropagation:
         """A delay passes to the next user of each resource, less the gap between them."""
         trains, sharing = self.problem.trains, sharing_trains(self.problem)
         depths, slacks = dict.fromkeys(self.broken, 0), [math.inf] * len(trains)
@@ -109,7 +109,7 @@ class Situation:
                 starts[train, event.operation] = time, time > event.time
             events.append(Event(time, train, event.operation) if time > event.time else event)
         events.sort(key=lambda event: event.time)
-        return Spread(Plan(tuple(events)), depths, slacks, impacts)
+        return DelayPropagation(Plan(tuple(events)), depths, slacks, impacts)
 
     def periods(self, route: Sequence[Event]) -> Iterator[Period]:
         """For which a run blocks its resources."""

@@ -45,9 +45,9 @@ def features_of(situation: Situation) -> dict[int, list[float]]:
     found = {}
     for train, route in enumerate(routes):
         if train not in shifted and route[-1].time >= now:
-            own = problem.trains[train].operations
+            operations = problem.trains[train].operations
             delays = [new.time - old.time for old, new in zip(route, chained[train], strict=True)]
-            entry = next((e.time for e in route if own[e.operation].resources), now)
+            entry = next((e.time for e in route if operations[e.operation].resources), now)
             found[train] = [
                 min(_FAR, spread.depths.get(train, _FAR)),
                 share(max(delays)),
@@ -58,7 +58,7 @@ def features_of(situation: Situation) -> dict[int, list[float]]:
                 indirect[train],
                 share(nearest.get(train, math.inf)),
                 shared[train] / len(route),
-                len(own) / len(route) - 1,
+                len(operations) / len(route) - 1,
                 float(entry < now),
                 paces[train] / pace,
                 delay / pace,

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from railmend.kernel import Outcome, Tree
+from railmend.kernel import Tree, TreeOutcome
 from railmend.methods.nested.parts import solve_and_merge
 from railmend.methods.repair.situation import Situation
 from railmend.methods.shared.kernel_tables import NativeProblem
@@ -79,7 +79,7 @@ def _in_the_way(part: Subproblem, seconds: float) -> set[int] | None:
     end = time.monotonic() + seconds
     effort = _PROBE_EFFORT + _PROBE_EFFORT_AN_OPERATION * operation_count(part.problem)
     outcome = probe(tree, len(part.trains), lambda: time.monotonic() >= end, effort)
-    if outcome is not Outcome.EXHAUSTED:
+    if outcome is not TreeOutcome.EXHAUSTED:
         return None
     return {part.trains[train] for train in tree.suspects if train < len(part.trains)}
 

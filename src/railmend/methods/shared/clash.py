@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from msgspec import structs
 
-from railmend.kernel import Outcome, Tree
+from railmend.kernel import Tree, TreeOutcome
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.shared.probe import probe
 from railmend.methods.shared.subproblem import Rest, Subproblem
@@ -78,8 +78,8 @@ class _Trials:
         outcome = probe(
             tree, len(part.trains), lambda: self.over or time.monotonic() >= end, effort
         )
-        self.is_sure &= outcome is not Outcome.PAUSED
-        return outcome is Outcome.EXHAUSTED
+        self.is_sure &= outcome is not TreeOutcome.PAUSED
+        return outcome is TreeOutcome.EXHAUSTED
 
 
 def _shrink(
@@ -143,7 +143,7 @@ def _with_only(problem: Problem, trains: Sequence[int], kept: Collection[_Constr
         )
 
     chosen = set(trains)
-    own = (
+    operations_by_train = (
         [loosened((number, index), o) for index, o in enumerate(train.operations)]
         if number in chosen
         else [Operation()]
@@ -158,7 +158,7 @@ def _with_only(problem: Problem, trains: Sequence[int], kept: Collection[_Constr
         problem,
         trains=tuple(
             structs.replace(t, operations=tuple(o))
-            for t, o in zip(problem.trains, own, strict=True)
+            for t, o in zip(problem.trains, operations_by_train, strict=True)
         ),
         links=tuple(links),
         closures=tuple(c for n, c in enumerate(problem.closures) if ("closures", n) in kept),

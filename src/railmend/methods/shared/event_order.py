@@ -10,7 +10,7 @@ from railmend.model.plan import Event
 from railmend.model.problem import Problem, sharing_trains
 
 
-class _Use(NamedTuple):
+class _UseInInstant(NamedTuple):
     """Its start and end are None unless they are in the instant."""
 
     place: tuple[bool, int]
@@ -46,13 +46,13 @@ def _order_instant(
     held: dict[int, int],
     sharing: dict[str, set[tuple[int, int]]],
 ) -> list[Event]:
-    own: defaultdict[int, list[Event]] = defaultdict(list)
+    by_train: defaultdict[int, list[Event]] = defaultdict(list)
     for event in sorted(events, key=lambda event: event.operation):
-        own[event.train].append(event)
+        by_train[event.train].append(event)
     ranks = {event: rank for rank, event in enumerate(events)}
     order: TopologicalSorter[Event] = TopologicalSorter(dict.fromkeys(events, ()))
-    uses: defaultdict[str, list[_Use]] = defaultdict(list)
-    for train, steps in own.items():
+    uses: defaultdict[str, list[_UseInInstant]] = defaultdict(list)
+    for train, steps in by_train.items():
         for start, end in pairwise([None, *steps, None]):
             if start and end:
                 order.add(end, start)
@@ -61,7 +61,7 @@ def _order_instant(
             for use in problem.trains[train].operations[index].resources:
                 reaches_on = end is None or use.release_time > 0
                 rank = ranks[start] if start and not use.lead_time else -1
-                uses[use.resource].append(_Use((reaches_on, rank), train, start, end))
+                uses[use.resource].append(_UseInInstant((reaches_on, rank), train, start, end))
     for resource, listed in uses.items():
         together = sharing.get(resource, ())
         for first, second in combinations(sorted(listed, key=lambda use: use.place), 2):

@@ -6,7 +6,7 @@ from heapq import merge
 from itertools import accumulate
 
 from railmend.kernel import Network, Snapshot
-from railmend.methods.shared.shared_resources import Lanes
+from railmend.methods.shared.shared_resources import SharedResources
 from railmend.model.parts import Closure, DelayCost, Link, Operation, ResourceUse, Train
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem
@@ -94,7 +94,7 @@ class NativeProblem:
 class _Tables:
     def __init__(self, problem: Problem, reprice: Repricing, weight: int, horizon: int) -> None:
         self._horizon, self._reprice, self._weight = horizon, reprice, weight
-        self._lanes = Lanes(problem)
+        self._lanes = SharedResources(problem)
         self._numbers: dict[tuple[str, int], int] = {}
         self._rows: _Rows = {}
         self._sizes: list[int] = []

@@ -39,7 +39,7 @@ _TRUSTED = (
 
 
 @dataclass(frozen=True)
-class Solution:
+class ProgramSolution:
     """What a solver says, within its tolerances."""
 
     values: Sequence[float] | None
@@ -103,7 +103,7 @@ class Program:
         seed: int = 0,
         gap: float = 0,
         start: Sequence[float] = (),
-    ) -> Solution:
+    ) -> ProgramSolution:
         """Stop once solution and bound are within `gap`. A solver cannot be interrupted."""
         settings = parameters_pb2.SolveParametersProto(
             time_limit=timedelta(seconds=min(seconds, _LONGEST_SECONDS)),
@@ -126,10 +126,10 @@ class Program:
         except Exception as error:  # numerical trouble, whose class differs between versions
             if isinstance(error, TypeError | MemoryError):
                 raise
-            return Solution(None, -math.inf, is_solved=False)
+            return ProgramSolution(None, -math.inf, is_solved=False)
         reason = result.termination.reason
         if reason in _NO_SOLUTION:
-            return Solution(None, math.inf, is_solved=True)
+            return ProgramSolution(None, math.inf, is_solved=True)
         primals = (solution.primal_solution for solution in result.solutions)
         feasible = (
             p for p in primals if p.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
@@ -139,7 +139,9 @@ class Program:
         duals = [
             d for first in result.solutions[:1] for d in first.dual_solution.dual_values.values
         ]
-        return Solution(values, bound, reason == result_pb2.TERMINATION_REASON_OPTIMAL, duals)
+        return ProgramSolution(
+            values, bound, reason == result_pb2.TERMINATION_REASON_OPTIMAL, duals
+        )
 
     def to_mps(self) -> str:
         """The program in free MPS form. OR-Tools' own writer rounds numbers to six digits."""
@@ -155,9 +157,9 @@ class Program:
         for row, variable, coefficient in zip(*self._cells, self._coefficients, strict=True):
             cells[variable].append((f"r{row}", coefficient))
         yield "COLUMNS"
-        for name, column, own in zip(names, self._columns, cells, strict=True):
+        for name, column, column_cells in zip(names, self._columns, cells, strict=True):
             yield from [" marker 'MARKER' 'INTORG'"] * column[2]
-            yield from (f" {name} {row} {coefficient:.17g}" for row, coefficient in own)
+            yield from (f" {name} {row} {coefficient:.17g}" for row, coefficient in column_cells)
             yield from [" marker 'MARKER' 'INTEND'"] * column[2]
         yield "RHS"
         for row, (least, most) in enumerate(self._limits):

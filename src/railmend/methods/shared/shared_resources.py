@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from railmend.model.problem import Problem, sharing_trains
 
 
-class Lanes:
+class SharedResources:
     """The lanes of all resources."""
 
     def __init__(self, problem: Problem) -> None:
-        self._lanes = {name: _cover(pairs) for name, pairs in sharing_trains(problem).items()}
+        self._copies = {name: _cover(pairs) for name, pairs in sharing_trains(problem).items()}
         self._sharing = {
-            train for lanes in self._lanes.values() for lane in lanes for train in lane
+            train for copies in self._copies.values() for copy in copies for train in copy
         }
 
     def shares(self, train: int) -> bool:
@@ -24,10 +24,10 @@ class Lanes:
 
     def of(self, train: int, resource: str) -> Sequence[int]:
         """The lanes that the train takes."""
-        lanes = self._lanes.get(resource)
-        if lanes is None:
+        copies = self._copies.get(resource)
+        if copies is None:
             return (0,)
-        return [n for n, lane in enumerate(lanes) if train in lane] or range(len(lanes))
+        return [n for n, copy in enumerate(copies) if train in copy] or range(len(copies))
 
 
 def _cover(sharing: set[tuple[int, int]]) -> list[set[int]]:
@@ -37,19 +37,19 @@ def _cover(sharing: set[tuple[int, int]]) -> list[set[int]]:
     for train, other in sharing:
         partners[train].add(other)
     uncovered = {train: trains - partners[train] for train in sorted(trains)}
-    lanes = []
+    copies = []
     while any(uncovered.values()):
-        lane: set[int] = set()
+        copy: set[int] = set()
         gains = dict.fromkeys(uncovered, 0)
         while gains:
             train = max(gains, key=lambda train: (gains[train], len(uncovered[train])))
-            lane.add(train)
+            copy.add(train)
             gains = {
                 other: gain + (other in uncovered[train])
                 for other, gain in gains.items()
                 if other != train and other not in partners[train]
             }
-        for train in lane:
-            uncovered[train] -= lane
-        lanes.append(lane)
-    return lanes
+        for train in copy:
+            uncovered[train] -= copy
+        copies.append(copy)
+    return copies

@@ -106,11 +106,16 @@ class Subproblem:
         """Those whose use can change, and when."""
         periods: dict[str, tuple[int, float]] = {}
         for train, index in ((t, index) for t, free in self._free.items() for index in free):
-            own = self._whole.trains[train].operations
-            ends = [own[successor].latest_start for successor in own[index].successors]
+            operations = self._whole.trains[train].operations
+            ends = [
+                operations[successor].latest_start for successor in operations[index].successors
+            ]
             end = max((inf if end is None else end for end in ends), default=inf)
-            for use in own[index].resources:
-                first, last = own[index].earliest_start - use.lead_time, end + use.release_time
+            for use in operations[index].resources:
+                first, last = (
+                    operations[index].earliest_start - use.lead_time,
+                    end + use.release_time,
+                )
                 known = periods.get(use.resource, (first, last))
                 periods[use.resource] = min(first, known[0]), max(last, known[1])
         return periods
@@ -145,11 +150,15 @@ class Subproblem:
         return sorted(kept)
 
     def _train(self, train: int) -> Train:
-        own, free, kept = self._whole.trains[train], self._free.get(train, ()), self._kept[train]
+        whole_train, free, kept = (
+            self._whole.trains[train],
+            self._free.get(train, ()),
+            self._kept[train],
+        )
         times = {event.operation: event.time for event in self._routes[train]}
         operations = []
         for after, index in enumerate(kept, 1):
-            operation = own.operations[index]
+            operation = whole_train.operations[index]
             if not free:
                 uses = tuple(u for u in operation.resources if u.resource in self._contested)
                 operation = structs.replace(
@@ -166,7 +175,7 @@ class Subproblem:
             if prices := self._prices.get((train, index)):
                 operation = structs.replace(operation, costs=(*operation.costs, *prices))
             operations.append(operation)
-        return Train(tuple(operations), own.name)
+        return Train(tuple(operations), whole_train.name)
 
     def _links(self) -> Iterator[Link]:
         for link in self._whole.links:

@@ -48,14 +48,14 @@ def with_clean_passes(problem: Problem) -> Problem:
     """A passing train holds the section behind it for no time. Here it does not hold it at all."""
     trains = []
     for train, roles in zip(problem.trains, guide_to(problem).roles, strict=True):
-        own = list(train.operations)
+        operations = list(train.operations)
         for operation in train.operations:
             passes = (index for index in operation.successors if roles[index] is Role.PASS)
             for index in passes:
                 uses = train.operations[index].resources
                 if len(uses) > 1 and uses[0].resource in (u.resource for u in operation.resources):
-                    own[index] = structs.replace(own[index], resources=uses[1:])
-        trains.append(Train(tuple(own), train.name))
+                    operations[index] = structs.replace(operations[index], resources=uses[1:])
+        trains.append(Train(tuple(operations), train.name))
     return with_origin(replace(problem, trains=tuple(trains)), problem.origin)
 
 
@@ -129,8 +129,8 @@ def _propose(
     for is_plain in (True, False):
         groups = Groups(units)
         for train, stretch in _between_portals(problem, is_plain=is_plain):
-            own = problem.trains[train].operations
-            groups.join([use.resource for index in stretch for use in own[index].resources])
+            operations = problem.trains[train].operations
+            groups.join([use.resource for index in stretch for use in operations[index].resources])
         whole = groups.leaders()
         if len(set(whole.values())) >= _UNITS_A_ZONE * count:
             break
@@ -160,16 +160,20 @@ def _validate(problem: Problem, zoning: Zoning, *, one_track: bool) -> None:
     """Requirement (R3) of definition 3.4, and the rule that fixes the track at a portal."""
     roles = guide_to(problem).roles
     for train, stretch in _between_portals(problem):
-        own, name = problem.trains[train].operations, quote(train_name(problem, train))
+        operations, name = problem.trains[train].operations, quote(train_name(problem, train))
         by_zone: defaultdict[str, list[int]] = defaultdict(list)
         for index in stretch:
-            for zone in dict.fromkeys(zoning.zones[use.resource] for use in own[index].resources):
+            for zone in dict.fromkeys(
+                zoning.zones[use.resource] for use in operations[index].resources
+            ):
                 by_zone[zone].append(index)
         if len(by_zone) < 2:
             continue
         first, second = list(by_zone)[:2]
         after = by_zone[second][0]
-        before = max((i for i in by_zone[first] if after in own[i].successors), default=after)
+        before = max(
+            (i for i in by_zone[first] if after in operations[i].successors), default=after
+        )
         cause = None
         if shared := set(by_zone[first]) & set(by_zone[second]):
             before, after = min(shared), min(shared)
@@ -179,7 +183,9 @@ def _validate(problem: Problem, zoning: Zoning, *, one_track: bool) -> None:
         if one_track and cause is None:
             cause = f"{name} has a choice of tracks there, which only `coordinator` can make"
         if cause:
-            where = f"{quote(zoning.portal(own[before], own[after]))} between the zones"
+            where = (
+                f"{quote(zoning.portal(operations[before], operations[after]))} between the zones"
+            )
             raise SettingError(
                 f"{where} {quote(first)} and {quote(second)} is no valid portal: {cause}"
             )

@@ -8,11 +8,16 @@ from railmend.methods.decomposition.changes import Changes
 from railmend.methods.decomposition.draft import Draft
 from railmend.methods.job import Job
 from railmend.methods.nested.forecast import Forecast, forecast
-from railmend.methods.repair.complete_plan import settle
+from railmend.methods.repair.complete_plan import complete_plan
 from railmend.methods.shared.windows import Key
-from railmend.methods.zones.coordinator.borders import Borders, Choice, Cut, Order
-from railmend.methods.zones.coordinator.dispatching import Strategy, Task, dispatch
-from railmend.methods.zones.coordinator.estimates import Lesson
+from railmend.methods.zones.coordinator.borders import (
+    BorderChoice,
+    Borders,
+    CrossingOrder,
+    NoGoodCut,
+)
+from railmend.methods.zones.coordinator.dispatching import AreaSolution, AreaTask, dispatch
+from railmend.methods.zones.coordinator.estimates import Feedback
 from railmend.methods.zones.coordinator.program import CoordinatorProgram
 from railmend.methods.zones.coordinator.timing import OverallProgram, Timing
 from railmend.methods.zones.zoning import with_clean_passes, zoning_of
@@ -36,7 +41,7 @@ def run(job: Job) -> None:
             break
     if job.findings.objective is None and not job.over:
         job.findings.is_repaired = True
-        settle(job, (event for route in alone for event in route))
+        complete_plan(job, (event for route in alone for event in route))
 
 
 class Coordinator:
@@ -45,14 +50,16 @@ class Coordinator:
     def __init__(self, job: Job, borders: Borders, alone: Forecast) -> None:
         self._job, self._borders = job, borders
         self._rate = job.native.network.cost_rate
-        self._areas = sorted({area for own in borders.areas for area in own.values()})
+        self._areas = sorted(
+            {area for train_areas in borders.areas for area in train_areas.values()}
+        )
         self._seconds = min(_FIRST_SHARE * job.remaining, _MOST_SECONDS)
-        self.cuts: list[Cut] = []
-        self.choice: Choice | None = None
-        self._is_spent = True
-        self._watched: set[Order] = set()
-        self._losses: dict[Order, float] = {}
-        self._best = self._latest = Lesson(alone)
+        self.cuts: list[NoGoodCut] = []
+        self.choice: BorderChoice | None = None
+        self._needs_new_choice = True
+        self._watched: set[CrossingOrder] = set()
+        self._losses: dict[CrossingOrder, float] = {}
+        self._best = self._latest = Feedback(alone)
         self._last_routes = alone
         self._best_cost: int | None = None
         self._latest_cost: int | None = None  # under the present choice
@@ -61,35 +68,35 @@ class Coordinator:
     def iterate(self) -> bool:
         """One round of coordinator, dispatchers and LP. False if no choice is left."""
         job = self._job
-        if self._is_spent:
+        if self._needs_new_choice:
             while (choice := self._choose()) is False and not job.over:
                 self._seconds *= 2
             if isinstance(choice, bool):
                 return not choice
-            self.choice, self._is_spent = choice, False
+            self.choice, self._needs_new_choice = choice, False
             self._latest, self._latest_cost = self._best, None
         assert self.choice is not None
         settings = job.options["backend"], min(self._seconds, job.remaining), job.seed, job.stop
-        tasks = [Task(area, self.choice, self._latest, *settings) for area in self._areas]
+        tasks = [AreaTask(area, self.choice, self._latest, *settings) for area in self._areas]
         answers = list(job.executor.map(dispatch, self._borders, tasks))
-        strategies = [answer for answer in answers if isinstance(answer, Strategy)]
+        solutions = [answer for answer in answers if isinstance(answer, AreaSolution)]
         cost = None
-        if cuts := [answer for answer in answers if isinstance(answer, Cut)]:
+        if cuts := [answer for answer in answers if isinstance(answer, NoGoodCut)]:
             self._cut_off(*cuts)
-        elif len(strategies) < len(answers):
+        elif len(solutions) < len(answers):
             self._seconds *= 2
-        elif timing := self._time(self.choice, strategies):
+        elif timing := self._time(self.choice, solutions):
             cost = self._learn(self.choice, timing)
         job.findings.record(
             cost=cost or 0,
             violation=0,
-            unsolved_parts=len(answers) - len(strategies),
+            unsolved_parts=len(answers) - len(solutions),
             is_plan=cost is not None,
             **self._changes.up_to(Draft(job.problem, dict(enumerate(self._last_routes)))),
         )
         return True
 
-    def _choose(self) -> Choice | bool:
+    def _choose(self) -> BorderChoice | bool:
         job, borders = self._job, self._borders
         if any(not cut.orders and not cut.sections for cut in self.cuts):
             return True
@@ -98,20 +105,20 @@ class Coordinator:
         program = CoordinatorProgram(borders, estimates, self._losses, self.cuts, step, self._rate)
         return program.choose(min(3 * self._seconds, job.remaining), job.seed, self._watched)
 
-    def _cut_off(self, *cuts: Cut) -> None:
+    def _cut_off(self, *cuts: NoGoodCut) -> None:
         self.cuts += cuts
-        self._is_spent = True
+        self._needs_new_choice = True
 
-    def _time(self, choice: Choice, strategies: Sequence[Strategy]) -> Timing | None:
+    def _time(self, choice: BorderChoice, solutions: Sequence[AreaSolution]) -> Timing | None:
         """The areas' routes and orders as one plan, or else a reason for a new choice."""
         problem = self._job.problem
         routes: list[list[int]] = [[] for _ in problem.trains]
         users: dict[str, list[Key]] = {}
-        for strategy in strategies:
-            users |= strategy.users
-            for train, index in strategy.operations:
+        for solution in solutions:
+            users |= solution.users
+            for train, index in solution.operations:
                 routes[train].append(index)
-        dropped = {number for strategy in strategies for number in strategy.dropped_links}
+        dropped = {number for solution in solutions for number in solution.dropped_links}
         try:
             program = OverallProgram(problem, list(map(sorted, routes)), users, dropped)
         except CycleError as error:
@@ -123,7 +130,7 @@ class Coordinator:
         self._cut_off(self._borders.cut(choice, list(choice.orders), range(len(routes))))
         return None
 
-    def _break_deadlock(self, choice: Choice, trains: Collection[int]) -> None:
+    def _break_deadlock(self, choice: BorderChoice, trains: Collection[int]) -> None:
         """The areas wait for each other, so from now on they are told who crosses first."""
         borders = self._borders
         crossings = sorted(number for train in trains for number in borders.of_train[train])
@@ -135,20 +142,20 @@ class Coordinator:
             and choice.orders.isdisjoint({(one, other), (other, one)})
         }
         self._watched |= new
-        self._is_spent = True
+        self._needs_new_choice = True
         if not new:
             orders = [order for order in choice.orders if set(order) <= set(crossings)]
             self._cut_off(borders.cut(choice, orders, list(trains)))
 
-    def _learn(self, choice: Choice, timing: Timing) -> int:
+    def _learn(self, choice: BorderChoice, timing: Timing) -> int:
         borders = self._borders
         cost = self._job.offer(timing.plan).objective or 0
-        lesson = Lesson.of(borders, choice, timing, self._rate)
-        self._last_routes = lesson.routes
+        feedback = Feedback.of(borders, choice, timing, self._rate)
+        self._last_routes = feedback.routes
         if self._best_cost is None or cost < self._best_cost:
-            self._best, self._best_cost = lesson, cost
+            self._best, self._best_cost = feedback, cost
         if self._latest_cost is None or cost < self._latest_cost:
-            self._latest, self._latest_cost = lesson, cost
+            self._latest, self._latest_cost = feedback, cost
         else:
             losses = self._latest.losses(borders)
             self._losses |= {order: loss / 2 for order, loss in losses.items()}

@@ -12,7 +12,7 @@ from railmend.model.plan import Event
 from railmend.model.problem import Problem
 
 
-class Section(NamedTuple):
+class BorderSection(NamedTuple):
     """A way over a border: a train's last operation in one area, and its first in the next."""
 
     before: int
@@ -25,27 +25,27 @@ class Crossing:
 
     train: int
     areas: tuple[str, str]
-    sections: Sequence[Section]
+    sections: Sequence[BorderSection]
 
 
-Order = tuple[int, int]
+CrossingOrder = tuple[int, int]
 """Two crossings: the first comes before the second."""
 
 
 @dataclass(frozen=True)
-class Choice:
+class BorderChoice:
     """What the coordinator imposes: each crossing's section, and orders."""
 
-    sections: Sequence[Section]
-    orders: frozenset[Order]
+    sections: Sequence[BorderSection]
+    orders: frozenset[CrossingOrder]
 
 
 @dataclass(frozen=True)
-class Cut:
+class NoGoodCut:
     """Not all of these orders and sections together."""
 
-    orders: frozenset[Order]
-    sections: frozenset[tuple[int, Section]]
+    orders: frozenset[CrossingOrder]
+    sections: frozenset[tuple[int, BorderSection]]
 
 
 class Borders:
@@ -58,40 +58,44 @@ class Borders:
         """For each train, the area of each operation that keeps to that sequence."""
         self.of_train: defaultdict[int, list[int]] = defaultdict(list)
         for train, route in enumerate(forecast):
-            own = problem.trains[train].operations
-            places = [areas[o.resources[0].resource] if o.resources else None for o in own]
+            operations = problem.trains[train].operations
+            places = [areas[o.resources[0].resource] if o.resources else None for o in operations]
             visited = (place for event in route if (place := places[event.operation]) is not None)
             sequence = [area for area, _ in groupby(visited)] or [min(areas.values(), default="")]
-            stages = _stages(own, places, sequence, route)
+            stages = _stages(operations, places, sequence, route)
             self.areas.append({index: sequence[stage] for index, stage in stages.items()})
-            sections: defaultdict[int, list[Section]] = defaultdict(list)
+            sections: defaultdict[int, list[BorderSection]] = defaultdict(list)
             for index, stage in sorted(stages.items()):
-                onward = (s for s in own[index].successors if stages.get(s) == stage + 1)
-                sections[stage] += (Section(index, successor) for successor in onward)
+                onward = (s for s in operations[index].successors if stages.get(s) == stage + 1)
+                sections[stage] += (BorderSection(index, successor) for successor in onward)
             for stage, pair in enumerate(pairwise(sequence)):
                 self.of_train[train].append(len(self.crossings))
                 self.crossings.append(Crossing(train, pair, sections[stage]))
 
-    def operations(self, crossing: int, section: Section) -> tuple[Operation, Operation]:
+    def operations(self, crossing: int, section: BorderSection) -> tuple[Operation, Operation]:
         """The section's two."""
-        own = self.problem.trains[self.crossings[crossing].train].operations
-        return own[section.before], own[section.after]
+        operations = self.problem.trains[self.crossings[crossing].train].operations
+        return operations[section.before], operations[section.after]
 
-    def holders(self, crossing: int, section: Section) -> dict[str, int]:
+    def holders(self, crossing: int, section: BorderSection) -> dict[str, int]:
         """The section's resources, each with the operation that takes it."""
         pairs = zip(section, self.operations(crossing, section), strict=True)
         return {use.resource: index for index, o in reversed(list(pairs)) for use in o.resources}
 
-    def trains_of(self, order: Order) -> tuple[int, int]:
+    def trains_of(self, order: CrossingOrder) -> tuple[int, int]:
         """The first and the second."""
         return self.crossings[order[0]].train, self.crossings[order[1]].train
 
-    def cut(self, choice: Choice, orders: Sequence[Order], trains: Sequence[int]) -> Cut:
+    def cut(
+        self, choice: BorderChoice, orders: Sequence[CrossingOrder], trains: Sequence[int]
+    ) -> NoGoodCut:
         """Against these orders, for as long as their trains and these keep their sections."""
         involved = {*trains, *(train for order in orders for train in self.trains_of(order))}
-        return Cut(frozenset(orders), frozenset(self._sections_of(choice, involved)))
+        return NoGoodCut(frozenset(orders), frozenset(self._sections_of(choice, involved)))
 
-    def _sections_of(self, choice: Choice, trains: set[int]) -> Iterator[tuple[int, Section]]:
+    def _sections_of(
+        self, choice: BorderChoice, trains: set[int]
+    ) -> Iterator[tuple[int, BorderSection]]:
         for crossing in (crossing for train in trains for crossing in self.of_train[train]):
             if len(self.crossings[crossing].sections) > 1:
                 yield crossing, choice.sections[crossing]

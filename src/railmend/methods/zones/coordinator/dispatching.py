@@ -14,27 +14,32 @@ from msgspec import structs
 
 from railmend.methods.shared.windows import Key
 from railmend.methods.solve import solve
-from railmend.methods.zones.coordinator.borders import Borders, Choice, Cut, Order
-from railmend.methods.zones.coordinator.estimates import Lesson
+from railmend.methods.zones.coordinator.borders import (
+    BorderChoice,
+    Borders,
+    CrossingOrder,
+    NoGoodCut,
+)
+from railmend.methods.zones.coordinator.estimates import Feedback
 from railmend.model.checker import check
 from railmend.model.parts import DelayCost, Link, Train
 from railmend.model.problem import Problem, barred
 from railmend.model.result import Status
 
 
-class Task(NamedTuple):
+class AreaTask(NamedTuple):
     """One solve of an area."""
 
     area: str
-    choice: Choice
-    lesson: Lesson
+    choice: BorderChoice
+    feedback: Feedback
     method: str
     seconds: float
     seed: int
     stop: threading.Event | None
 
 
-class Strategy(NamedTuple):
+class AreaSolution(NamedTuple):
     """The operations that trains take in the area, and those on each of its resources in order."""
 
     operations: list[Key]
@@ -42,7 +47,7 @@ class Strategy(NamedTuple):
     dropped_links: list[int]
 
 
-def dispatch(borders: Borders, task: Task) -> Strategy | Cut | None:
+def dispatch(borders: Borders, task: AreaTask) -> AreaSolution | NoGoodCut | None:
     """A cut if the choice is proven to leave no plan. None if the time was too short."""
     area = _Area(borders, task)
     result = solve(
@@ -66,7 +71,7 @@ def dispatch(borders: Borders, task: Task) -> Strategy | Cut | None:
         }:
             if borders.owners[name] == task.area:
                 users[name].append((train, index))
-    return Strategy(
+    return AreaSolution(
         [key for key in keys if borders.areas[key[0]].get(key[1]) == task.area],
         users,
         [area.links[number] for number in check(area.problem, result.plan).dropped_links],
@@ -76,9 +81,9 @@ def dispatch(borders: Borders, task: Task) -> Strategy | Cut | None:
 class _Area:
     """`trains` and `links` are the whole problem's numbers. `orders` are by later links."""
 
-    def __init__(self, borders: Borders, task: Task) -> None:
+    def __init__(self, borders: Borders, task: AreaTask) -> None:
         self._borders, self._task, whole = borders, task, borders.problem
-        inside = {train for train, own in enumerate(borders.areas) if task.area in own.values()}
+        inside = {train for train, areas in enumerate(borders.areas) if task.area in areas.values()}
         self.links = [n for n, k in enumerate(whole.links) if inside & {k.from_train, k.to_train}]
         linked = (
             t for n in self.links for t in (whole.links[n].from_train, whole.links[n].to_train)
@@ -89,7 +94,7 @@ class _Area:
         self._prices: defaultdict[Key, list[DelayCost]] = defaultdict(list)
         self._learn()
         links = [self._renumbered(whole.links[number]) for number in self.links]
-        self.orders: dict[int, Order] = {}
+        self.orders: dict[int, CrossingOrder] = {}
         for order, link in self._order_links():
             self.orders[len(links)] = order
             links.append(self._renumbered(link))
@@ -105,32 +110,34 @@ class _Area:
 
     def _learn(self) -> None:
         """But not from trains whose order the coordinator has since reversed."""
-        borders, (area, choice, lesson) = self._borders, self._task[:3]
-        old = lesson.choice.orders if lesson.choice else frozenset()
+        borders, (area, choice, feedback) = self._borders, self._task[:3]
+        old = feedback.choice.orders if feedback.choice else frozenset()
         reversed_ = {borders.trains_of(order) for order in old if order[::-1] in choice.orders}
-        for ahead, behind, until, price, wait in lesson.hindrances:
+        for ahead, behind, until, price, wait in feedback.hindrances:
             if (
                 borders.areas[behind[0]][behind[1]] != area
                 and (ahead[0], behind[0]) not in reversed_
             ):
                 self._floors[behind] = max(self._floors[behind], until)
                 if price and borders.problem.objective == "sum":
-                    time = next(e.time for e in lesson.routes[ahead[0]] if e.operation == ahead[1])
+                    time = next(
+                        e.time for e in feedback.routes[ahead[0]] if e.operation == ahead[1]
+                    )
                     self._prices[ahead].append(
                         DelayCost(threshold=max(0, time - wait), rate=round(price))
                     )
 
     def _train(self, train: int) -> Train:
-        borders, (area, choice, lesson) = self._borders, self._task[:3]
+        borders, (area, choice, feedback) = self._borders, self._task[:3]
         operations, areas = borders.problem.trains[train].operations, borders.areas[train]
-        held = {index for index, own in areas.items() if own == area}
-        is_as_before, unused = lesson.choice is not None, set[int]()
+        held = {index for index, operation_area in areas.items() if operation_area == area}
+        is_as_before, unused = feedback.choice is not None, set[int]()
         for number in borders.of_train[train]:
             crossing, section = borders.crossings[number], choice.sections[number]
             unused |= {index for other in crossing.sections for index in other} - set(section)
-            is_as_before &= bool(lesson.choice and lesson.choice.sections[number] == section)
+            is_as_before &= bool(feedback.choice and feedback.choice.sections[number] == section)
             held.update(section if area in crossing.areas else ())
-        route = {event.operation for event in lesson.routes[train]}
+        route = {event.operation for event in feedback.routes[train]}
         can_wait = all(operation.latest_start is None for operation in operations[1:])
         changed = []
         for index, operation in enumerate(operations):
@@ -152,14 +159,14 @@ class _Area:
             )
         return Train(tuple(changed))
 
-    def _order_links(self) -> Iterator[tuple[Order, Link]]:
+    def _order_links(self) -> Iterator[tuple[CrossingOrder, Link]]:
         """On a resource, only those of neighbours are needed."""
         borders, (area, choice) = self._borders, self._task[:2]
-        own = {n for n, crossing in enumerate(borders.crossings) if area in crossing.areas}
-        holders = {n: borders.holders(n, choice.sections[n]) for n in own}
+        at_border = {n for n, crossing in enumerate(borders.crossings) if area in crossing.areas}
+        holders = {n: borders.holders(n, choice.sections[n]) for n in at_border}
         later = defaultdict(set)
         for first, second in choice.orders:
-            if first in own and second in own:
+            if first in at_border and second in at_border:
                 later[first].add(second)
         for first, second in sorted((a, b) for a in later for b in later[a]):
             common = holders[first].keys() & holders[second].keys()

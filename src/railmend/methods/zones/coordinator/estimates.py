@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from railmend.methods.shared.windows import Key
-from railmend.methods.zones.coordinator.borders import Borders, Choice, Order, Section
+from railmend.methods.zones.coordinator.borders import (
+    BorderChoice,
+    Borders,
+    BorderSection,
+    CrossingOrder,
+)
 from railmend.methods.zones.coordinator.timing import Timing
 from railmend.model.plan import Event, by_train
 
@@ -29,34 +34,36 @@ class Estimate(NamedTuple):
 
     ready: int
     rate: float
-    section: Section | None
+    section: BorderSection | None
     """The one for which these were found."""
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Feedback:
     """From one solution, or before the first from the unhindered forecast."""
 
     routes: list[list[Event]]
-    choice: Choice | None = None
+    choice: BorderChoice | None = None
     hindrances: list[Hindrance] = field(default_factory=list)
 
     @staticmethod
-    def of(borders: Borders, choice: Choice, timing: Timing, rate: float) -> "Lesson":
+    def of(borders: Borders, choice: BorderChoice, timing: Timing, rate: float) -> "Feedback":
         """`rate` is the typical cost of delay."""
         routes, ready = by_train(borders.problem, timing.plan), {}
         for train, route in enumerate(routes):
-            own, time = borders.problem.trains[train].operations, 0
+            operations, time = borders.problem.trains[train].operations, 0
             for event in route:
-                ready[train, event.operation] = max(time, own[event.operation].earliest_start)
-                time = event.time + own[event.operation].min_duration
+                ready[train, event.operation] = max(
+                    time, operations[event.operation].earliest_start
+                )
+                time = event.time + operations[event.operation].min_duration
         hindrances = []
         for (ahead, behind, gap), price in timing.prices.items():
             until, price = timing.times[ahead] + gap, price * (price > _LEAST_PRICE * rate)
             hindrances.append(Hindrance(ahead, behind, until, price, max(0, until - ready[behind])))
-        return Lesson(routes, choice, hindrances)
+        return Feedback(routes, choice, hindrances)
 
-    def losses(self, borders: Borders) -> dict[Order, float]:
+    def losses(self, borders: Borders) -> dict[CrossingOrder, float]:
         """For each binding order: shadow price times wait, in the two areas at its border."""
         lost: defaultdict[tuple[int, int, str], float] = defaultdict(float)
         for each in self.hindrances:
@@ -84,7 +91,7 @@ class Lesson:
             caused[each.ahead].append(each)
         for crossing in borders.crossings:
             train, others = crossing.train, companions[frozenset(crossing.areas)]
-            own, afters = (
+            operations, afters = (
                 borders.problem.trains[train].operations,
                 {s.after for s in crossing.sections},
             )
@@ -93,9 +100,9 @@ class Lesson:
             time = ready = 0
             for index in route[: at + 1]:
                 held = (h.until for h in suffered[train, index] if h.ahead[0] not in others)
-                ready = max(time, own[index].earliest_start, *held)
-                time = ready + own[index].min_duration
-            rate = sum(cost.rate for index in route[at:] for cost in own[index].costs) + sum(
+                ready = max(time, operations[index].earliest_start, *held)
+                time = ready + operations[index].min_duration
+            rate = sum(cost.rate for index in route[at:] for cost in operations[index].costs) + sum(
                 h.price
                 for index in route[at:]
                 for h in caused[train, index]
@@ -104,4 +111,4 @@ class Lesson:
             if self.choice is None:
                 yield Estimate(self.routes[train][at].time, rate, None)
             else:
-                yield Estimate(ready, rate, Section(*route[at - 1 : at + 1]))
+                yield Estimate(ready, rate, BorderSection(*route[at - 1 : at + 1]))

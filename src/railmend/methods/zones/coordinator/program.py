@@ -7,7 +7,13 @@ from itertools import combinations, pairwise
 
 from railmend.methods.shared.cliques import maximal_cliques
 from railmend.methods.shared.linear import Program
-from railmend.methods.zones.coordinator.borders import Borders, Choice, Cut, Order, Section
+from railmend.methods.zones.coordinator.borders import (
+    BorderChoice,
+    Borders,
+    BorderSection,
+    CrossingOrder,
+    NoGoodCut,
+)
 from railmend.methods.zones.coordinator.estimates import Estimate
 from railmend.model.problem import sharing_trains
 
@@ -24,42 +30,49 @@ class CoordinatorProgram:
         self,
         borders: Borders,
         estimates: Sequence[Estimate],
-        losses: Mapping[Order, float],
-        cuts: Sequence[Cut],
+        losses: Mapping[CrossingOrder, float],
+        cuts: Sequence[NoGoodCut],
         step: int,
         rate: float,
     ) -> None:
         self._borders, self._program, self._step = borders, Program(), step
         self._slots = list(self._times(estimates))
-        self._picks: list[dict[tuple[Section, int], int]] = []
+        self._picks: list[dict[tuple[BorderSection, int], int]] = []
         self._crossed: list[list[int]] = []  # by each slot
-        self._kept: dict[Order, int] = {}
+        self._kept: dict[CrossingOrder, int] = {}
         for crossing, estimate in enumerate(estimates):
             self._add_crossing(crossing, estimate, rate)
         self._add_capacities()
-        for own in borders.of_train.values():
-            for first, second in pairwise(own):
+        for train_crossings in borders.of_train.values():
+            for first, second in pairwise(train_crossings):
                 self._add_journey(first, second)
         for order, loss in losses.items():
             self._program.objective[self._keeps(order)] = loss / (rate * step)
         for cut in cuts:
             members = [self._keeps(order) for order in cut.orders]
             members += (
-                v for c, s in cut.sections for (own, _), v in self._picks[c].items() if own == s
+                v
+                for c, s in cut.sections
+                for (section, _), v in self._picks[c].items()
+                if section == s
             )
             self._program.count(members, most=len(cut.orders) + len(cut.sections) - 1)
 
-    def choose(self, seconds: float, seed: int, watched: Collection[Order]) -> Choice | bool:
+    def choose(
+        self, seconds: float, seed: int, watched: Collection[CrossingOrder]
+    ) -> BorderChoice | bool:
         """Orders are for trains on one section, and the watched pairs.
 
         Without a choice: whether the cuts are proven to leave none.
         """
         if not self._picks:
-            return Choice((), frozenset())
+            return BorderChoice((), frozenset())
         solution = self._program.solve(seconds, seed=seed, gap=1)
         if (values := solution.values) is None:
             return solution.is_solved
-        picked = [max(own, key=lambda pick: values[own[pick]]) for own in self._picks]
+        picked = [
+            max(variables, key=lambda pick: values[variables[pick]]) for variables in self._picks
+        ]
         users = defaultdict(list)
         for crossing, (section, _) in enumerate(picked):
             for resource in self._borders.holders(crossing, section):
@@ -67,8 +80,8 @@ class CoordinatorProgram:
         sharing = sharing_trains(self._borders.problem)
         pairs = {
             pair
-            for resource, own in users.items()
-            for pair in combinations(own, 2)
+            for resource, crossings in users.items()
+            for pair in combinations(crossings, 2)
             if self._borders.trains_of(pair) not in sharing.get(resource, ())
         }
         orders = (
@@ -76,7 +89,7 @@ class CoordinatorProgram:
             for one, other in pairs.union(watched)
             if len(set(self._borders.trains_of((one, other)))) > 1
         )
-        return Choice([section for section, _ in picked], frozenset(orders))
+        return BorderChoice([section for section, _ in picked], frozenset(orders))
 
     def _times(self, estimates: Sequence[Estimate]) -> Iterator[list[int]]:
         """Each crossing also has a last slot all to itself, so that there is always a solution."""
@@ -88,8 +101,8 @@ class CoordinatorProgram:
         )
         apart = 2 * max(periods, default=0) + 1
         readies = [estimate.ready for estimate in estimates]
-        for own in self._borders.of_train.values():
-            for first, second in pairwise(own):
+        for train_crossings in self._borders.of_train.values():
+            for first, second in pairwise(train_crossings):
                 readies[second] = max(readies[second], readies[first])
         self._readies = readies
         end = max(readies, default=0) + self._step * _WAITS[-1]
@@ -99,7 +112,7 @@ class CoordinatorProgram:
         for crossing, ready in enumerate(readies):
             yield [*(ready + self._step * wait for wait in _WAITS), end + apart * ranks[crossing]]
 
-    def _blocks(self, crossing: int, section: Section) -> Iterator[tuple[str, int, int]]:
+    def _blocks(self, crossing: int, section: BorderSection) -> Iterator[tuple[str, int, int]]:
         """Around a crossing at time 0."""
         before, after = self._borders.operations(crossing, section)
         periods: dict[str, tuple[int, int]] = {}
@@ -148,7 +161,7 @@ class CoordinatorProgram:
             at = min(bisect_left(slots, time - run), len(slots) - 1)
             self._program.row([(crossed, 1), (self._crossed[first][at], -1)], most=0)
 
-    def _keeps(self, order: Order) -> int:
+    def _keeps(self, order: CrossingOrder) -> int:
         """A variable that is 1 if the order is kept."""
         if order not in self._kept:
             kept = self._kept[order] = self._program.variable(0, 1)

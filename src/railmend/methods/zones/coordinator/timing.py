@@ -14,7 +14,7 @@ from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem, closures_by_resource, reopenings, sharing_trains
 
 # On every time, as a share of the typical cost of delay. It makes the earliest solution the only.
-_HURRY = 1e-5
+_EARLINESS_WEIGHT = 1e-5
 
 
 class Headway(NamedTuple):
@@ -102,7 +102,7 @@ class OverallProgram:
             operation = self._operation(key)
             latest = math.inf if operation.latest_start is None else operation.latest_start
             variables[key] = program.variable(operation.earliest_start, latest)
-            program.objective[variables[key]] = _HURRY
+            program.objective[variables[key]] = _EARLINESS_WEIGHT
 
         def gap(first: Key, second: Key, least: int | None, most: int | None = None) -> None:
             limits = -math.inf if least is None else least, math.inf if most is None else most

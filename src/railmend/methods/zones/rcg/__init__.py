@@ -3,26 +3,28 @@
 from collections.abc import Collection
 
 from railmend.methods.job import Job
-from railmend.methods.repair.complete_plan import settle
-from railmend.methods.zones.rcg.model import Model, grid_for
-from railmend.methods.zones.rcg.solver import Solver
+from railmend.methods.repair.complete_plan import complete_plan
+from railmend.methods.zones.rcg.model import StairwayModel, grid_for
+from railmend.methods.zones.rcg.solver import StairwaySolver
 from railmend.model.problem import guide_to, train_name
 
-SETTLING_SHARE = 0.1  # of the time limit, kept back to make one plan
+COMPLETION_SHARE = 0.1  # of the time limit, kept back to make one plan
 _MOST_NAMED = 5
 
 
 def run(job: Job) -> None:
     """Its optimum is that of a grid, and so proves nothing of the problem."""
     roles = guide_to(job.problem).roles
-    model = Model(job.problem, roles, grid_for(job.problem, job.native, roles, job.options))
-    solver = Solver(model, (1 - SETTLING_SHARE) * job.remaining, job.seed, lambda: job.over)
+    model = StairwayModel(job.problem, roles, grid_for(job.problem, job.native, roles, job.options))
+    solver = StairwaySolver(
+        model, (1 - COMPLETION_SHARE) * job.remaining, job.seed, lambda: job.over
+    )
     for _ in solver.improvements(is_thorough=True):
         events = job.native.plan_of(event for chain in solver.best for event in chain.events).events
-        plan = settle(job, events)
+        plan = complete_plan(job, events)
         if plan and plan.objective == job.findings.objective:
             note_deferred(job, [chain.train for chain in solver.best if not chain.is_whole])
-    if job.findings.objective is None and not job.over and settle(job, ()):
+    if job.findings.objective is None and not job.over and complete_plan(job, ()):
         note_deferred(job, model.trains)
 
 

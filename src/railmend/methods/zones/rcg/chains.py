@@ -43,12 +43,12 @@ class Chain:
         self.periods: dict[int, list[tuple[int, int]]] = {}
         """For each resource, in order and apart."""
         for resource, first, last in sorted(b for s in self.stairways for b in s.blocks):
-            own = self.periods.setdefault(resource, [])
-            if own and first <= own[-1][1]:
-                own[-1] = own[-1][0], max(last, own[-1][1])
+            periods = self.periods.setdefault(resource, [])
+            if periods and first <= periods[-1][1]:
+                periods[-1] = periods[-1][0], max(last, periods[-1][1])
             else:
-                own.append((first, last))
-        self.blocks = [(r, *period) for r, own in self.periods.items() for period in own]
+                periods.append((first, last))
+        self.blocks = [(r, *period) for r, periods in self.periods.items() for period in periods]
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -75,6 +75,6 @@ def periods_of(chains: Iterable[Chain]) -> dict[int, list[tuple[int, int]]]:
     """Of them all, by resource."""
     periods: dict[int, list[tuple[int, int]]] = {}
     for chain in chains:
-        for resource, own in chain.periods.items():
-            periods.setdefault(resource, []).extend(own)
+        for resource, chain_periods in chain.periods.items():
+            periods.setdefault(resource, []).extend(chain_periods)
     return periods

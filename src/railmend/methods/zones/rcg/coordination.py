@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from railmend.methods.decomposition.changes import Changes
 from railmend.methods.decomposition.draft import Draft
-from railmend.methods.decomposition.legs import Cut
+from railmend.methods.decomposition.legs import SplitProblem
 from railmend.methods.decomposition.splitting import label_by
 from railmend.methods.job import Job
 from railmend.methods.nested.forecast import Forecast, forecast
-from railmend.methods.repair.complete_plan import settle
-from railmend.methods.zones.rcg import SETTLING_SHARE, note_deferred
+from railmend.methods.repair.complete_plan import complete_plan
+from railmend.methods.zones.rcg import COMPLETION_SHARE, note_deferred
 from railmend.methods.zones.rcg.model import Ends, Toll, beginning, grid_for
 from railmend.methods.zones.rcg.updates import (
     Scales,
@@ -20,9 +20,9 @@ from railmend.methods.zones.rcg.updates import (
 )
 from railmend.methods.zones.rcg.zones import (
     Handover,
-    Outcome,
-    Task,
-    Value,
+    LegSolution,
+    PortalValue,
+    ZoneTask,
     cancellations,
     handovers,
     solve_zone,
@@ -59,9 +59,9 @@ def run(job: Job) -> None:
 class _Loop:
     def __init__(self, job: Job, alone: Forecast) -> None:
         problem = with_clean_passes(job.problem)
-        self._job, self._kept_back = job, SETTLING_SHARE * min(job.remaining, _MOST_SECONDS)
+        self._job, self._kept_back = job, COMPLETION_SHARE * min(job.remaining, _MOST_SECONDS)
         self._zoning = zoning_of(problem, alone, job.options["zones"], one_track=True)
-        self._cut = cut = Cut(problem, alone, label_by(problem, self._zoning.zones))
+        self._cut = cut = SplitProblem(problem, alone, label_by(problem, self._zoning.zones))
         self._zones = sorted(zones_of(cut), key=lambda zone: -len(zone.legs))
         self._tolls: dict[Handover, Tolls] = dict.fromkeys(
             handovers(cut, self._zoning), (Toll(), Toll())
@@ -77,31 +77,31 @@ class _Loop:
             60 * (problem.units_per_second or 1),
             beginning(problem),
         )
-        self._outcomes: dict[int, Outcome] = {}
-        self._uncoordinated: dict[int, Outcome] = {}
-        self._negotiated: dict[int, Outcome] = {}
+        self._solutions: dict[int, LegSolution] = {}
+        self._uncoordinated: dict[int, LegSolution] = {}
+        self._negotiated: dict[int, LegSolution] = {}
         self._changes = Changes(Draft(cut.problem, cut.forecast))
 
     def iterate(self, share: float, *, is_fixed: bool = False) -> bool:
         """Solve all zones in a share of the time, and make a plan. True if they agree."""
         job, cut = self._job, self._cut
         tasks = list(self._tasks(share * max(0.0, job.remaining - self._kept_back)))
-        for zone, outcomes in zip(
+        for zone, solutions in zip(
             self._zones, job.executor.map(solve_zone, self._zones, tasks), strict=True
         ):
-            self._outcomes |= zip(zone.legs, outcomes, strict=True)
-        self._uncoordinated = self._uncoordinated or dict(self._outcomes)
-        self._negotiated = self._negotiated if is_fixed else dict(self._outcomes)
-        routes = {leg: outcome.events for leg, outcome in self._outcomes.items()}
+            self._solutions |= zip(zone.legs, solutions, strict=True)
+        self._uncoordinated = self._uncoordinated or dict(self._solutions)
+        self._negotiated = self._negotiated if is_fixed else dict(self._solutions)
+        routes = {leg: solution.events for leg, solution in self._solutions.items()}
         events, passings = cut.joined(routes), tuple(self._passings())
-        is_agreed = all(len(set(_values(self._outcomes, h))) == 1 for h in self._tolls)
-        cancelled = {cut.legs[n].train for n, o in self._outcomes.items() if o.chain.is_cancelled}
+        is_agreed = all(len(set(_values(self._solutions, h))) == 1 for h in self._tolls)
+        cancelled = {cut.legs[n].train for n, o in self._solutions.items() if o.chain.is_cancelled}
         events = [event for event in events if event.train not in cancelled]
         events += (Event(0, t, index) for t in cancelled for index in (0, self._cancellations[t]))
         cost = check(job.problem, Plan(tuple(events))).objective
-        plan = settle(job, events)
+        plan = complete_plan(job, events)
         if plan and plan.objective == job.findings.objective:
-            chains = ((cut.legs[leg].train, each.chain) for leg, each in self._outcomes.items())
+            chains = ((cut.legs[leg].train, each.chain) for leg, each in self._solutions.items())
             note_deferred(
                 job, [t for t, chain in chains if not chain.is_whole and t not in cancelled]
             )
@@ -120,7 +120,7 @@ class _Loop:
         """Each portal's tolls, from nothing but the two zones' values there."""
         options = self._job.options
         for handover, last in self._tolls.items():
-            values = _values(self._outcomes, handover)
+            values = _values(self._solutions, handover)
             if options["update"] == "subgradient":
                 self._tolls[handover] = subgradient(self._scales, options["step"], last, *values)
             else:
@@ -128,17 +128,17 @@ class _Loop:
                 urgency = None if fixes else options["urgency"]
                 self._tolls[handover] = negotiation(self._scales, urgency, weight, *values)
 
-    def _tasks(self, seconds: float) -> Iterator[Task]:
+    def _tasks(self, seconds: float) -> Iterator[ZoneTask]:
         job = self._job
         exits = {handover.before: tolls[0] for handover, tolls in self._tolls.items()}
         entries = {handover.before + 1: tolls[1] for handover, tolls in self._tolls.items()}
         for number, zone in enumerate(self._zones):
             share = min(1, job.executor.workers * len(zone.legs) / len(self._cut.legs))
-            yield Task(
+            yield ZoneTask(
                 number,
                 self._scales.grid,
                 [Ends(entries.get(n), exits.get(n), self._cancel_costs[n]) for n in zone.legs],
-                [self._outcomes[leg].chain for leg in zone.legs if leg in self._outcomes],
+                [self._solutions[leg].chain for leg in zone.legs if leg in self._solutions],
                 min(share * seconds, _MOST_SECONDS),
                 job.seed + len(job.findings.iterations),
                 job.stop,
@@ -153,14 +153,16 @@ class _Loop:
                 to_zone=handover.to_zone,
                 uncoordinated=_times(self._uncoordinated, handover),
                 negotiated=_times(self._negotiated, handover),
-                final=_times(self._outcomes, handover),
+                final=_times(self._solutions, handover),
             )
 
 
-def _values(outcomes: dict[int, Outcome], handover: Handover) -> tuple[Value, Value]:
-    return outcomes[handover.before].exit, outcomes[handover.before + 1].entry
+def _values(
+    solutions: dict[int, LegSolution], handover: Handover
+) -> tuple[PortalValue, PortalValue]:
+    return solutions[handover.before].exit, solutions[handover.before + 1].entry
 
 
-def _times(outcomes: dict[int, Outcome], handover: Handover) -> Times:
-    leaves, enters = _values(outcomes, handover)
+def _times(solutions: dict[int, LegSolution], handover: Handover) -> Times:
+    leaves, enters = _values(solutions, handover)
     return leaves.time, enters.time

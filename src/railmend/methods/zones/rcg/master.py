@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from railmend.methods.shared.cliques import maximal_cliques
 from railmend.methods.shared.linear import Program
 from railmend.methods.zones.rcg.chains import Chain
-from railmend.methods.zones.rcg.model import Model
+from railmend.methods.zones.rcg.model import StairwayModel
 
 Row = tuple[int, int]
 
@@ -48,7 +48,7 @@ class Relaxation:
 class Master:
     """`seen` keeps every chain that has been generated."""
 
-    def __init__(self, model: Model, is_over: Callable[[], bool], deadline: float) -> None:
+    def __init__(self, model: StairwayModel, is_over: Callable[[], bool], deadline: float) -> None:
         self.model, self._is_over, self._deadline = model, is_over, deadline
         self.seen: dict[object, Chain] = {}
         self._columns: dict[object, Column] = {}
@@ -61,11 +61,11 @@ class Master:
         self.unhindered: list[Chain] = []
         for train in model.trains:
             found = model.cheapest(train)
-            own = [*model.fallbacks(train), *([found[1]] if found else [])]
-            for chain in own:
+            chains = [*model.fallbacks(train), *([found[1]] if found else [])]
+            for chain in chains:
                 self.add(chain).used_at = math.inf
-            self.alone.append(min(map(model.price, own)))
-            self.unhindered.append(own[-1])
+            self.alone.append(min(map(model.price, chains)))
+            self.unhindered.append(chains[-1])
 
     def add(self, chain: Chain) -> Column:
         """Its column, new or not."""
@@ -124,9 +124,9 @@ class Master:
             by_train[column.chain.train].append(number)
             for row in column.rows:
                 members[row].append(number)
-        for own in by_train.values():
-            program.count(own, least=1)
-        rows = [row for row, own in members.items() if len(own) > 1]
+        for train_columns in by_train.values():
+            program.count(train_columns, least=1)
+        rows = [row for row, row_columns in members.items() if len(row_columns) > 1]
         for row in rows:
             program.count(members[row])
         solution = program.solve(max(0.1, self._deadline - time.monotonic()), solver="glop")
@@ -157,8 +157,8 @@ class Master:
         columns, shares = list(weights), list(weights.values())
         periods: defaultdict[int, list[tuple[int, int, int]]] = defaultdict(list)
         for number, column in enumerate(columns):
-            for resource, own in column.chain.periods.items():
-                periods[resource] += ((*period, number) for period in own)
+            for resource, chain_periods in column.chain.periods.items():
+                periods[resource] += ((*period, number) for period in chain_periods)
         violated: defaultdict[frozenset[int], list[Row]] = defaultdict(list)
         for resource, listed in periods.items():
             for instant, members in maximal_cliques(listed):
@@ -193,6 +193,6 @@ class Master:
                 column.rows.discard((resource, instant))
 
 
-def total_price(model: Model, chains: Iterable[Chain]) -> float:
+def total_price(model: StairwayModel, chains: Iterable[Chain]) -> float:
     """The objective (14), with the tolls."""
     return sum(map(model.price, chains))

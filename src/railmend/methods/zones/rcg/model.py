@@ -20,7 +20,7 @@ _MOST_SLOTS = 5000
 _SLOTS_AN_OPERATION = 8  # by default, in the time for which one typically blocks a resource
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     """The arguments of the kernel's `Pricing`."""
 
     step: int
@@ -34,16 +34,16 @@ def grid_for(
     native: NativeProblem,
     roles: Sequence[Sequence[Role]],
     options: Mapping[str, Any],
-) -> Grid:
+) -> TimeGrid:
     """As the options `grid` and `horizon` say."""
     second = problem.units_per_second or 1
     step = options["grid"] * second or native.network.time_scale / _SLOTS_AN_OPERATION
     step = max(1, min(round(step), problem.horizon // _SLOTS_AN_OPERATION, 2**53 // _MOST_SLOTS))
-    speeds = SPEEDS if any(Role.RUN in own for own in roles) else SPEEDS[:1]
+    speeds = SPEEDS if any(Role.RUN in train_roles for train_roles in roles) else SPEEDS[:1]
     if not (span := round(60 * second * options["horizon"])):
-        return Grid(step, _SLOTS, NO_END, speeds)
+        return TimeGrid(step, _SLOTS, NO_END, speeds)
     slots = min(max(_SLOTS, span // step + 1), _MOST_SLOTS)
-    return Grid(step, slots, beginning(problem) + span, speeds)
+    return TimeGrid(step, slots, beginning(problem) + span, speeds)
 
 
 def beginning(problem: Problem) -> int:
@@ -81,14 +81,14 @@ class Ends:
     cancel_cost: int | None = None
 
 
-class Model:
+class StairwayModel:
     """`ends` are by train."""
 
     def __init__(
         self,
         problem: Problem,
         roles: Sequence[Sequence[Role]],
-        grid: Grid,
+        grid: TimeGrid,
         ends: Sequence[Ends] = (),
     ) -> None:
         self.native = native = NativeProblem(
@@ -97,16 +97,18 @@ class Model:
         self.trains = range(len(roles))
         self.unit = native.network.cost_rate * grid.step
         """What a slot of delay typically costs."""
-        self.pricing = Pricing(native.network, [role for own in roles for role in own], *grid)
+        self.pricing = Pricing(
+            native.network, [role for train_roles in roles for role in train_roles], *grid
+        )
         self.grid = grid
         self._ends = ends or [Ends()] * len(roles)
         self._shifts = [0.0] * len(roles)  # the kernel's tolls are these much higher
         self._all_tolls = 0.0
-        for train, own in enumerate(ends):
+        for train, train_ends in enumerate(ends):
             operations = native.operations_of(train)
             tables = (
-                self._table(train, operations[0], own.entry),
-                self._table(train, operations[-1], own.exit),
+                self._table(train, operations[0], train_ends.entry),
+                self._table(train, operations[-1], train_ends.exit),
             )
             self.pricing.set_tolls(train, *tables)
 

@@ -11,14 +11,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from railmend.methods.shared.cliques import maximal_cliques
 from railmend.methods.shared.linear import Program
 from railmend.methods.zones.rcg.chains import SOURCE, Chain, Stairway
-from railmend.methods.zones.rcg.model import Model
+from railmend.methods.zones.rcg.model import StairwayModel
 
 
 class StairwayProgram:
     """Over these stairways of each train. Its costs are in the model's unit."""
 
     def __init__(
-        self, model: Model, stairways: Mapping[int, Iterable[Stairway]], *, is_integer: bool = True
+        self,
+        model: StairwayModel,
+        stairways: Mapping[int, Iterable[Stairway]],
+        *,
+        is_integer: bool = True,
     ) -> None:
         self.program = program = Program()
         self._numbers: dict[object, int] = {}
@@ -47,7 +51,9 @@ class StairwayProgram:
                     periods[resource].append((first, last, number))
             for node, terms in flows.items():
                 program.row(terms, node == SOURCE, node == SOURCE)
-        cliques = (frozenset(own) for each in periods.values() for _, own in maximal_cliques(each))
+        cliques = (
+            frozenset(clique) for each in periods.values() for _, clique in maximal_cliques(each)
+        )
         for members in dict.fromkeys(cliques):
             if len({self._choices[number][0] for number in members}) > 1:
                 program.count(members)
@@ -70,9 +76,9 @@ class StairwayProgram:
                 chains[train] = choice
             elif value > 0.5 and isinstance(choice, Stairway):
                 onward[train][choice.tail] = choice
-        for train, own in onward.items():
-            stairways = [own[SOURCE]]
+        for train, by_tail in onward.items():
+            stairways = [by_tail[SOURCE]]
             while stairways[-1].head >= 0:
-                stairways.append(own[stairways[-1].head])
+                stairways.append(by_tail[stairways[-1].head])
             chains[train] = Chain(train, stairways)
         return [chains[train] for train in sorted(chains)]

@@ -10,7 +10,7 @@ from itertools import combinations
 
 from railmend.methods.zones.rcg.chains import Chain, Stairway, periods_of
 from railmend.methods.zones.rcg.master import EPSILON, Master, Relaxation, total_price
-from railmend.methods.zones.rcg.model import Model
+from railmend.methods.zones.rcg.model import StairwayModel
 from railmend.methods.zones.rcg.program import StairwayProgram
 
 _SHARE = 0.3  # of the time that is left, for one stage
@@ -23,11 +23,11 @@ _NEAR_SLOTS = 2
 _MOST_STAIRWAYS = 20_000  # for the integer program
 
 
-class Solver:
+class StairwaySolver:
     """`best` has a chain for each train, and no conflict."""
 
     def __init__(
-        self, model: Model, seconds: float, seed: int, is_stopped: Callable[[], bool]
+        self, model: StairwayModel, seconds: float, seed: int, is_stopped: Callable[[], bool]
     ) -> None:
         self._model, self._seed, self._is_stopped = model, seed, is_stopped
         self._draw, self._spare = random.Random(seed), 100 * EPSILON * model.unit
@@ -143,7 +143,9 @@ class Solver:
         ]
         model.pricing.set_prices([])
         for at, train in enumerate(trains):
-            model.pricing.set_taken(taken + [block for own in standing[at + 1 :] for block in own])
+            model.pricing.set_taken(
+                taken + [block for blocks in standing[at + 1 :] for block in blocks]
+            )
             chain = min(model.fallbacks(train), key=model.price)
             most = min(model.price(chain), master.alone[train] + spare)
             if not self._is_stopped() and (found := model.cheapest(train, most)):
@@ -204,10 +206,10 @@ class Solver:
         model.pricing.set_prices([(*row, price) for row, price in root.prices.items()])
         for train in model.trains:
             limit = root.least[train] + self.price - root.bound
-            own = model.all_below(train, limit, 10 * room)
-            if own is None or (room := room - len(own)) < 0:
+            stairways = model.all_below(train, limit, 10 * room)
+            if stairways is None or (room := room - len(stairways)) < 0:
                 return None
-            found[train] = own + self.best[train].stairways
+            found[train] = stairways + self.best[train].stairways
         return found
 
     def _solve_program(

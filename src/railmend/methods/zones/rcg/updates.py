@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from railmend.methods.zones.rcg.model import Grid, Toll
-from railmend.methods.zones.rcg.zones import Handover, Value
+from railmend.methods.zones.rcg.model import TimeGrid, Toll
+from railmend.methods.zones.rcg.zones import Handover, PortalValue
 
 Tolls = tuple[Toll, Toll]
 """For the zone that the train leaves, and the one that it enters."""
@@ -19,7 +19,7 @@ class Scales:
     A step of speed counts as a slot, and a run that is not made as the whole grid.
     """
 
-    grid: Grid
+    grid: TimeGrid
     rate: float
     minute: int
     beginning: int
@@ -30,7 +30,9 @@ class Scales:
         return self.grid.step * self.grid.slots
 
 
-def subgradient(scales: Scales, step: float, last: Tolls, leaves: Value, enters: Value) -> Tolls:
+def subgradient(
+    scales: Scales, step: float, last: Tolls, leaves: PortalValue, enters: PortalValue
+) -> Tolls:
     """(25) to (30), with a constant step."""
     factor, old = 2 * step * scales.rate / scales.minute, last[0]
     missed = factor * scales.minute * scales.span
@@ -59,7 +61,7 @@ def weight_of_leaving(weights: str, handover: Handover, condensation: Collection
 
 
 def negotiation(
-    scales: Scales, urgency: float | None, weight: float, leaves: Value, enters: Value
+    scales: Scales, urgency: float | None, weight: float, leaves: PortalValue, enters: PortalValue
 ) -> Tolls:
     """(31) to (35). Without an urgency, the portal is fixed: no delay outweighs a difference."""
     there = [

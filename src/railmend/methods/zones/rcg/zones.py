@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from railmend.methods.decomposition.legs import Cut
+from railmend.methods.decomposition.legs import SplitProblem
 from railmend.methods.zones.rcg.chains import Chain
-from railmend.methods.zones.rcg.model import Ends, Grid, Model
-from railmend.methods.zones.rcg.solver import Solver
+from railmend.methods.zones.rcg.model import Ends, StairwayModel, TimeGrid
+from railmend.methods.zones.rcg.solver import StairwaySolver
 from railmend.methods.zones.zoning import Zoning
 from railmend.model.guide import Role
 from railmend.model.parts import Train
@@ -40,7 +40,7 @@ class Handover:
     to_zone: str
 
 
-class Value(NamedTuple):
+class PortalValue(NamedTuple):
     """All that a zone tells its neighbour of a train. Without a time, it does not pass."""
 
     time: int | None
@@ -48,38 +48,38 @@ class Value(NamedTuple):
     is_cancelled: bool = False
 
 
-class Outcome(NamedTuple):
+class LegSolution(NamedTuple):
     """Of one leg."""
 
     chain: Chain
     events: list[Event]
 
     @property
-    def entry(self) -> Value:
+    def entry(self) -> PortalValue:
         """At its first portal."""
         runs = [stairway for stairway in self.chain.stairways[1:] if stairway.events]
-        return Value(runs[0].events[0][0], runs[0].speed) if runs else self._absent
+        return PortalValue(runs[0].events[0][0], runs[0].speed) if runs else self._absent
 
     @property
-    def exit(self) -> Value:
+    def exit(self) -> PortalValue:
         """At its last."""
         chain = self.chain
         return (
-            Value(chain.events[-1][0], chain.stairways[-1].speed)
+            PortalValue(chain.events[-1][0], chain.stairways[-1].speed)
             if chain.is_whole
             else self._absent
         )
 
     @property
-    def _absent(self) -> Value:
-        return Value(None, is_cancelled=self.chain.is_cancelled)
+    def _absent(self) -> PortalValue:
+        return PortalValue(None, is_cancelled=self.chain.is_cancelled)
 
 
-class Task(NamedTuple):
+class ZoneTask(NamedTuple):
     """One solve of a zone."""
 
     zone: int
-    grid: Grid
+    grid: TimeGrid
     ends: Sequence[Ends]
     start: Sequence[Chain]
     seconds: float
@@ -87,22 +87,22 @@ class Task(NamedTuple):
     stop: threading.Event | None
 
 
-def solve_zone(zones: Sequence[Zone], task: Task) -> list[Outcome]:
+def solve_zone(zones: Sequence[Zone], task: ZoneTask) -> list[LegSolution]:
     """Problem (19), for each of its legs."""
     zone, stop = zones[task.zone], task.stop or threading.Event()
-    model = Model(zone.problem, zone.roles, task.grid, task.ends)
-    solver, native = Solver(model, task.seconds, task.seed, stop.is_set), model.native
+    model = StairwayModel(zone.problem, zone.roles, task.grid, task.ends)
+    solver, native = StairwaySolver(model, task.seconds, task.seed, stop.is_set), model.native
     for _ in solver.improvements(task.start, is_thorough=False):
         pass
     return [
-        Outcome(
+        LegSolution(
             chain, [Event(e.time, leg, e.operation) for e in native.plan_of(chain.events).events]
         )
         for leg, chain in zip(zone.legs, solver.best, strict=True)
     ]
 
 
-def zones_of(cut: Cut) -> Iterator[Zone]:
+def zones_of(cut: SplitProblem) -> Iterator[Zone]:
     """A zone knows nothing of links, as the paper has no connections."""
     whole_roles = guide_to(cut.whole).roles
     sharing = defaultdict(list)
@@ -127,7 +127,7 @@ def zones_of(cut: Cut) -> Iterator[Zone]:
         yield Zone(legs, problem, roles)
 
 
-def _with_exit_priced(cut: Cut, leg: int) -> Train:
+def _with_exit_priced(cut: SplitProblem, leg: int) -> Train:
     """(14) counts the delay at a zone's boundary. Both sides of a portal get the same slots."""
     train, cost = cut.problem.trains[leg], cut.legs[leg].cost_to_go
     if cost is None:
@@ -137,15 +137,15 @@ def _with_exit_priced(cut: Cut, leg: int) -> Train:
     return Train((*train.operations[:-1], gate))
 
 
-def _roles(cut: Cut, leg: int, own: Sequence[Role]) -> list[Role]:
+def _roles(cut: SplitProblem, leg: int, train_roles: Sequence[Role]) -> list[Role]:
     listed = cut.legs[leg].operations
-    roles = [Role.STAND if index is None else own[index] for index in listed]
+    roles = [Role.STAND if index is None else train_roles[index] for index in listed]
     for first in cut.problem.trains[leg].operations[0].successors if listed[0] is None else ():
         roles[first] = Role.RUN if roles[first] is Role.PASS else roles[first]  # the gate is that
     return roles
 
 
-def handovers(cut: Cut, zoning: Zoning) -> Iterator[Handover]:
+def handovers(cut: SplitProblem, zoning: Zoning) -> Iterator[Handover]:
     """In the order of the legs."""
     for before, (one, other) in enumerate(pairwise(cut.legs)):
         if one.train == other.train:
@@ -162,13 +162,13 @@ def handovers(cut: Cut, zoning: Zoning) -> Iterator[Handover]:
             yield Handover(one.train, before, portal, *zones)
 
 
-def cancellations(cut: Cut) -> dict[int, int]:
+def cancellations(cut: SplitProblem) -> dict[int, int]:
     """For each passenger train that crosses a portal, the operation that cancels all of it."""
     found, roles = {}, guide_to(cut.whole).roles
     for train in {leg.train for leg in cut.legs if leg.cost_to_go}:
-        own = cut.whole.trains[train].operations
-        for index in () if own[0].resources else own[0].successors:
-            is_whole = len(own) - 1 in own[index].successors
-            if cancels(own[index]) and is_whole and roles[train][index] is Role.STAND:
+        operations = cut.whole.trains[train].operations
+        for index in () if operations[0].resources else operations[0].successors:
+            is_whole = len(operations) - 1 in operations[index].successors
+            if cancels(operations[index]) and is_whole and roles[train][index] is Role.STAND:
                 found[train] = index
     return found

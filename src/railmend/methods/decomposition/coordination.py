@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from railmend.methods.alternative.ordering import improve, ordering
 from railmend.methods.decomposition.changes import Changes
-from railmend.methods.decomposition.draft import Draft, Routes
-from railmend.methods.decomposition.legs import Cut
+from railmend.methods.decomposition.draft import Draft, LegRoutes
+from railmend.methods.decomposition.legs import SplitProblem
 from railmend.methods.job import Job
 from railmend.methods.nested.parts import solve_part
 from railmend.methods.shared.subproblem import Rest, Subproblem
@@ -31,10 +31,10 @@ _REPAIR_SHARE = 0.1
 _REPAIR_NODES_AN_EVENT = 3
 
 
-class Course:
+class CoordinationRun:
     """A coordinator's run. Its `job` ends early enough to close the last iteration."""
 
-    def __init__(self, job: Job, cut: Cut) -> None:
+    def __init__(self, job: Job, cut: SplitProblem) -> None:
         self._whole_job, self.cut = job, cut
         kept_back = _CLOSING_SECONDS_AN_OPERATION * operation_count(job.problem)
         kept_back += _REPAIR_SHARE * job.remaining if job.options["repair"] == "yes" else 0
@@ -105,7 +105,7 @@ class Course:
                 return near
         return None
 
-    def _solve_beside(self, free: set[int], near: set[int]) -> Routes | None:
+    def _solve_beside(self, free: set[int], near: set[int]) -> LegRoutes | None:
         draft, job = self.draft, self.job
         overlaps = [meeting[:3] for meeting in draft.conflicts(near)]
         plan, prices = draft.plan(free | near), self.costs_to_go(free)
@@ -179,9 +179,9 @@ class Course:
         return tree.cost if is_found else None
 
 
-def routes_by_leg(events: list[Event], legs: Collection[int]) -> Routes:
+def routes_by_leg(events: list[Event], legs: Collection[int]) -> LegRoutes:
     """The events of these legs."""
-    routes: Routes = {leg: [] for leg in legs}
+    routes: LegRoutes = {leg: [] for leg in legs}
     for event in events:
         if event.train in routes:
             routes[event.train].append(event)
