@@ -48,8 +48,9 @@ class _Multipliers:
         self._links: defaultdict[int, list[tuple[int, Link]]] = defaultdict(list)
         for number, link in enumerate(self._cut.problem.links):
             ends = {self._cut.legs[leg].part for leg in (link.from_train, link.to_train)}
-            for part in ends if len(ends) > 1 else ():
-                self._links[part].append((number, link))
+            if len(ends) > 1:
+                for part in ends:
+                    self._links[part].append((number, link))
         self._done: dict[int, PartTask] = {}
         self._windows = start_windows(self._cut.problem)
         self._known_periods: dict[int, dict[str, tuple[int, int]]] = {}
@@ -63,7 +64,7 @@ class _Multipliers:
             coordination.draw.shuffle(order)
             if job.options["mode"] == "parallel":
                 # Two parts that both give way would both come back, again and again.
-                resting = job.options["damping"] * (iteration > 1)
+                resting = job.options["damping"] if iteration > 1 else 0
                 self._solve([part for part in order if coordination.draw.random() >= resting])
             else:
                 for part in order:

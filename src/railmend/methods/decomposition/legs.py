@@ -65,7 +65,8 @@ class SplitProblem:
                     links.append(_transition(trains))
         links += self._links()
         self.forecast = self.routes(forecast)
-        links += self._sharing(trains) if label else ()
+        if label:
+            links += self._sharing(trains)
         self.problem = replace(whole, trains=tuple(trains), links=tuple(links))
 
     def routes(self, by_train: Sequence[Sequence[Event]]) -> dict[int, list[Event]]:
@@ -74,14 +75,15 @@ class SplitProblem:
         for events in by_train:
             keys = [self._places.get((event.train, event.operation)) for event in events]
             last = None
-            for event, key in zip(events, keys, strict=True) if all(keys) else ():
-                assert key is not None
-                if last is not None and last != key[0]:
-                    routes[last].append(
-                        Event(event.time, last, len(self.legs[last].operations) - 1)
-                    )
-                    routes[key[0]].append(Event(event.time, key[0], 0))
-                routes[last := key[0]].append(Event(event.time, *key))
+            if all(keys):
+                for event, key in zip(events, keys, strict=True):
+                    assert key is not None
+                    if last is not None and last != key[0]:
+                        routes[last].append(
+                            Event(event.time, last, len(self.legs[last].operations) - 1)
+                        )
+                        routes[key[0]].append(Event(event.time, key[0], 0))
+                    routes[last := key[0]].append(Event(event.time, *key))
         return dict(routes)
 
     def joined(self, routes: dict[int, list[Event]]) -> list[Event]:
@@ -97,7 +99,11 @@ class SplitProblem:
         self, train: int, part: int, kept: Sequence[int], has_gate: bool, after: Sequence[int]
     ) -> Train:
         whole_train = self.whole.trains[train]
-        listed: list[int | None] = [*[None] * has_gate, *kept, *[None] * bool(after)]
+        listed: list[int | None] = list(kept)
+        if has_gate:
+            listed.insert(0, None)
+        if after:
+            listed.append(None)
         places = {index: place for place, index in enumerate(listed) if index is not None}
         self._places |= {(train, i): (len(self.legs), place) for i, place in places.items()}
         beyond = dict.fromkeys(after, len(listed) - 1)
@@ -120,7 +126,9 @@ class SplitProblem:
         self.legs.append(
             Leg(train, part, listed, self._cost_to_go(train, after[0]) if after else None)
         )
-        return Train((*operations, *[Operation()] * bool(after)), whole_train.name)
+        if after:
+            operations.append(Operation())
+        return Train(tuple(operations), whole_train.name)
 
     def _cost_to_go(self, train: int, border: int) -> DelayCost:
         """The train's later costs, as rates on its delay at the border."""

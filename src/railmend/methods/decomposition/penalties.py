@@ -128,9 +128,11 @@ def _links(limit: Limit, train: int, clock: int) -> list[Link]:
             {"min_gap": None, "max_gap": limit.time} if limit.is_latest else {"min_gap": limit.time}
         )
         return [structs.replace(link, drop_cost=limit.penalty, **gaps)]
+    if limit.is_latest:  # being late is priced by delay costs, in `solve_task`
+        return []
     return [
         structs.replace(link, min_gap=limit.time - early, drop_cost=above - below)
-        for (early, below), (_, above) in pairwise([] if limit.is_latest else limit.penalty.steps())
+        for (early, below), (_, above) in pairwise(limit.penalty.steps())
     ]
 
 

@@ -137,8 +137,9 @@ class MilpModel:
                 (taken, -1) for taken, _ in arriving[point]
             ]
             self.program.row(flow, point == entry, point == entry)  # (A.1b) to (A.1d)
-            for sides in (parts, arriving[point])[: 2 - (point == entry)]:  # (A.1g)
-                self.program.row([(self._times[point], -1), *((t, 1) for _, t in sides)], 0, 0)
+            sides = [parts] if point == entry else [parts, arriving[point]]
+            for side in sides:  # (A.1g)
+                self.program.row([(self._times[point], -1), *((t, 1) for _, t in side)], 0, 0)
 
     def _end_of(self, key: Key) -> Point | None:
         successors = self.operation(key).successors
@@ -154,8 +155,11 @@ class MilpModel:
         """Return its variables x and a."""
         program, operation, window = self.program, self.operation(key), self._windows[key]
         origin = self._spans[tail].first
-        again = f"_{len(self.arcs[key])}" if self.arcs[key] else ""
-        taken, start = program.binary(f"takes_{key[0]}_{key[1]}{again}"), program.variable()
+        is_first_arc = not self.arcs[key]
+        name = f"takes_{key[0]}_{key[1]}"
+        if not is_first_arc:
+            name += f"_{len(self.arcs[key])}"
+        taken, start = program.binary(name), program.variable()
         self.arcs[key].append(OperationArc(key, tail, head, taken))
         if window.first > origin:
             program.row([(start, 1), (taken, origin - window.first)], least=0)  # (A.1e)
@@ -172,7 +176,8 @@ class MilpModel:
         program.objective[taken] += operation.fixed_cost
         for cost in operation.costs:
             if self._largest is None and key in self._certain and window.first > cost.threshold:
-                self.constant += cost.rate * (window.first - cost.threshold) * (not again)
+                if is_first_arc:
+                    self.constant += cost.rate * (window.first - cost.threshold)
                 cost = structs.replace(cost, threshold=window.first)
             charges = []
             late = [(start, 1), (taken, origin - cost.threshold)]

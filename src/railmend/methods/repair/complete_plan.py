@@ -49,11 +49,13 @@ def _extended_to_exits(problem: Problem, events: Iterable[Event]) -> Plan:
         operations, index, time = train.operations, 0, 0
         while True:
             time = given.get((number, index), max(time, operations[index].earliest_start))
-            found.append(Event(time + end * ((number, index) not in given), number, index))
+            start = time if (number, index) in given else time + end
+            found.append(Event(start, number, index))
             if not (onward := operations[index].successors):
                 break
             time += operations[index].min_duration
             index = min(
-                onward, key=lambda s: ((number, s) not in given and 1 + operations[s].fixed_cost, s)
+                onward,
+                key=lambda s: (0 if (number, s) in given else 1 + operations[s].fixed_cost, s),
             )
     return Plan(tuple(sorted(found, key=lambda event: event.time)))

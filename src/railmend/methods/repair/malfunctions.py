@@ -193,7 +193,8 @@ class _Future:
             graph[index] = structs.replace(graph[index], earliest_start=first, latest_start=latest)
         end = self._route[-1]
         costs = _delay_costs(end.time, graph[end.operation].latest_start, prices)
-        costs += self._operations[-1].costs if prices.keeps_final_costs else ()
+        if prices.keeps_final_costs:
+            costs += self._operations[-1].costs
         graph[end.operation] = structs.replace(graph[end.operation], costs=costs)
         kept = {index: o for index, o in graph.items() if index in windows or index in planned}
         return _with_reroutings_priced(kept, planned, prices.reroute_cost)
@@ -287,7 +288,7 @@ def _with_reroutings_priced(
         onward = ((s, index in planned and s not in planned) for s in graph[index].successors)
         successors = tuple(places[way] for way in onward if way in places)
         operations.append(
-            structs.replace(graph[index], successors=successors, fixed_cost=price * leaves)
+            structs.replace(graph[index], successors=successors, fixed_cost=price if leaves else 0)
         )
     return tuple(operations), [index for index, _ in listed]
 

@@ -101,9 +101,10 @@ class Situation:
                     depths[train] = min(depths.get(train, len(trains)), depths.get(other, 0) + 1)
                     impacts.setdefault(train, event.time)
                     time = max(time, free)
-            for use in left.resources if left else ():
-                release = time + use.release_time, train, time > event.time
-                releases[use.resource] = max(release, releases.get(use.resource, release))
+            if left:
+                for use in left.resources:
+                    release = time + use.release_time, train, time > event.time
+                    releases[use.resource] = max(release, releases.get(use.resource, release))
             held[train] = operation, time
             if feeders:
                 starts[train, event.operation] = time, time > event.time

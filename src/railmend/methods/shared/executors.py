@@ -100,9 +100,10 @@ class ClusterExecutor:
         """See `Executor`."""
         done = 0
         try:
-            for answer in () if self.notes else self._remotely(function, shared, items):
-                done += 1
-                yield answer
+            if not self.notes:
+                for answer in self._remotely(function, shared, items):
+                    done += 1
+                    yield answer
         except RailmendError:
             raise
         except (Exception, CancelledError):  # Dask has many ways to say that something is gone
@@ -168,9 +169,9 @@ def _cause(address: str, error: Exception) -> str:
     if address.startswith("tls:") and isinstance(error, TypeError):
         return "TLS needs DASK_DISTRIBUTED__COMM__TLS__CA_FILE, __CLIENT__CERT and __CLIENT__KEY"
     if isinstance(error, OSError):
-        return "no scheduler answers there" + ", or it refuses the certificate" * (
-            "tls:" in address
-        )
+        if "tls:" in address:
+            return "no scheduler answers there, or it refuses the certificate"
+        return "no scheduler answers there"
     return _first_line(error)
 
 

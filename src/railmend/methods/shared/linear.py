@@ -158,15 +158,19 @@ class Program:
             cells[variable].append((f"r{row}", coefficient))
         yield "COLUMNS"
         for name, column, column_cells in zip(names, self._columns, cells, strict=True):
-            yield from [" marker 'MARKER' 'INTORG'"] * column[2]
+            _, _, is_integer, _ = column
+            if is_integer:
+                yield " marker 'MARKER' 'INTORG'"
             yield from (f" {name} {row} {coefficient:.17g}" for row, coefficient in column_cells)
-            yield from [" marker 'MARKER' 'INTEND'"] * column[2]
+            if is_integer:
+                yield " marker 'MARKER' 'INTEND'"
         yield "RHS"
         for row, (least, most) in enumerate(self._limits):
             yield f" rhs r{row} {most if least == -math.inf else least:.17g}"
         yield "BOUNDS"
         for name, (least, most, _, _) in zip(names, self._columns, strict=True):
-            yield from [f" LO bound {name} {least:.17g}"] * (least != 0)
+            if least != 0:
+                yield f" LO bound {name} {least:.17g}"
             yield f" PL bound {name}" if most == math.inf else f" UP bound {name} {most:.17g}"
         yield "ENDATA"
 

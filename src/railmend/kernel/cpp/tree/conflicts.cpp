@@ -99,8 +99,10 @@ bool Tree::add_resource_conflict(int one, int other) {
 }
 
 bool Tree::find_broken_links() {
+    if (network_.links.empty())
+        return false;
     std::vector<int> at_end(2 * network_.links.size(), NONE); // arcs
-    for (int train : network_.links.empty() ? std::vector<int>{} : trains_)
+    for (int train : trains_)
         for (int point : routes_.trains[train])
             for (int arc : routes_.points[point].out)
                 if (is_taken(arc))

@@ -118,9 +118,10 @@ def _stages(
     for event, after in pairwise(route):
         stages[after.operation] = following(stages[event.operation], after.operation) or 0
     for index, operation in enumerate(operations):
-        for successor in operation.successors if index in stages else ():
-            if (stage := following(stages[index], successor)) is not None:
-                stages.setdefault(successor, stage)
+        if index in stages:
+            for successor in operation.successors:
+                if (stage := following(stages[index], successor)) is not None:
+                    stages.setdefault(successor, stage)
     for index in sorted(stages, reverse=True)[1:]:
         onward = (s for s in operations[index].successors if s in stages)
         if not any(stages[s] == following(stages[index], s) for s in onward):

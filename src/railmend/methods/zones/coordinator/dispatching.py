@@ -136,7 +136,8 @@ class _Area:
             crossing, section = borders.crossings[number], choice.sections[number]
             unused |= {index for other in crossing.sections for index in other} - set(section)
             is_as_before &= bool(feedback.choice and feedback.choice.sections[number] == section)
-            held.update(section if area in crossing.areas else ())
+            if area in crossing.areas:
+                held.update(section)
         route = {event.operation for event in feedback.routes[train]}
         can_wait = all(operation.latest_start is None for operation in operations[1:])
         changed = []

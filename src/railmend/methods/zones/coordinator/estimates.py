@@ -59,19 +59,22 @@ class Feedback:
                 time = event.time + operations[event.operation].min_duration
         hindrances = []
         for (ahead, behind, gap), price in timing.prices.items():
-            until, price = timing.times[ahead] + gap, price * (price > _LEAST_PRICE * rate)
+            until = timing.times[ahead] + gap
+            price = price if price > _LEAST_PRICE * rate else 0.0
             hindrances.append(Hindrance(ahead, behind, until, price, max(0, until - ready[behind])))
         return Feedback(routes, choice, hindrances)
 
     def losses(self, borders: Borders) -> dict[CrossingOrder, float]:
         """For each binding order: shadow price times wait, in the two areas at its border."""
+        if self.choice is None:
+            return {}
         lost: defaultdict[tuple[int, int, str], float] = defaultdict(float)
         for each in self.hindrances:
             area = borders.areas[each.behind[0]][each.behind[1]]
             lost[each.ahead[0], each.behind[0], area] += each.price * each.wait
         return {
             order: loss
-            for order in (self.choice.orders if self.choice else ())
+            for order in self.choice.orders
             if (
                 loss := sum(
                     lost[*borders.trains_of(order), area]

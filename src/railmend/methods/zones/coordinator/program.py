@@ -132,12 +132,14 @@ class CoordinatorProgram:
         for (section, time), variable in picks.items():
             fixed = sum(o.fixed_cost for o in self._borders.operations(crossing, section))
             wait = max(_LEAST_RATE * rate, estimate.rate) * (time - slots[0])
-            risk = _RISK * (estimate.section not in (None, section))
+            risk = 0 if estimate.section in (None, section) else _RISK
             program.objective[variable] = (wait + fixed) / (rate * self._step) + risk
         crossed = [program.variable(time == slots[-1], 1) for time in slots]
         for at, time in enumerate(slots):
             terms = [(crossed[at], 1), *((picks[section, time], -1) for section in sections)]
-            program.row(terms + [(crossed[at - 1], -1)] * (at > 0), 0, 0)
+            if at > 0:
+                terms.append((crossed[at - 1], -1))
+            program.row(terms, 0, 0)
         self._picks.append(picks)
         self._crossed.append(crossed)
 
@@ -150,9 +152,10 @@ class CoordinatorProgram:
                 for resource, first, last in self._blocks(crossing, section):
                     periods[resource].append((time + first, time + last, variable))
         for resource, listed in periods.items():
-            for _, members in () if resource in sharing else maximal_cliques(listed):
-                if len({trains[variable] for variable in members}) > 1:
-                    self._program.count(members)
+            if resource not in sharing:
+                for _, members in maximal_cliques(listed):
+                    if len({trains[variable] for variable in members}) > 1:
+                        self._program.count(members)
 
     def _add_journey(self, first: int, second: int) -> None:
         """A train that waits at one border is at the next that much later, to within a slot."""

@@ -127,7 +127,8 @@ class OverallProgram:
 
     def _closure_hits(self, times: Mapping[Key, int]) -> Iterator[tuple[Key, int]]:
         closures = closures_by_resource(self._problem)
-        for key in self._keys if closures else ():
-            end = times[self._ends[key]] if key in self._ends else math.inf
-            for start in reopenings(closures, self._operation(key), times[key], end):
-                yield key, start
+        if closures:
+            for key in self._keys:
+                end = times[self._ends[key]] if key in self._ends else math.inf
+                for start in reopenings(closures, self._operation(key), times[key], end):
+                    yield key, start

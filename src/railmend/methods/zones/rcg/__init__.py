@@ -31,9 +31,10 @@ def run(job: Job) -> None:
 def note_deferred(job: Job, trains: Collection[int]) -> None:
     """Say where the best plan was not made to the problem's objective."""
     names = [train_name(job.problem, train) for train in sorted(set(trains))]
-    more = [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+    if len(names) > _MOST_NAMED:
+        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
     notes = []
-    if listed := ", ".join(names[:_MOST_NAMED] + more):
+    if listed := ", ".join(names):
         notes.append(
             f"runs of {listed} were deferred; the plan completes them, but not at least cost"
         )

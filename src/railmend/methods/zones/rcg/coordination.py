@@ -49,7 +49,7 @@ def run(job: Job) -> None:
     most = min(most, 1) if options.get("weights") == "none" else most
     for number in job.numbered(most):
         share = 1 / (most - number + 1 + is_negotiation)
-        if loop.iterate(max(share, _FIRST_SHARE * (number == 1))):
+        if loop.iterate(max(share, _FIRST_SHARE) if number == 1 else share):
             return
         loop.update(fixes=number == most)
     if is_negotiation and most and not job.over:

@@ -103,8 +103,9 @@ class StairwaySolver:
             group, before = self._group_around(train), self.price
             fixed = [chain for chain in self.best if chain.train not in group]
             yield from self._keep(again(fixed, group) or self.best)
-            for member in group if self.price < before - self._spare else ():
-                tries[member] = 0
+            if self.price < before - self._spare:
+                for member in group:
+                    tries[member] = 0
 
     def _group_around(self, train: int) -> list[int]:
         """With some trains that are in its way, and some that are in theirs."""

@@ -78,11 +78,11 @@ def negotiation(
     if urgency is None and there:  # to a slot, which both zones have
         time = soonest + (time - soonest) // scales.grid.step * scales.grid.step
         speed = int(speed)
-    pull = price * bool(there)
+    pull = price if there else 0.0
     first, second = (
         Toll(
             passing=price * scales.span * (1 if leader.time is None else -(urgency is None)),
-            cancelling=price * scales.span * (not leader.is_cancelled),
+            cancelling=0.0 if leader.is_cancelled else price * scales.span,
             time=time,
             speed=speed,
             time_price=pull,

@@ -140,8 +140,11 @@ def _with_exit_priced(cut: SplitProblem, leg: int) -> Train:
 def _roles(cut: SplitProblem, leg: int, train_roles: Sequence[Role]) -> list[Role]:
     listed = cut.legs[leg].operations
     roles = [Role.STAND if index is None else train_roles[index] for index in listed]
-    for first in cut.problem.trains[leg].operations[0].successors if listed[0] is None else ():
-        roles[first] = Role.RUN if roles[first] is Role.PASS else roles[first]  # the gate is that
+    if listed[0] is None:
+        for first in cut.problem.trains[leg].operations[0].successors:
+            roles[first] = (
+                Role.RUN if roles[first] is Role.PASS else roles[first]
+            )  # the gate is that
     return roles
 
 
@@ -167,8 +170,9 @@ def cancellations(cut: SplitProblem) -> dict[int, int]:
     found, roles = {}, guide_to(cut.whole).roles
     for train in {leg.train for leg in cut.legs if leg.cost_to_go}:
         operations = cut.whole.trains[train].operations
-        for index in () if operations[0].resources else operations[0].successors:
-            is_whole = len(operations) - 1 in operations[index].successors
-            if cancels(operations[index]) and is_whole and roles[train][index] is Role.STAND:
-                found[train] = index
+        if not operations[0].resources:
+            for index in operations[0].successors:
+                is_whole = len(operations) - 1 in operations[index].successors
+                if cancels(operations[index]) and is_whole and roles[train][index] is Role.STAND:
+                    found[train] = index
     return found
