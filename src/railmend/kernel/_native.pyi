@@ -36,7 +36,10 @@ class Network:
         """A lower bound on each train's cost; None if even alone it has no route in time."""
     @property
     def has_enough_ticks(self) -> bool:
-        """If not, times are so large that a crowded instant can make a plan needlessly late."""
+        """Whether any number of events can be ordered within one instant.
+
+        If not, times are so large that a crowded instant can make a plan needlessly late.
+        """
     @property
     def cost_rate(self) -> float:
         """What a unit of delay typically costs."""
@@ -45,12 +48,12 @@ class Network:
         """How long an operation typically blocks a resource."""
 
 class Snapshot:
-    """A whole plan. It never changes."""
+    """A whole plan in the kernel's terms. It never changes, so threads can share it."""
 
     @property
     def cost(self) -> int: ...
     def events(self) -> list[tuple[int, int]]:
-        """Time and operation, in a valid event order."""
+        """The time and operation of each event, in a valid event order."""
     def fuse(self, other: Snapshot) -> Snapshot:
         """The cheapest plan that runs each stretch of each train as one of the two does."""
 
@@ -58,20 +61,23 @@ class Annealer:
     """One search, for one thread at a time. Its long calls release the GIL."""
 
     def __init__(self, network: Network, seed: int, is_thrifty: bool = False) -> None:
-        """A thrifty one builds a far cheaper first plan, which keeps less to the trains' order."""
+        """With `is_thrifty`, the first plan is far cheaper, but keeps less to the trains' order."""
     def build(self, seconds: float) -> bool:
         """Work towards a first plan until an attempt fails or the time is up; true once found."""
     def load(self, events: Sequence[tuple[int, int]]) -> bool:
-        """Take the routes and orders of these events. False, leaving no plan, if they are none."""
+        """Take the routes and orders of these events as the current plan.
+
+        Returns False if they are not a valid plan, which leaves the annealer without one.
+        """
     def resume(self, plan: Snapshot) -> bool:
-        """`load` a snapshot."""
+        """Take a snapshot as the current plan, as `load` does with events."""
     def anneal(self, temperature: float, moves: int, seconds: float) -> int:
         """Make moves until either limit or the lower bound is reached, and count them.
 
         The temperature is a multiple of what the moved trains lost at the last build or load.
         """
     def confine(self, start: int = 0, end: int = ...) -> None:
-        """Later moves begin in this period, and reach no further back. By default, anywhere."""
+        """Make later moves begin in this period and reach no further back. By default, anywhere."""
     def focus(self, trains: Sequence[int]) -> None:
         """Begin four moves in five at one of these trains."""
     def serve_in_order(self, seconds: float) -> bool:
@@ -92,11 +98,14 @@ class BranchAndBound:
 
     def __init__(self, network: Network, routes: Sequence[int], is_maximum: bool) -> None: ...
     def beat(self, cost: int) -> None:
-        """Only a plan that costs less counts."""
+        """From now on, accept only a plan that costs less than this."""
     def follow(self, operations: Sequence[int], only: bool = False) -> None:
         """Trains whose operations stand in this list are tried in its order first, or only."""
     def work(self, nodes: int, seconds: float) -> bool:
-        """Go on until a better plan, the end of the tree or a limit; true for the first."""
+        """Search until there is a better plan, the tree ends or a limit is reached.
+
+        Returns True only for a better plan.
+        """
     def events(self) -> list[tuple[int, int]]:
         """The best plan: time and operation, in a valid event order."""
     def critical(self) -> list[tuple[int, int]]:
@@ -115,6 +124,8 @@ class BranchAndBound:
     def total_delay_cost(self) -> int: ...
 
 class TreeOutcome(Enum):
+    """Why `Tree.work` has returned."""
+
     FOUND = 0
     REFUTED = 1
     """No plan keeps the question's limits."""
@@ -134,9 +145,9 @@ class Tree:
     @property
     def largest(self) -> int: ...
     def add_sum(self, parts: Sequence[int]) -> int:
-        """A new variable for the sum of these."""
+        """Add a cost variable for the sum of these, and return its number."""
     def least(self, cost: int) -> int:
-        """What is proven of a variable, for the plans that still count."""
+        """The proven lower bound of a cost variable, for the plans that still count."""
     def most(self, cost: int) -> int: ...
     def restrict(self, limits: Sequence[tuple[int, int]]) -> None:
         """From now on, only plans within these limits count. The question stays as it is."""
@@ -161,7 +172,7 @@ class Tree:
         """The pairs of trains that have been seen in conflict."""
     @property
     def effort(self) -> int:
-        """The bounds set so far: a clock that repeats."""
+        """The number of bounds set so far. It measures work, and unlike time it repeats exactly."""
 
 _Stairway = tuple[int, int, float, int, list[tuple[int, int]], list[tuple[int, int, int]]]
 """The fields of `railmend.methods.zones.rcg.chains.Stairway`."""
@@ -191,15 +202,16 @@ class Pricing:
     def forfeit(self, point: int) -> float:
         """Twice the most that it can cost to defer the rest of a train there."""
     def set_prices(self, prices: Sequence[tuple[int, int, float]]) -> None:
-        """For blocking a resource at an instant. None is negative."""
+        """Set the price of blocking a resource at an instant. No price may be negative."""
     def set_taken(self, blocks: Sequence[tuple[int, int, int]]) -> None:
-        """No stairway may overlap these."""
+        """Set the blocking times of other trains, which no stairway may overlap."""
     def set_tolls(self, train: int, entry: Sequence[float], exit: Sequence[float]) -> None:
-        """For leaving its first operation and reaching its last; empty where that is no portal.
+        """Set the train's tolls for leaving its first operation and for reaching its last.
 
-        They are by slot and speed, and then for not getting there. None is negative.
+        A table is empty where there is no portal. Otherwise it has a toll for each slot and speed,
+        and a last one for not getting there. No toll may be negative.
         """
     def cheapest(self, train: int, limit: float) -> tuple[float, list[_Stairway]] | None:
         """The chain with its cost, prices and tolls in all, if those are below the limit."""
     def all_below(self, train: int, limit: float, most: int) -> list[_Stairway] | None:
-        """Each stairway of each such chain. None if it would have to look at more than `most`."""
+        """Every stairway on a chain below the limit. None if more than `most` might be."""

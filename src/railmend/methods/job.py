@@ -21,8 +21,8 @@ LEAST_ATTEMPTS = 300
 SET_UP_SECONDS_AN_OPERATION = 5e-6
 
 SideWork = Callable[[int, Callable[[], bool]], None]
-"""Other work for the search's last thread, between its slices. It is told how many moves those
-made, and gets a test for whether the search has ended."""
+"""Other work for the search's last thread, which calls it after each batch of moves. Its arguments
+are the number of moves made, and a function that says whether the search has ended."""
 
 
 class AbandonedError(Exception):
@@ -48,7 +48,7 @@ class Findings:
 
     @property
     def proven(self) -> bool:
-        """Whether nothing is left to find."""
+        """Whether the best plan is proven optimal, or the problem is proven to have no plan."""
         return self.infeasible or (
             self.objective is not None and self.objective <= self.lower_bound
         )
@@ -108,7 +108,7 @@ class Job:
     native: NativeProblem
     findings: Findings
     deadline: float
-    """On the clock of `time.monotonic`; may be infinite."""
+    """When the method must stop, on the clock of `time.monotonic`. It may be infinite."""
     iterations: int | None
     threads: int
     seed: int
@@ -139,7 +139,10 @@ class Job:
         return priced
 
     def offer_closed_up(self, plan: Plan) -> Plan:
-        """Likewise for a solver's plan, in which trains may wait where that costs nothing."""
+        """Report a plan with every event moved as early as its orders allow, and return it priced.
+
+        This is for a solver's plan, in which trains may wait wherever that costs nothing.
+        """
         priced = self.offer(plan)
         annealer = Annealer(self.native.network, 0)
         if annealer.load(self.native.events(plan)):
@@ -147,14 +150,20 @@ class Job:
         return priced
 
     def numbered(self, most: float = math.inf) -> Iterator[int]:
-        """A coordinator's iterations, from 1. `most` applies unless the user has given a count."""
+        """Count a coordinator's iterations from 1, until the job is over.
+
+        The count ends at `most`, unless the user has given a number of iterations.
+        """
         number, most = 0, most if self.iterations is None else self.iterations
         while number < most and not self.over:
             yield (number := number + 1)
 
     @property
     def stop(self) -> threading.Event | None:
-        """`cancelled`, for work that is handed out. It cannot reach a cluster."""
+        """The event that stops work on an executor.
+
+        None on a cluster, which an event cannot reach.
+        """
         return None if self.executor.is_cluster else self.cancelled
 
     def within(self, seconds: float) -> Self:

@@ -46,16 +46,19 @@ class WordOption:
 
     @property
     def default(self) -> str:
-        """The first word."""
+        """The value when the option is not given, which is the first word."""
         return self.words[0]
 
     @property
     def summary(self) -> str:
-        """Its purpose, and the words."""
+        """The option's purpose and its words, for the list of methods."""
         return f"{self.purpose}: {', '.join(self.words)}"
 
     def parse(self, value: object) -> str:
-        """The word, in any letter case."""
+        """The word that the value names, in any letter case.
+
+        Raises `InputError` if there is none.
+        """
         if (word := _word(value)) not in self.words:
             raise InputError(f"option {self.name} cannot be {quote(value)}{hint(word, self.words)}")
         return word
@@ -70,7 +73,7 @@ class RegionsOption:
     summary: str = "how many, or a CSV file of your own"
 
     def parse(self, value: object) -> int | dict[str, str]:
-        """Either."""
+        """The value as a mapping to the names of regions, or else as a number of regions."""
         if isinstance(value, Mapping) and value:
             return {str(place): str(region) for place, region in value.items()}
         least = min(1, self.default)
@@ -81,14 +84,14 @@ class RegionsOption:
 
 @dataclass(frozen=True)
 class ScopeModelOption:
-    """A model for the learned scope."""
+    """The option that gives the learned scope its model."""
 
     name: str = "model"
     default: str = "shipped"
     summary: str = "or a file from `railmend learn`"
 
     def parse(self, value: object) -> ScopeModel | None:
-        """None for the shipped one."""
+        """The given model, or None for the one that comes with Railmend."""
         if isinstance(value, ScopeModel):
             return value
         if value != self.default:

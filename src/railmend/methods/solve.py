@@ -47,21 +47,29 @@ def solve(
     """Find the cheapest plan that the time allows.
 
     Args:
-        problem: What to plan.
-        method: A name from `railmend methods`.
+        problem: The trains to plan, with their resources and costs.
+        method: The name of a method, as `railmend methods` lists them.
         time_limit: Seconds from this call to its return; may be `math.inf`.
         iterations: Stop after this many moves, or iterations of a method with parts. With one
             thread the result then repeats exactly for a seed, unless the time limit comes first.
-        threads: By default, the cores available.
+        threads: How many threads to use. By default, one for each available core.
         seed: Fixes the random choices.
         start: A valid plan to improve on. For `scoped`, the running plan, even if outdated.
-        options: The method's own settings.
+        options: The method's settings by name, as `railmend methods` lists them.
         on_progress: Called in the caller's thread whenever the cost or the bound improves.
         stop: Set it, from any thread or a signal handler, to get the best plan so far.
         cluster: The address of a Dask scheduler, for the work that a method can hand out.
 
+    Returns:
+        The status, the best plan with its cost, and a lower bound on the cost of any plan. The plan
+        has passed the checker; it is None if none was found. If the problem is proven to have no
+        plan, `clash` names the trains and constraints that cause this.
+
     Raises:
-        InputError: An argument is out of range, or `start` is no valid plan for the problem.
+        InputError: The method or an option is unknown, an argument is out of range, `start` is not
+            a valid plan for the problem, or the cluster cannot be used.
+        RailmendError: A worker of the cluster failed, or the method's result failed the check and
+            is withheld.
     """
     started = time.monotonic()
     result = solve_unexplained(
@@ -97,7 +105,10 @@ def solve_unexplained(
     stop: threading.Event | None = None,
     cluster: str | None = None,
 ) -> Result:
-    """`solve` without the clash, for methods that solve problems of their own making."""
+    """Do what `solve` does, but do not look for the clash of a problem that has no plan.
+
+    This is for methods that solve problems of their own making.
+    """
     started = time.monotonic()
     chosen = find_method(method)
     resolved = chosen.resolve_options(options or {})
@@ -143,7 +154,7 @@ def available_cores() -> int:
 def check_limits(
     method: Method, *, time_limit: float, iterations: int | None, threads: int | None
 ) -> None:
-    """Raise `InputError` unless `solve` would take these."""
+    """Raise `InputError` unless `solve` would accept these limits for this method."""
     if not isinstance(time_limit, int | float) or not time_limit >= 0:
         raise InputError(f"the time limit must be 0 seconds or more, not {quote(time_limit)}")
     if threads is not None and (type(threads) is not int or not 1 <= threads <= MAX_THREADS):
@@ -179,7 +190,10 @@ def _supervise(
     on_progress: Callable[[Progress], object] | None,
     stop: threading.Event | None,
 ) -> None:
-    """The method gets a thread of its own, so that neither a limit nor a signal waits for it."""
+    """Run the method, pass on its progress, and stop it when the time is up.
+
+    The method gets a thread of its own, so that neither a limit nor a signal waits for it.
+    """
 
     def pass_on_news() -> None:
         for progress in job.findings.take_news():
@@ -203,6 +217,7 @@ def _supervise(
 
 
 def _conclude(method: Method, job: Job, started: float) -> Result:
+    """Check the best plan, and make the result. A plan that fails the check is withheld."""
     findings = job.findings
     infeasible, bound = findings.infeasible, findings.lower_bound
     plan = findings.plan()

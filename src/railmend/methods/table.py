@@ -13,7 +13,10 @@ from railmend.model.errors import InputError, hint, quote
 
 @dataclass(frozen=True)
 class Method:
-    """`module` has a function `run(job)`. It is imported only when used, as it may be heavy."""
+    """A method as the user chooses it, with its options.
+
+    `module` has a function `run(job)`. It is imported only when used, as it may be heavy.
+    """
 
     name: str
     module: str
@@ -24,7 +27,7 @@ class Method:
     """A published method is judged by its own plans, so no baseline starts or replaces them."""
     takes_outdated_start: bool = False
     presets: Mapping[str, str] = field(default_factory=dict)
-    """Options that its name has chosen."""
+    """Options that follow from the method's name, and that the user cannot set."""
 
     def run(self, job: Job) -> None:
         """Work on the job until it is over."""
@@ -219,7 +222,7 @@ METHODS = (
 
 
 def find_method(name: str) -> Method:
-    """The method of that name."""
+    """The method of that name. Raises `InputError`, with a hint, if there is none."""
     for method in METHODS:
         if method.name == name:
             return method

@@ -17,7 +17,10 @@ def run(job: Job) -> None:
 
 
 def best_orders(job: Job, routes: Routes, plan: Plan | None, nodes: float) -> BranchAndBound | None:
-    """The tree that holds the best plan found. A plan on these routes gives the first bound."""
+    """Search for the best orders on these routes, and return the tree that holds the best plan.
+
+    A `plan` on these routes gives the first cost to beat. None if no plan is found.
+    """
     best = None
     if plan is not None:
         first = ordering(job, routes)
@@ -29,7 +32,7 @@ def best_orders(job: Job, routes: Routes, plan: Plan | None, nodes: float) -> Br
 def better_orders(
     job: Job, routes: Routes, best: BranchAndBound | None, nodes: float
 ) -> BranchAndBound | None:
-    """Likewise, where `best` holds the plan to beat."""
+    """Search for orders that beat the plan in `best`, and return the tree with the best plan."""
     tree = ordering(job, routes)
     if best is not None:
         tree.beat(best.cost)

@@ -12,13 +12,16 @@ _SLICE_NODES = 2**62
 
 
 def ordering(job: Job, routes: Routes) -> BranchAndBound:
-    """The tree of all orders on these routes."""
+    """Make the branch-and-bound tree of all orders of trains on these routes."""
     native = job.native
     return BranchAndBound(native.network, native.numbers(routes), job.problem.objective == "max")
 
 
 def improve(job: Job, tree: BranchAndBound, last_node: float = math.inf) -> bool:
-    """Work until a better plan, which is reported. False at the end of the tree, nodes or time."""
+    """Search until there is a better plan, and report it to the job.
+
+    Returns False if the tree ends, `last_node` is reached or the time is up first.
+    """
     while not (tree.is_done or job.over or tree.nodes >= last_node):
         if tree.work(int(min(_SLICE_NODES, last_node - tree.nodes)), _SLICE_SECONDS):
             if job.findings.objective is None or tree.cost < job.findings.objective:
@@ -29,7 +32,10 @@ def improve(job: Job, tree: BranchAndBound, last_node: float = math.inf) -> bool
 
 
 def conclude(job: Job, tree: BranchAndBound) -> None:
-    """A finished tree is a proof only where there are no other routes."""
+    """Report what a finished tree proves.
+
+    It proves something only if no train has another route.
+    """
     if tree.is_done and job.native.network.has_enough_ticks and has_one_route_each(job.problem):
         if job.findings.objective is None:
             job.findings.prove_infeasible()

@@ -59,7 +59,11 @@ def way_round(
 def _cheapest(
     operations: Sequence[Operation], price: Callable[[int, Operation], float]
 ) -> list[int] | None:
-    """Of the routes that are in time alone, as far as one label an operation can tell."""
+    """The cheapest route on which the train, running alone, keeps its latest starts.
+
+    Only the cheapest way to each operation is kept, so a dearer route that is in time can be
+    missed.
+    """
     labels: dict[int, tuple[float, int, int]] = {0: (0, 0, -1)}  # price, time, previous
     for index, operation in enumerate(operations):
         if index not in labels:

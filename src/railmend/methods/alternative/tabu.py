@@ -27,9 +27,11 @@ _SHAKES = 3  # random reroutings, where no move is left
 
 @dataclass(frozen=True)
 class _State:
+    """A route for each train, and the best orders found for those routes."""
+
     routes: Routes
     tree: BranchAndBound
-    """It holds a plan on these routes."""
+    """The tree that holds a plan on these routes."""
 
     @property
     def rank(self) -> tuple[int, int]:
@@ -84,7 +86,10 @@ class _Search:
         return None
 
     def _move(self, state: _State, best: _State) -> _State | None:
-        """To the best of some neighbours, worse or not. A tabu one must beat the best plan."""
+        """Move to the best of some neighbours, even if it is worse than the present state.
+
+        A neighbour that is tabu is allowed only if it beats the best plan.
+        """
         chosen: tuple[_State, Key] | None = None
         tried = 0
         for key in self._critical(state):
@@ -108,7 +113,10 @@ class _Search:
         return _State(other.routes, tree or other.tree)
 
     def _critical(self, state: _State) -> list[Key]:
-        """Operations on a critical path or with a price; by chance, but near a conflict first."""
+        """The operations that lie on a critical path or have a fixed cost.
+
+        They come in a random order in which those near a conflict tend to be first.
+        """
         job = self._job
         places = {
             key: at for number, at in state.tree.critical() if (key := job.native.key(number))
@@ -145,6 +153,7 @@ class _Search:
         return _State(routes, tree)
 
     def _shake(self, state: _State) -> _State:
+        """Reroute a few trains at random, to leave a state from which no move gains."""
         for _ in range(_SHAKES):
             train = self._draw.randrange(len(state.routes))
             key = train, self._draw.choice(state.routes[train])

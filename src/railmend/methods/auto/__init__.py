@@ -18,7 +18,7 @@ _MIN_GAP_CLOSED = 0.2
 _PATIENCE = 3
 _LEAST_SHARE = 0.1  # of its thread, once it has stalled
 _SHARED_THREAD_SHARE = 0.5
-_EFFORT_A_MOVE = 1000  # the two take about as long
+_EFFORT_A_MOVE = 1000  # so much effort of the proof takes about as long as one move
 
 
 def run(job: Job) -> None:
@@ -36,7 +36,7 @@ def run(job: Job) -> None:
         _search_and_prove(search_job)
     finally:
         job.cancelled.set()
-        pool.shutdown(wait=False)  # a proof does not wait for the knots' round to end
+        pool.shutdown(wait=False)  # a proof does not wait for the conflict clusters' round to end
     if apart.done():
         apart.result()
 
@@ -51,7 +51,7 @@ def _search_and_prove(job: Job) -> None:
 
 
 class _ProofTurns:
-    """The proof's turns on the search's last thread."""
+    """Decides when the proof gets a turn on the search's last thread, and gives it that turn."""
 
     def __init__(self, job: Job) -> None:
         self._job, self._begun = job, time.monotonic()

@@ -1,7 +1,8 @@
-"""A plan's knots, solved apart: trains that wait for each other, with all others fixed.
+"""Solving the conflict clusters of a plan one by one, each with all other trains fixed.
 
-The search's threads share one machine's memory, and fuse their gains knot by knot. This does the
-same through an executor, which may be a cluster.
+A conflict cluster is a set of trains that wait for each other, which the options call a knot. The
+search's threads share one machine's memory, and combine their gains in each such set. This module
+does the same through an executor, which may use other machines.
 """
 
 import random
@@ -25,9 +26,9 @@ _POLL_SECONDS = 0.02
 
 
 def run(job: Job) -> None:
-    """In rounds of growing length, each on the job's best plan."""
+    """Improve the job's best plan in rounds of growing length, until the job is over."""
     seconds, draw = _FIRST_SECONDS, random.Random(job.seed)
-    while not (job.over or job.executor.notes):  # without its cluster, the search does better
+    while not (job.over or job.executor.notes):  # a note means that the workers are lost
         if (plan := job.findings.plan()) is None or not (
             clusters := find_conflict_clusters(job.problem, plan)
         ):
@@ -45,7 +46,10 @@ def run(job: Job) -> None:
 
 
 def find_conflict_clusters(problem: Problem, plan: Plan) -> list[set[int]]:
-    """Trains belong together where one takes a resource the moment that another has released it."""
+    """The sets of two or more trains that wait for each other in the plan.
+
+    Two trains belong together if one takes a resource at the moment when the other releases it.
+    """
     freed: defaultdict[tuple[str, int], set[int]] = defaultdict(set)
     for train, events in enumerate(by_train(problem, plan)):
         for event, after in pairwise(events):
@@ -59,6 +63,7 @@ def find_conflict_clusters(problem: Problem, plan: Plan) -> list[set[int]]:
 
 
 def _share_out(clusters: Sequence[set[int]], workers: int) -> list[set[int]]:
+    """Divide the conflict clusters among the workers, so that each has about as many trains."""
     shares: list[set[int]] = [set() for _ in range(min(workers, len(clusters)))]
     for cluster in sorted(clusters, key=len, reverse=True):
         min(shares, key=len).update(cluster)
@@ -72,7 +77,7 @@ def _solve(problem: Problem, work: tuple[Plan, set[int], float, int]) -> Plan | 
 
 
 def _fuse(job: Job, plan: Plan) -> None:
-    """The best plan has moved on meanwhile, so each takes what the other does better."""
+    """Combine a worker's plan with the job's best plan, which may have improved meanwhile."""
     annealer, versions = Annealer(job.native.network, 0), []
     for each in (job.findings.plan(), plan):
         if each is not None and annealer.load(job.native.events(each)):

@@ -58,7 +58,7 @@ def run(job: Job, minimise_sum: MinimiseSum, side_work: SideWork | None) -> None
 
 
 def reduce_total_delay(job: Job, minimise_sum: MinimiseSum) -> None:
-    """Look for less delay in all, under a maximum that is already the least."""
+    """Look for a plan with less total delay, once the maximum is proven to be the least."""
     if (best := job.findings.plan()) is None:
         return
     native = _stressed(job.problem, _largest_cost(job.problem, best), _FINAL_EMPHASIS)
@@ -69,6 +69,7 @@ def reduce_total_delay(job: Job, minimise_sum: MinimiseSum) -> None:
 
 
 def _round(job: Job, native: NativeProblem, moves: int) -> Job:
+    """A job for one round. It has findings of its own, as its costs are not the problem's."""
     found = Findings(0)
     if (start := job.findings.plan()) is not None:
         found.offer(2**63, lambda: start)
@@ -79,6 +80,7 @@ def _round(job: Job, native: NativeProblem, moves: int) -> Job:
 
 
 def _stressed(problem: Problem, target: int, emphasis: int = _EMPHASIS) -> NativeProblem:
+    """The problem as a sum in which delay costs above the target count `emphasis` more times."""
     emphasis = min(
         emphasis, MAX_COST // max(1, worst_cost(problem.trains, problem.links, problem.horizon)) - 1
     )

@@ -30,12 +30,12 @@ _FIRST_RISE = 8  # a group's bound first rises by its gap divided by this
 
 @dataclass(frozen=True)
 class Group:
-    """`cost` is the tree's variable for what the trains cost together."""
+    """Trains that are solved together. `cost` is the tree's variable for their total cost."""
 
     cost: int
     trains: frozenset[int]
     company: frozenset[int] = frozenset()
-    """Trains that must get through beside them, but whose costs count elsewhere."""
+    """Other trains that must also get through, but whose costs count in another group."""
 
 
 class _FinishedError(Exception):
@@ -43,7 +43,11 @@ class _FinishedError(Exception):
 
 
 class Proof:
-    """Reports its bounds and plans to the job, and takes the job's plans as they come."""
+    """The proof of one job, in short steps.
+
+    It reports its bounds and plans to the job, and uses each better plan that the job gets from
+    elsewhere.
+    """
 
     def __init__(self, job: Job) -> None:
         self._job, self._size = job, operation_count(job.problem)
@@ -97,7 +101,10 @@ class Proof:
             yield
 
     def _merge_pairs(self, groups: Sequence[Group]) -> Generator[None, None, list[Group]]:
-        """Most collisions are between two groups, and asking about two is cheap in any network."""
+        """Merge the pairs of groups that cannot both have their least cost.
+
+        Most collisions are between two groups, and asking about two is cheap in any network.
+        """
         owners = {train: group for group in groups for train in group.trains}
         pairs = ((owners.get(one), owners.get(other)) for one, other in self._tree.rivals)
         merged: list[Group] = []
@@ -128,7 +135,10 @@ class Proof:
     def _collision(
         self, groups: Sequence[Group], effort: float = math.inf
     ) -> Generator[None, None, list[Group]]:
-        """Some of these groups that cannot all cost their least. Empty if none are found."""
+        """Find some of these groups that cannot all have their least cost.
+
+        Empty if none are found.
+        """
         limits = [(group.cost, self._tree.least(group.cost)) for group in groups]
         if (yield from self._ask(groups, limits, effort)) is not TreeOutcome.REFUTED:
             return []
@@ -220,7 +230,7 @@ class Proof:
         return bound
 
     def _narrow(self) -> None:
-        """In a better plan, no group costs more than the others leave room for."""
+        """Limit each group's cost to what the others' bounds leave for it in a better plan."""
         tree = self._tree
         self._to_beat = self._job.findings.objective
         spare = (self._to_beat or 0) - 1 - self._report()
@@ -239,7 +249,7 @@ class Proof:
 
 
 def run(job: Job, *, first_plan_only: bool = False) -> None:
-    """The proof by itself, with no search beside it."""
+    """Run the proof by itself, with no search beside it."""
     proof = Proof(job)
     while not (job.over or (first_plan_only and job.findings.objective is not None)):
         proof.step()

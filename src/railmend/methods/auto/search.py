@@ -117,13 +117,16 @@ class _Best:
         return self.plan
 
     def _closed_up(self, plan: Snapshot) -> Plan:
-        """After a fusion, a train may still wait for one that is no longer in its way."""
+        """The plan with every event as early as its orders allow.
+
+        After a fusion, a train may still wait for one that is no longer in its way.
+        """
         annealer = Annealer(self._job.native.network, 0)
         return self._job.native.plan(annealer.current() if annealer.resume(plan) else plan)
 
 
 class _Stage:
-    """It ends after so many moves or seconds."""
+    """A part of the search that ends after a number of moves or of seconds."""
 
     def __init__(self, first_move: int, moves: float, seconds: float) -> None:
         self._first_move, self._begun = first_move, time.monotonic()
@@ -135,6 +138,8 @@ class _Stage:
 
 
 class _Worker:
+    """The search of one thread."""
+
     def __init__(
         self, job: Job, thread: int, best: _Best, quota: _Quota, side_work: SideWork | None
     ) -> None:
@@ -192,7 +197,10 @@ class _Worker:
             self._started += time.monotonic() - begun
 
     def _fitted(self, moves: float) -> tuple[float, float]:
-        """Moves and seconds. A stage that would leave too little for what follows takes all."""
+        """The moves and seconds for the next stage.
+
+        A stage that would leave too little for the stages after it takes all that is left.
+        """
         job = self._job
         if job.iterations is not None:
             left = self._quota.moves / job.threads
@@ -208,7 +216,10 @@ class _Worker:
             self._by_periods(_Stage(self._moves, (1 - share) * moves, (1 - share) * seconds))
 
     def _by_periods(self, stage: _Stage) -> None:
-        """What happens in one period hardly depends on later ones, so each can be tried often."""
+        """Heat and cool one period of the plan after another, until the stage ends.
+
+        What happens in one period hardly depends on later ones, so each can be tried often.
+        """
         best = current = self._latest()
         times = [time for time, _ in best.events()]
         while not self._has_ended() and (progress := stage.progress(self._moves)) < 1:
@@ -220,7 +231,10 @@ class _Worker:
                 best = current = latest
 
     def _challenge(self) -> None:
-        """A plan fresh from cooling seldom beats a polished one, even if its orders are better."""
+        """Melt the whole best plan, cool it, and improve the result on its own.
+
+        A plan fresh from cooling seldom beats a polished one, even if its orders are better.
+        """
         moves, seconds = self._fitted(wanted := _CHALLENGER_MOVES_A_TRAIN * self._trains)
         stage = _Stage(self._moves, moves, seconds)
         if moves != wanted:
@@ -231,7 +245,7 @@ class _Worker:
         self._improve(self._annealer.current(), best.cost)
 
     def _improve(self, plan: Snapshot, to_beat: float) -> None:
-        """Go on by periods for as long as the plan makes headway."""
+        """Improve the plan period by period, for as long as its cost keeps falling."""
         times, idle = [time for time, _ in plan.events()], 0.0
         while not self._has_ended():
             if idle >= (_PATIENCE_WITH_THE_BEST if plan.cost < to_beat else _PATIENCE):

@@ -26,7 +26,10 @@ class _Moment:
 
 
 class CpSatModel:
-    """All plans within the windows. Building stops with `AbandonedError` once `over` is true."""
+    """A model of all plans that keep within the windows.
+
+    Building it stops with `AbandonedError` as soon as `over` returns true.
+    """
 
     def __init__(self, problem: Problem, windows: Windows, over: Callable[[], bool]) -> None:
         self.cp = cp_model.CpModel()
@@ -171,7 +174,7 @@ class CpSatModel:
                     self.cp.add_bool_or([~used, after])
 
     def _add_links(self) -> list[cp_model.LinearExprT]:
-        """Return what is paid for dropping them."""
+        """Add the links, and return the costs of dropping those that may be dropped."""
         prices: list[cp_model.LinearExprT] = []
         horizon = self._problem.horizon
         for link in self._problem.links:

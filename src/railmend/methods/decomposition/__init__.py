@@ -14,7 +14,7 @@ _COORDINATORS = {"admm": admm.run, "pr": priority.run, "cdrsbk": cdrsbk.run}
 
 
 def run(job: Job) -> None:
-    """Split, bound and coordinate."""
+    """Split the problem, report the bound of its parts, and coordinate them."""
     if (alone := forecast(job)) is None:
         return
     cut = split(job, alone)

@@ -14,12 +14,12 @@ MOST_ITERATIONS = 50
 
 _LEAST_RHO, _MOST_RHO = 1, 10
 _UNITS_AN_OPERATION = 100  # stand in for seconds, where a problem does not say what those are
-_MOST_UNITS = 10_000  # of violation count towards a multiplier; a train may stay for ever
+_MOST_UNITS = 10_000  # caps the violation that counts, as a train may stay for ever
 _REACH = 3  # margins around a leg's last solution, within which it sees the other parts
 
 
 def rho(schedule: str, iteration: int, last: int) -> float:
-    """The four schedules of section 6.1."""
+    """The penalty factor in this iteration, by one of the schedules of the paper's section 6.1."""
     progress = (iteration - 1) / max(1, last - 1)
     return {
         "small": _LEAST_RHO,
@@ -30,7 +30,7 @@ def rho(schedule: str, iteration: int, last: int) -> float:
 
 
 def run(coordination: CoordinationRun) -> None:
-    """Section 4.1, with every coupling in the form (8)."""
+    """Coordinate the parts as in the paper's section 4.1, with every coupling in the form (8)."""
     if coordination.job.problem.objective == "max":
         coordination.job.findings.notes.append("ADMM minimises the sum of delays, not the largest")
     _Multipliers(coordination).run()
@@ -80,7 +80,7 @@ class _Multipliers:
         self._multipliers[coupling] += self._rho * min(violation / self._unit, _MOST_UNITS)
 
     def _solve(self, parts: Sequence[int]) -> None:
-        """All from the same draft."""
+        """Solve these parts, all from the same draft, and put their solutions into it."""
         coordination, job = self._coordination, self._job
         tasks = {part: task for part in parts if not job.over and (task := self._task(part))}
         work = [(task, coordination.seconds) for task in tasks.values()]
@@ -95,7 +95,10 @@ class _Multipliers:
                 return
 
     def _task(self, part: int) -> PartTask | None:
-        """None if the answer is known."""
+        """The part's subproblem under the present penalties.
+
+        None if its solution is already known.
+        """
         coordination, legs = self._coordination, self._cut.parts[part]
         if self._job.options["mode"] == "serial" and coordination.let_run(
             legs, coordination.draft.routes
@@ -135,7 +138,7 @@ class _Multipliers:
                     )
 
     def _periods(self, leg: int) -> dict[str, tuple[int, int]]:
-        """From when to when it would need each resource, by any route, if nothing held it up."""
+        """When the leg would need each resource, on any route, if nothing held it up."""
         if leg not in self._known_periods:
             found: dict[str, tuple[int, int]] = {}
             for index, operation in enumerate(self._cut.problem.trains[leg].operations):

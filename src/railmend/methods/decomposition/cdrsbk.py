@@ -7,26 +7,32 @@ from railmend.model.plan import by_train
 
 
 class Couplings:
-    """Section 5.1. Parts are coupled if they can share a resource, or have a link."""
+    """The couplings between parts, with the four types of the paper's section 5.1.
+
+    Two parts are coupled if they can use the same resource, or have a link.
+    """
 
     def __init__(self, resources: list[set[str]], option: int) -> None:
         self._resources, self._option = resources, option
         self.active: list[set[int]] = [set() for _ in resources]
-        """Type 2, and among the members of one such set type 4."""
+        """For each part, its active neighbours (type 2). Couplings among those are type 4."""
 
     def activate(self, pairs: Iterable[tuple[int, int]]) -> None:
-        """A coupling that has been active stays so, or its conflict would come straight back."""
+        """Make these pairs of parts actively coupled.
+
+        A coupling stays active from then on, or its conflict would come straight back.
+        """
         for one, other in pairs:
             if one != other:
                 self.active[one].add(other)
                 self.active[other].add(one)
 
     def non_active(self, part: int) -> set[int]:
-        """Type 1."""
+        """The parts that are coupled to this one, but not actively (type 1)."""
         return set() if self._option == 3 else self._coupled(part) - self.active[part]
 
     def onward(self, part: int) -> set[int]:
-        """Type 3: the further parts that its active neighbours must respect."""
+        """The further parts that this part's active neighbours must respect (type 3)."""
         beyond = (
             self.active[other] | (self._coupled(other) if self._option == 1 else set())
             for other in self.active[part]
@@ -39,7 +45,7 @@ class Couplings:
 
 
 def run(coordination: CoordinationRun) -> None:
-    """Section 4.3."""
+    """Coordinate the parts as in the paper's section 4.3."""
     _Cooperation(coordination).run()
 
 

@@ -6,14 +6,14 @@ from railmend.methods.decomposition.draft import Draft, LegRoutes
 
 
 class Changes:
-    """`routes` has the latest solution of every leg, from the first draft on."""
+    """Compares each draft with the one before. `routes` has the latest solution of every leg."""
 
     def __init__(self, first: Draft) -> None:
         self.routes: LegRoutes = dict(first.routes)
         self._orders = _orders(first)
 
     def up_to(self, draft: Draft) -> dict[str, int]:
-        """Since the last call, as fields of `Iteration`."""
+        """Count the changes of times and orders since the last call, as fields of `Iteration`."""
         orders, last = _orders(draft), self.routes
         changes = {
             "times_changed": sum(
@@ -38,7 +38,7 @@ def _orders(draft: Draft) -> dict[str, list[int]]:
 
 
 def _swaps(before: list[int], now: list[int]) -> int:
-    """The pairs that are in both lists, in different orders."""
+    """Count the pairs of legs that are in both lists, but in different orders."""
     if before == now:
         return 0
     places = {leg: place for place, leg in enumerate(before)}

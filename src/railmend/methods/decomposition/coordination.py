@@ -32,7 +32,10 @@ _REPAIR_NODES_AN_EVENT = 3
 
 
 class CoordinationRun:
-    """A coordinator's run. Its `job` ends early enough to close the last iteration."""
+    """The state of one coordinator's run.
+
+    Its `job` ends earlier than the whole job, to leave time for closing the last iteration.
+    """
 
     def __init__(self, job: Job, cut: SplitProblem) -> None:
         self._whole_job, self.cut = job, cut
@@ -43,14 +46,14 @@ class CoordinationRun:
         self.draw = random.Random(job.seed)
         self.margin = _NEAR * job.native.network.time_scale
         self.partners: defaultdict[int, set[int]] = defaultdict(set)
-        """For each leg, those that it has a link with."""
+        """For each leg, the legs that it has a link with."""
         for link in cut.problem.links:
             self.partners[link.from_train].add(link.to_train)
             self.partners[link.to_train].add(link.from_train)
         self.is_proven = True
         """Whether the last subproblem's solution is its best."""
         self.costs: tuple[int, ...] = ()
-        """Of each leg, at the end of the last iteration."""
+        """The cost of each leg at the end of the last iteration."""
         self.overlaps: dict[tuple[int, int], int] = {}
         self.broken_links: list[tuple[int, bool, int]] = []
         self.unhindered = Draft(cut.problem, cut.forecast)
@@ -59,17 +62,17 @@ class CoordinationRun:
 
     @property
     def has_stalled(self) -> bool:
-        """Whether the best plan is as old as the paper's κ."""
+        """Whether `patience` iterations, the paper's κ, have passed without a better plan."""
         return bool(self._stale >= self.job.options["patience"])
 
     @property
     def seconds(self) -> float:
-        """For one subproblem."""
+        """The time limit for one subproblem."""
         share = max(_LEAST_SHARE, _SWEEP_SHARE / max(1, len(self.cut.parts)))
         return min(share * self.job.remaining, _MOST_SECONDS)
 
     def costs_to_go(self, legs: Collection[int]) -> dict[Key, list[DelayCost]]:
-        """For those whose trains go on in a leg that is not among them."""
+        """The cost of leaving late, for each of these legs whose train goes on outside them."""
         prices = {}
         for number in legs:
             if (cost := self.cut.legs[number].cost_to_go) and number + 1 not in legs:
@@ -77,7 +80,10 @@ class CoordinationRun:
         return prices
 
     def let_run(self, legs: Collection[int], others: Container[int]) -> bool:
-        """A train by itself whose forecast is free needs no solver. True if that is so."""
+        """Give a single leg its forecast run, if it has no link and meets none of the `others`.
+
+        Returns whether that was possible, in which case no solver is needed.
+        """
         if len(legs) > 1 or self.partners[leg := min(legs)]:
             return False
         unhindered = {leg: self.cut.forecast[leg]}
@@ -128,7 +134,10 @@ class CoordinationRun:
             seconds = min(3 * seconds, job.remaining)
 
     def end_iteration(self, tolerance: float = 0) -> bool:
-        """Record it. True if the parts agree, within the paper's ε; their plan is then reported."""
+        """Record the iteration, and return whether the parts agree on a plan.
+
+        They agree if no violation exceeds `tolerance`, the paper's ε. Their plan is then reported.
+        """
         draft, findings = self.draft, self.job.findings
         self.overlaps, self.broken_links = draft.overlaps(), list(draft.broken_links())
         amounts = [*self.overlaps.values(), *(amount for _, _, amount in self.broken_links)]
@@ -180,7 +189,7 @@ class CoordinationRun:
 
 
 def routes_by_leg(events: list[Event], legs: Collection[int]) -> LegRoutes:
-    """The events of these legs."""
+    """Sort the events of these legs into one list for each leg."""
     routes: LegRoutes = {leg: [] for leg in legs}
     for event in events:
         if event.train in routes:

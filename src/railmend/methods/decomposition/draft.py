@@ -1,4 +1,4 @@
-"""The latest solution of every leg that has one: the paper's Θ. Its legs may be at odds."""
+"""The latest solution of every leg that has one: the paper's Θ. Its legs may be in conflict."""
 
 from bisect import bisect_left, insort
 from collections import Counter, defaultdict
@@ -16,27 +16,27 @@ _FOR_EVER = 2**62
 
 
 class Meeting(NamedTuple):
-    """Two legs on one resource."""
+    """Two legs that use one resource at about the same time."""
 
     leg: int
     other: int
     resource: str
     to_lead: int
-    """How much later the other would have to be, for the leg to go first; and the reverse."""
+    """How much later the other would have to be for this leg to go first."""
     to_follow: int
 
     @property
     def overlap(self) -> int:
-        """Below 0, the slack."""
+        """The least shift that separates the two. A negative value is the slack between them."""
         return min(self.to_lead, self.to_follow)
 
     def mirrored(self) -> "Meeting":
-        """As the other sees it."""
+        """The same meeting from the side of the other leg."""
         return Meeting(self.other, self.leg, self.resource, self.to_follow, self.to_lead)
 
 
 class Draft:
-    """`versions` count the changes of each leg."""
+    """The legs' solutions, and where they meet. `versions` counts the changes of each leg."""
 
     def __init__(self, problem: Problem, routes: Mapping[int, list[Event]] | None = None) -> None:
         self.problem, self._sharing = problem, sharing_trains(problem)
@@ -69,7 +69,7 @@ class Draft:
             self.versions[leg] += 1
 
     def _periods(self, route: Sequence[Event]) -> _Periods:
-        """Those for which a route blocks its resources."""
+        """The periods for which a route blocks its resources."""
         if not route:
             return []
         if (known := self._blocked.get(leg := route[0].train)) and known[0] is route:
@@ -90,7 +90,7 @@ class Draft:
         return found
 
     def around(self, resource: str, first: float, last: float) -> list[tuple[int, int, int]]:
-        """The blocks that reach into this period."""
+        """The blocking times on the resource that reach into this period, each with its leg."""
         blocks = self.blocks[resource]
         start = bisect_left(blocks, (first - self._longest[resource],))
         return [b for b in blocks[start : bisect_left(blocks, (last,), start)] if b[1] > first]
@@ -110,7 +110,7 @@ class Draft:
         return leg == other or (leg, other) in self._sharing.get(resource, ())
 
     def conflicts(self, legs: Collection[int]) -> list[Meeting]:
-        """Among these legs; each once."""
+        """The overlaps among these legs, each listed once."""
         found = (m for leg in legs for m in self.contacts[leg] if m.overlap > 0 and leg < m.other)
         return sorted(meeting for meeting in found if meeting.other in legs)
 
@@ -126,11 +126,15 @@ class Draft:
         return {pair: min(both) for pair, both in shifts.items()}
 
     def time_of(self, leg: int, operations: Container[int]) -> int | None:
-        """When it starts whichever of these is on its route."""
+        """When the leg starts whichever of these operations is on its route. None if none is."""
         return next((e.time for e in self.routes.get(leg, ()) if e.operation in operations), None)
 
     def broken_links(self) -> Iterator[tuple[int, bool, int]]:
-        """Of those without a price: its number, whether its gap is too long, and by how much."""
+        """The links that must hold but are broken.
+
+        Each is given as its number, whether its gap is too long (or else too short), and by how
+        much.
+        """
         for number, link in enumerate(self.problem.links):
             first = self.time_of(link.from_train, link.from_operations)
             second = self.time_of(link.to_train, link.to_operations)
@@ -141,6 +145,6 @@ class Draft:
                     yield number, True, second - first - link.max_gap
 
     def plan(self, legs: Iterable[int]) -> Plan:
-        """Of those that have a solution."""
+        """The events of these legs in time order. A leg without a solution is left out."""
         events = (event for leg in legs for event in self.routes.get(leg, ()))
         return Plan(tuple(sorted(events, key=lambda event: event.time)))

@@ -19,24 +19,29 @@ from railmend.model.plan import Event
 from railmend.model.problem import Problem, sharing_link
 
 Label = Callable[[Sequence[Event]], Hashable]
-"""The part of a stretch of a train's forecast, which has at least one operation with resources."""
+"""Names the part for a stretch of a train's forecast. The stretch uses at least one resource."""
 
 
 @dataclass(frozen=True)
 class Leg:
-    """`operations` are the train's numbers for its own; None for the gates at its two borders."""
+    """The piece of a train's run that lies in one part.
+
+    `operations` gives the whole train's number for each operation of the leg. It has None for a
+    gate, which is an empty operation at the border to the leg before or after.
+    """
 
     train: int
     part: int
     operations: Sequence[int | None]
     cost_to_go: DelayCost | None
-    """At its last gate: what being late there is likely to cost further on."""
+    """What a delay at the leg's last gate is likely to cost further on."""
 
 
 class SplitProblem:
-    """`problem` has a train for each of `legs`. `parts` list those, ordered by their labels.
+    """A problem whose trains are cut into legs, and whose legs are grouped into parts.
 
-    Without a label, each train is a part.
+    `problem` has one train for each of `legs`. `parts` lists the legs of each part, in the order of
+    the parts' labels. Without a `label` function, each whole train is a part.
     """
 
     def __init__(self, whole: Problem, forecast: Forecast, label: Label | None) -> None:
@@ -70,7 +75,10 @@ class SplitProblem:
         self.problem = replace(whole, trains=tuple(trains), links=tuple(links))
 
     def routes(self, by_train: Sequence[Sequence[Event]]) -> dict[int, list[Event]]:
-        """Trains' events as their legs'. A train on a route that the cut lacks is left out."""
+        """Turn the trains' events into the events of their legs.
+
+        A train is left out if its route has an operation that is in no leg.
+        """
         routes: defaultdict[int, list[Event]] = defaultdict(list)
         for events in by_train:
             keys = [self._places.get((event.train, event.operation)) for event in events]
@@ -87,7 +95,7 @@ class SplitProblem:
         return dict(routes)
 
     def joined(self, routes: dict[int, list[Event]]) -> list[Event]:
-        """The way back, train by train."""
+        """Turn the legs' events back into the events of whole trains, train by train."""
         return [
             Event(event.time, self.legs[leg].train, index)
             for leg in sorted(routes)
@@ -183,7 +191,10 @@ class SplitProblem:
 
 
 def _with_clear_release(operation: Operation) -> Operation:
-    """With a unit between any two trains, no order within an instant has to be agreed on."""
+    """The operation with every release time at least 1.
+
+    With a unit between any two trains, the parts need not agree on an order within an instant.
+    """
     if all(use.release_time for use in operation.resources):
         return operation
     uses = (structs.replace(u, release_time=max(1, u.release_time)) for u in operation.resources)
@@ -191,7 +202,7 @@ def _with_clear_release(operation: Operation) -> Operation:
 
 
 def _transition(trains: Sequence[Train]) -> Link:
-    """Between the last two."""
+    """The link that makes the last leg in the list begin when the leg before it ends."""
     before, after = trains[-2:]
     return Link(
         from_train=len(trains) - 2,

@@ -27,7 +27,10 @@ _BREAKPOINTS = (0, 1, 4, 16, 64, 256, 1024)
 
 
 class Penalty(NamedTuple):
-    """y C + rho / 2 C², where C counts in `unit`s of time and the result in `worth`s of cost."""
+    """The penalty y C + rho / 2 C² for a violation C, where y is the multiplier.
+
+    C is counted in multiples of `unit`, a time, and the result in multiples of `worth`, a cost.
+    """
 
     multiplier: float
     rho: float
@@ -35,14 +38,14 @@ class Penalty(NamedTuple):
     worth: float
 
     def steps(self) -> list[tuple[int, int]]:
-        """Violations, and what they cost."""
+        """The violation at each breakpoint, and what it costs."""
         costs = (self.worth * (self.multiplier * c + self.rho / 2 * c * c) for c in _BREAKPOINTS)
         return [
             (c * self.unit, math.ceil(cost)) for c, cost in zip(_BREAKPOINTS, costs, strict=True)
         ]
 
     def lateness(self, due: int) -> list[DelayCost]:
-        """For an event that should not come after `due`."""
+        """The penalty as delay costs, for an event that should not come after `due`."""
         costs, slope = [], 0
         for (start, below), (end, above) in pairwise(self.steps()):
             if (rise := math.ceil((above - below) / (end - start)) - slope) > 0:
@@ -59,7 +62,7 @@ class Limit(NamedTuple):
     time: int
     is_latest: bool
     penalty: Penalty | int
-    """Or the price of a link that may be dropped."""
+    """What missing the limit costs. An int is the price of a link that may be dropped."""
 
 
 class Rival(NamedTuple):
@@ -73,7 +76,7 @@ class Rival(NamedTuple):
 
 @dataclass(frozen=True)
 class PartTask:
-    """All that a worker needs beside the problem."""
+    """All that a worker needs to solve one part, besides the problem itself."""
 
     legs: tuple[int, ...]
     limits: tuple[Limit, ...]
@@ -84,7 +87,7 @@ class PartTask:
 
 
 def solve_task(problem: Problem, work: tuple[PartTask, float]) -> LegRoutes | None:
-    """Within so many seconds."""
+    """Solve one part within the given seconds. None if no solution is found."""
     task, seconds = work
     prices = defaultdict(list, {key: list(costs) for key, costs in task.costs_to_go.items()})
     for limit in task.limits:
@@ -119,7 +122,7 @@ def _with_penalties(part: Subproblem, task: PartTask) -> Problem:
 
 
 def _links(limit: Limit, train: int, clock: int) -> list[Link]:
-    """From a train that stands at time 0."""
+    """Express a limit as links from the `clock` train, which stands at time 0."""
     link = Link(
         from_train=clock, from_operations=(0,), to_train=train, to_operations=limit.operations
     )
@@ -141,7 +144,10 @@ def _name(number: int) -> str:
 
 
 def _facing(trains: Sequence[Train], rivals: Sequence[Rival]) -> list[Train]:
-    """Each rival has a resource of its own, as the rivals may overlap each other."""
+    """Make the trains also use a private copy of the resource for each rival on it.
+
+    The rivals cannot use the resource itself, because they may overlap each other.
+    """
     copies = defaultdict(list)
     for number, rival in enumerate(rivals):
         copies[rival.resource].append(_name(number))

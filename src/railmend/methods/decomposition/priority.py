@@ -9,7 +9,10 @@ from railmend.model.problem import cost_at
 
 
 def run(coordination: CoordinationRun) -> None:
-    """Section 4.2. A part without a solution ends its iteration, and comes first in the next."""
+    """Coordinate the parts as in the paper's section 4.2.
+
+    A part without a solution ends its iteration, and comes first in the next.
+    """
     cut = coordination.cut
     order = list(range(len(cut.parts)))
     for _ in coordination.job.numbered():
@@ -26,7 +29,7 @@ def run(coordination: CoordinationRun) -> None:
 
 
 def _delay_cost(coordination: CoordinationRun, legs: Sequence[int]) -> int:
-    """With the cost-to-go of the trains that leave the part late."""
+    """The cost of these legs, plus the cost-to-go of the trains that leave the part late."""
     total = sum(coordination.costs[leg] for leg in legs)
     for (leg, _), (cost,) in coordination.costs_to_go(set(legs)).items():
         for event in coordination.draft.routes.get(leg, [])[-1:]:

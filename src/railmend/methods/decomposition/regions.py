@@ -27,14 +27,14 @@ Assignment = dict[str, int]
 
 @dataclass(frozen=True)
 class Partition:
-    """`by_unit` names each unit's region."""
+    """A division of the network into regions. `by_unit` names the region of each unit."""
 
     sections: Sections
     by_unit: Mapping[str, str]
 
     @property
     def regions(self) -> dict[str, str]:
-        """For each section."""
+        """The region of each section."""
         return {name: self.by_unit[unit] for name, unit in self.sections.units.items()}
 
     @property
@@ -51,7 +51,7 @@ class Partition:
 def partition(
     problem: Problem, forecast: Forecast, options: Mapping[str, Any], seconds: float
 ) -> Partition:
-    """As the options `regions` and `zeta` say."""
+    """Divide the network into regions, as the options `regions` and `zeta` say."""
     if isinstance(options["regions"], int):
         return find_regions(problem, forecast, options["regions"], options["zeta"], seconds)
     return given_regions(problem, forecast, options["regions"])
@@ -60,12 +60,15 @@ def partition(
 def find_regions(
     problem: Problem, forecast: Forecast, count: int, zeta: float, seconds: float
 ) -> Partition:
-    """So many regions, or as many as there are units."""
+    """Divide the network into `count` regions, or into one for each unit if there are fewer."""
     return divide(sections_of(problem, forecast), count, zeta, seconds)
 
 
 def divide(sections: Sections, count: int, zeta: float, seconds: float) -> Partition:
-    """The same, for any units."""
+    """Divide the units of `sections` into at most `count` regions.
+
+    `zeta` weighs the trains that cross a border against the differences in the regions' sizes.
+    """
     count = min(count, len(sections.sizes))
     judge = _Objective(sections, count, zeta)
     best = judge.refine(_merge(sections, count))
@@ -78,7 +81,10 @@ def divide(sections: Sections, count: int, zeta: float, seconds: float) -> Parti
 
 
 def given_regions(problem: Problem, forecast: Forecast, given: Mapping[str, str]) -> Partition:
-    """`given` names places or sections. What it leaves out goes with the nearest that it names."""
+    """The regions that the user has given, by the names of places or sections.
+
+    Whatever `given` leaves out joins the region of the nearest unit that it names.
+    """
     sections = sections_of(problem, forecast)
     spellings = {name_key(" - ".join(unit.split(" - ")[::-1])): unit for unit in sections.sizes}
     spellings |= {name_key(name): unit for name, unit in sections.units.items()}
@@ -135,7 +141,7 @@ def _merge(sections: Sections, count: int) -> Assignment:
 
 
 class _Objective:
-    """(2a)."""
+    """The paper's objective (2a): a weighted sum of border crossings and of imbalance in size."""
 
     def __init__(self, sections: Sections, count: int, zeta: float) -> None:
         self._sections, self._zeta = sections, zeta
@@ -186,7 +192,10 @@ class _Objective:
 def _solve_program(
     sections: Sections, nodes: Assignment, count: int, zeta: float, to_beat: float, seconds: float
 ) -> Assignment | None:
-    """With a binary for each node and region, which is tighter than (2b) to (2d) and equivalent."""
+    """Solve the paper's program (2) for an assignment that is better than `to_beat`.
+
+    It has a binary for each node and region, which is equivalent to (2b) to (2d) and tighter.
+    """
     program = importlib.import_module("railmend.methods.shared.linear").Program()
     sizes: Counter[int] = Counter()
     traffic: Counter[tuple[int, int]] = Counter()

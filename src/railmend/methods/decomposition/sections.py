@@ -14,7 +14,7 @@ class Sections:
     """A section is a resource. A unit is a named place with its sections, or else one section."""
 
     units: dict[str, str]
-    """For each section."""
+    """The unit of each section."""
     sizes: Counter[str]
     traffic: dict[str, Counter[str]]
     """For each unit, its neighbours and the trains between them; 0 where none would pass alone."""
@@ -36,7 +36,10 @@ def units_of(problem: Problem) -> dict[str, str]:
 def sections_of(
     problem: Problem, forecast: Forecast, given_units: dict[str, str] | None = None
 ) -> Sections:
-    """An operation lies where its first resource is."""
+    """Build the graph of units from the trains' routes.
+
+    An operation counts as lying where its first resource is.
+    """
     units = units_of(problem) if given_units is None else given_units
     traffic: defaultdict[str, Counter[str]] = defaultdict(Counter)
 

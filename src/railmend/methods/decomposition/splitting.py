@@ -19,7 +19,7 @@ _MOST_BOUND_SECONDS = 30
 
 
 def split(job: Job, forecast: Forecast) -> SplitProblem:
-    """By the job's kind of decomposition."""
+    """Split the problem by region, by time interval or by train, as the job's options say."""
     labels = {"geo": _by_region, "tin": _by_interval}.get(job.options["decomposition"])
     return SplitProblem(job.problem, forecast, labels(job, forecast) if labels else None)
 
@@ -35,7 +35,7 @@ def _by_region(job: Job, forecast: Forecast) -> Label:
 
 
 def label_by(problem: Problem, regions: Mapping[str, str]) -> Label:
-    """A stretch is in the region of most of its sections."""
+    """A label function that puts each stretch in the region of most of its sections."""
 
     def label(events: Sequence[Event]) -> str:
         uses = (
@@ -48,7 +48,10 @@ def label_by(problem: Problem, regions: Mapping[str, str]) -> Label:
 
 
 def raise_bound(job: Job, cut: SplitProblem) -> None:
-    """Each part is solved as if no other were there. For trains, the forecast has done that."""
+    """Report the lower bound that comes from solving each part as if no other were there.
+
+    When the parts are trains, the forecast has already reported it.
+    """
     if job.options["decomposition"] == "tra" or job.over or not cut.parts:
         return
     scopes = []

@@ -3,7 +3,7 @@
 What a train may lose is capped, which keeps the windows and so the big-M values small. Each program
 relaxes all plans within the cap, and any other plan costs more than the cap: so there is always a
 bound. Each solution is turned into exact routes and orders, and the conflicts that it still has are
-settled greedily, which gives the plans.
+resolved greedily, which gives the plans.
 """
 
 import math
@@ -99,7 +99,10 @@ class _Rounds:
         return model
 
     def _report(self, model: MilpModel, bound: float, budget: int | None) -> None:
-        """Tolerances widen a program, which keeps its bound valid; a margin covers the rounding."""
+        """Report the solver's bound as a bound for the problem, if its numbers can be trusted.
+
+        Tolerances only widen a program, which keeps its bound valid. A margin covers the rounding.
+        """
         findings, program = self._job.findings, model.program
         sizes = program.largest_number, *program.objective.values(), (budget or 0) - model.constant
         if max(sizes) > _LARGEST_TRUSTED or not bound > 0:
@@ -134,7 +137,7 @@ class _Rounds:
         self._repair(selection)
 
     def _repair(self, selection: Selection) -> None:
-        """Settle its conflicts, with a short search for orders on its routes."""
+        """Resolve the selection's conflicts by a short search for orders on its routes."""
         job = self._job
         plan = selection.plan(len(job.problem.trains))
         tree = ordering(job, routes_of(job.problem, plan))

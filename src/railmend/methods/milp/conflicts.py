@@ -1,4 +1,4 @@
-"""The conflicts that have earned their rows."""
+"""The pairs of operations that have been seen in conflict, and so get rows in the program."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -14,7 +14,10 @@ _NEIGHBOURS = 6  # on either side
 
 
 class Conflicts:
-    """A conflict that is settled tends to come back nearby, so its neighbours are added too."""
+    """The known conflicts.
+
+    A resolved conflict tends to come back nearby, so the neighbouring operations are added with it.
+    """
 
     def __init__(self, problem: Problem, windows: Windows) -> None:
         self._problem, self._windows = problem, windows
@@ -23,17 +26,20 @@ class Conflicts:
         for first, key in sorted((window.first, key) for key, window in windows.items()):
             self._starts_by_train[key[0]].append((first, key))
         self.known: dict[Pair, tuple[int, int]] = {}
-        """With the headways behind the first and behind the second."""
+        """For each pair, the headways behind its first and behind its second operation."""
 
     def add_around(self, one: Key, other: Key) -> list[Pair]:
-        """Return the pairs that are new."""
+        """Add this conflict and those of the operations near it. Return the pairs that are new."""
         if (one, other) in self.known:
             return []
         rivals = self._near(other)
         return [(key, rival) for key in self._near(one) for rival in rivals if self.add(key, rival)]
 
     def add_all_with(self, trains: Collection[int]) -> None:
-        """For closures, which are few and in the way of many."""
+        """Add every possible conflict with these trains at once.
+
+        They stand for closures, which are few and in the way of many trains.
+        """
         claims = claims_by_resource(self._problem, self._windows) if trains else {}
         for rivals in claims.values():
             for fixed in (claim for claim in rivals if claim.key[0] in trains):
@@ -42,7 +48,10 @@ class Conflicts:
                         self.add(claim.key, fixed.key)
 
     def add(self, one: Key, other: Key) -> bool:
-        """Whether the two exclude each other, and that is new."""
+        """Add the pair if the two operations exclude each other.
+
+        Return whether it was added now.
+        """
         if (one, other) in self.known:
             return False
         first, second = (self._problem.trains[t].operations[o].resources for t, o in (one, other))

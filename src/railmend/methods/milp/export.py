@@ -16,7 +16,10 @@ _SECONDS = 10
 
 
 def to_mps(problem: Problem) -> str:
-    """It holds every plan that is as good as one found in a short search, and so the optimum."""
+    """The problem's MILP as the text of an MPS file.
+
+    It holds every plan that is as good as one found in a short search, and so the optimum.
+    """
     known = solve(problem, method="search", iterations=_MOVES, threads=1, time_limit=_SECONDS)
     whole = closures_as_trains(problem)
     budgets = budgets_under(whole, NativeProblem(problem).costs_alone, known.objective)

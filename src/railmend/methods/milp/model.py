@@ -55,7 +55,7 @@ class MilpModel:
         self.program = Program()
         self.arcs: defaultdict[Key, list[OperationArc]] = defaultdict(list)
         self.orders: dict[Precedence, int] = {}
-        """Their variables θ."""
+        """The binary variable θ of each precedence."""
         self.disjunctions: list[Disjunction] = []
         self.constant = 0
         """What every plan pays. It is kept out of the program, whose numbers it would swamp."""
@@ -72,17 +72,20 @@ class MilpModel:
         self._add_links()
 
     def check_deadline(self) -> None:
-        """Raises `AbandonedError` once the time is up."""
+        """Raise `AbandonedError` if the time is up."""
         if self._over():
             raise AbandonedError
 
     def operation(self, key: Key) -> Operation:
-        """Likewise."""
+        """Look up an operation. Like `check_deadline`, it raises if the time is up."""
         self.check_deadline()
         return self.problem.trains[key[0]].operations[key[1]]
 
     def add_conflict(self, one: Key, other: Key, gaps: tuple[int, int]) -> None:
-        """(A.1j) to (A.1m). `gaps` are the headways behind the one and behind the other."""
+        """Add the rows (A.1j) to (A.1m), which keep two operations apart.
+
+        `gaps` are the headways behind `one` and behind `other`.
+        """
         self.check_deadline()
         for a, b in product(self.arcs.get(one, ()), self.arcs.get(other, ())):
             ways = (a.head, b.tail, gaps[0]), (b.head, a.tail, gaps[1])
@@ -92,12 +95,15 @@ class MilpModel:
             self._add_disjunction(Disjunction((a, b), tuple(orders)))
 
     def forbid(self, variables: Iterable[int]) -> None:
-        """Not all of these binaries are 1."""
+        """Add a row which says that these binaries are not all 1."""
         chosen = set(variables)
         self.program.row(((variable, 1) for variable in chosen), most=len(chosen) - 1)
 
     def order_instants(self) -> None:
-        """Rank the events, so that no ring of trains moves at once. For a model that is whole."""
+        """Rank the events within an instant, so that no ring of trains moves at once.
+
+        Call it only after all conflicts have been added.
+        """
         steps = [
             (o.before, o.after, v) for o, v in self.orders.items() if o.is_strict and not o.gap
         ]
@@ -152,7 +158,7 @@ class MilpModel:
         head: Point | None,
         arriving: dict[Point, list[tuple[int, int]]],
     ) -> tuple[int, int]:
-        """Return its variables x and a."""
+        """Add an arc with its costs. Return its variables for being taken (x) and its start (a)."""
         program, operation, window = self.program, self.operation(key), self._windows[key]
         origin = self._spans[tail].first
         is_first_arc = not self.arcs[key]
@@ -232,7 +238,11 @@ class MilpModel:
         self.disjunctions.append(disjunction._replace(orders=tuple(orders)))
 
     def _order(self, order: Precedence) -> int:
-        """Parallel tracks share the variable. Its big-M is all that the windows can violate."""
+        """The binary that enforces this precedence.
+
+        Parallel tracks share it. Its big-M is the most by which the windows allow the precedence to
+        be violated.
+        """
         if order not in self.orders:
             holds = self.orders[order] = self.program.binary()
             before, after = self._spans[order.before], self._spans[order.after]

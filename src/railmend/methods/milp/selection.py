@@ -15,7 +15,10 @@ from railmend.model.plan import Event, Plan
 
 
 class Selection:
-    """`ring` holds orders that form a deadlock, if there are any; then nothing else is set."""
+    """The routes and orders of one solution.
+
+    If some of the orders form a deadlock, `ring` holds them and no times are set.
+    """
 
     def __init__(self, model: MilpModel, values: Sequence[float]) -> None:
         self._model = model
@@ -27,7 +30,7 @@ class Selection:
         )
         self._arcs: dict[Point, OperationArc] = {arc.tail: arc for arc in arcs}
         self.variables = [arc.taken for arc in self._arcs.values()]
-        """The binaries that it consists of."""
+        """The binaries that are 1 in it."""
         self._orders: set[Precedence] = set()
         for disjunction in model.disjunctions:
             if all(values[arc.taken] > 0.5 for arc in disjunction.arcs):
@@ -44,7 +47,10 @@ class Selection:
             self.ring = [o for o in self._orders if o.is_strict and (o.before, o.after) in steps]
 
     def plan(self, trains: int) -> Plan:
-        """For so many of the first trains. It may have conflicts."""
+        """The events of the first `trains` trains, which leaves out closures.
+
+        It may have conflicts.
+        """
         events = (Event(time, *self._arcs[point].key) for point, time in self._times.items())
         wanted = (event for event in events if event.train < trains)
         return Plan(tuple(sorted(wanted, key=lambda event: event.time)))

@@ -19,7 +19,10 @@ _MOST_SECONDS = 60
 
 
 def forecast(job: Job) -> Forecast | None:
-    """Also reports the bound of the train-based decomposition. None if some train has no way."""
+    """Each train's best run with the network to itself.
+
+    None if some train has no route. It also reports to the job the bound that these runs give.
+    """
     seconds = min(_SHARE * job.remaining, _MOST_SECONDS)
     result = solve_alone(job.problem, seconds, job.cancelled)
     if result.status is Status.INFEASIBLE:
@@ -30,7 +33,7 @@ def forecast(job: Job) -> Forecast | None:
 
 
 def solve_alone(problem: Problem, seconds: float, stop: threading.Event | None = None) -> Result:
-    """All trains in one problem, in which only closures are in their way."""
+    """Solve all trains at once, in a problem where only closures are in their way."""
     closed = closures_by_resource(problem)
     trains, closures = [], []
     for number, train in enumerate(problem.trains):

@@ -1,4 +1,4 @@
-"""One valid plan from events that may be at odds, or may stop short of their trains' ends."""
+"""Making one valid plan from events that may be in conflict, or may stop short of the exits."""
 
 from collections.abc import Iterable
 
@@ -12,9 +12,10 @@ from railmend.model.problem import Problem
 
 
 def complete_plan(job: Job, events: Iterable[Event]) -> Plan | None:
-    """Report the first plan of the proof's tree, which tries their routes and orders first.
+    """Find a valid plan close to these events, report it to the job, and return it.
 
-    Every event is then as early as those allow. None if the time runs out, or there is no plan.
+    The proof's tree tries the events' routes and orders first, and its first plan is taken. Every
+    event is then as early as the orders allow. None if the time runs out, or there is no plan.
     """
     preferred = _extended_to_exits(job.problem, events)
     if running := without_cancelling(
@@ -42,7 +43,10 @@ def _first_plan(
 
 
 def _extended_to_exits(problem: Problem, events: Iterable[Event]) -> Plan:
-    """Where a train has no event it runs on, after all the others, and is not cancelled."""
+    """Extend each train's events to its exit.
+
+    Where a train has no event, it runs on after all the others, and avoids being cancelled.
+    """
     given = {(event.train, event.operation): event.time for event in events}
     end, found = max(given.values(), default=0), []
     for number, train in enumerate(problem.trains):

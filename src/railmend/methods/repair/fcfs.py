@@ -35,7 +35,11 @@ def _serve(job: Job, native: NativeProblem, attempts: float) -> bool:
 
 
 def without_cancelling(problem: Problem, but: Container[Key] = ()) -> Problem | None:
-    """The problem with no time left for a priced operation off the track. None if it has none."""
+    """The problem with every cancellation barred, except the operations in `but`.
+
+    A cancellation is an operation with a fixed cost and no resources. None if there is nothing to
+    bar.
+    """
     trains = list(problem.trains)
     for number, train in enumerate(problem.trains):
         operations = train.operations

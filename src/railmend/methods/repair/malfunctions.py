@@ -24,9 +24,15 @@ _NO_LIMIT = MAX_HORIZON // 2
 
 @dataclass(frozen=True, repr=False)
 class Remainder:
-    """`problem` has the same trains, from where they are now. `running` is the old plan for it.
+    """What is left to plan after malfunctions. Only `after_malfunctions` makes one.
 
-    Only `after_malfunctions` makes one.
+    Solve `problem`, and give the plan to `restore` to get a plan for the original problem.
+
+    Attributes:
+        problem: The same trains, from where they are now. Its costs measure how far a plan departs
+            from the running plan.
+        running: The running plan in the terms of `problem`. The malfunctions may have made it
+            invalid. The method `scoped` takes it as its `start`.
     """
 
     problem: Problem
@@ -36,7 +42,18 @@ class Remainder:
     _time: int = field(repr=False)
 
     def restore(self, plan: Plan) -> Plan:
-        """A plan for `problem` as one for the original, with the past put back."""
+        """Turn a plan for the remaining problem into one for the original problem.
+
+        Args:
+            plan: A valid plan for `problem`.
+
+        Returns:
+            The events that had already happened, followed by the plan's later events. It claims no
+            cost.
+
+        Raises:
+            InputError: The plan is not valid for `problem`.
+        """
         if not (verdict := check(self.problem, plan)).valid:
             raise InputError(f"the plan is invalid: {verdict.faults[0].message}")
         future = (
@@ -49,7 +66,10 @@ class Remainder:
 
 @dataclass(frozen=True)
 class Prices:
-    """The parameters of (14) and (15), and the cap on windows."""
+    """The costs of leaving the running plan, in the paper's (14) and (15), and limits on delay.
+
+    `after_malfunctions` describes the fields.
+    """
 
     delay_step: int = 1
     delay_cost: int = 1
@@ -81,18 +101,29 @@ def after_malfunctions(
     cutoff: int | None = None,
     max_window: int | None = None,
 ) -> Remainder:
-    """What is left to plan when trains break down. The aim is to stay close to the running plan.
+    """Build the problem that is left to plan when trains break down.
+
+    Its aim is to stay close to the running plan: trains pay for ending later than planned, and for
+    leaving their planned routes. All times are in the problem's unit.
 
     Args:
-        problem: Any problem. Its own costs give way to those below.
+        problem: Any problem. Its own costs are replaced by those below.
         plan: The running plan. Its events up to `time` have happened.
-        time: When the trains stop.
+        time: When the broken trains stop.
         malfunctions: For each broken train's number, how long it stands.
-        delay_step: A train pays for each whole step that it ends later than the plan.
-        delay_cost: For each such step.
-        reroute_cost: For each departure from a planned route.
-        cutoff: No train may be this late.
+        delay_step: A train pays for each whole step of this length that it ends later than planned.
+            A step above 1 needs a `cutoff` or a `max_window`.
+        delay_cost: The cost of each such step.
+        reroute_cost: The cost of each departure from a planned route.
+        cutoff: No train may end this much later than planned.
         max_window: No operation starts more than this after it could, or was planned to.
+
+    Returns:
+        The remaining problem, the running plan in its terms, and the way back to `problem`.
+
+    Raises:
+        InputError: The running plan is invalid, a malfunction names a train that does not exist,
+            a number is out of range, or a delay could have more than 1,000 steps.
     """
     prices = Prices(delay_step, delay_cost, reroute_cost, cutoff, max_window)
     _require_count(time, "time")
@@ -120,7 +151,10 @@ def reschedule_from(
     prices: Prices,
     dropped_links: Sequence[int] = (),
 ) -> Remainder:
-    """The same, given when each hindered train can make its next move."""
+    """Build the problem that is left at `time`, as `after_malfunctions` does.
+
+    `ready` gives, for each hindered train, the time at which it can make its next move.
+    """
     require_routes(problem, plan, "the running plan")
     routes = by_train(problem, plan)
     times = {(e.train, e.operation): e.time for e in plan.events} if problem.links else {}
@@ -160,7 +194,7 @@ def reschedule_from(
 
 
 class _Future:
-    """Algorithms 3 and 5, for one train."""
+    """What is left of one train's run: the paper's algorithms 3 and 5."""
 
     def __init__(
         self, operations: Sequence[Operation], route: list[Event], time: int, ready: int | None
@@ -170,7 +204,7 @@ class _Future:
         self._first = 0
 
     def forget_past(self, before: int, linked: set[int]) -> None:
-        """But for what still blocks a resource, or is tied to an event to come."""
+        """Drop past events, up to the first that still blocks a resource or has an open link."""
         for event, after in pairwise(self._route[: self._next]):
             releases = (use.release_time for use in self._operations[event.operation].resources)
             if event.operation in linked or any(after.time + r > before for r in releases):
@@ -178,7 +212,7 @@ class _Future:
             self._first += 1
 
     def operations(self, prices: Prices) -> tuple[tuple[Operation, ...], list[int]]:
-        """Algorithm 4. Also returns each one's original number."""
+        """The train's remaining operations, and the original number of each (algorithm 4)."""
         planned = {event.operation: event.time for event in self._route[self._first :]}
         graph = self._graph(planned, prices.cutoff)
         windows = _windows(graph)
@@ -245,7 +279,10 @@ def _no_later(operation: Operation, time: int) -> Operation:
 
 
 def _windows(graph: Mapping[int, Operation]) -> dict[int, tuple[int, int]]:
-    """Algorithms 1 and 2, again for as long as pruning makes other operations later."""
+    """The window of each operation's start (algorithms 1 and 2).
+
+    Removing an operation can make others later, so this repeats until none is removed.
+    """
     last = max(graph)
     while last in graph:
         indices = list(graph)
@@ -263,7 +300,7 @@ def _windows(graph: Mapping[int, Operation]) -> dict[int, tuple[int, int]]:
 
 
 def _delay_costs(due: int, latest: int | None, prices: Prices) -> tuple[DelayCost, ...]:
-    """(15)."""
+    """The cost of ending later than `due`: the paper's (15)."""
     step = prices.delay_step
     if step == 1:
         return (DelayCost(threshold=due, rate=prices.delay_cost),)
@@ -279,7 +316,10 @@ def _delay_costs(due: int, latest: int | None, prices: Prices) -> tuple[DelayCos
 def _with_reroutings_priced(
     graph: Mapping[int, Operation], planned: Mapping[int, int], price: int
 ) -> tuple[tuple[Operation, ...], list[int]]:
-    """The second term of (14). What is reached both from the route and from off it gets a twin."""
+    """Charge `price` wherever the train leaves its planned route: the second term of (14).
+
+    An operation that is reached both from the route and from off it gets a copy for each case.
+    """
     ways = {(s, i in planned and s not in planned) for i, o in graph.items() for s in o.successors}
     listed = sorted({(min(graph), False), *(way for way in ways if way[0] in graph)})
     places = {way: place for place, way in enumerate(listed)}
@@ -305,7 +345,11 @@ def _is_open(link: Link, times: Mapping[Key, int], time: int) -> bool:
 def _links(
     every: Sequence[Link], kept: Sequence[Link | None], places: Mapping[Key, Sequence[int]]
 ) -> Iterator[Link]:
-    """What the running plan keeps, the new one must. (14) has no price for dropping it."""
+    """The links of the remaining problem.
+
+    A link that the running plan keeps must hold in the new one, as (14) has no price for dropping
+    it.
+    """
     for link, is_kept in zip(every, kept, strict=True):
         first, second = (
             tuple(place for index in listed for place in places.get((train, index), ()))

@@ -21,7 +21,10 @@ from railmend.model.problem import Problem
 
 @dataclass(frozen=True)
 class Change:
-    """Trains that change together. A swap is the train that now goes first, and the other."""
+    """A set of trains that change together, and what that gains.
+
+    In each swap, the first train now goes ahead of the second.
+    """
 
     trains: frozenset[int]
     swaps: frozenset[tuple[int, int]]
@@ -29,24 +32,27 @@ class Change:
     gain: int
 
     def count(self, but: Container[int] = ()) -> int:
-        """Its decisions, leaving out those about these trains."""
+        """The number of swaps and reroutings, leaving out those of the trains in `but`."""
         swaps = sum(one not in but and other not in but for one, other in self.swaps)
         return swaps + sum(train not in but for train in self.rerouted)
 
 
 class StablePlanner:
-    """On one thread and by a count of moves, so that it repeats unless time runs short."""
+    """Plans a problem while changing an earlier plan as little as possible.
+
+    It works on one thread and by a count of moves, so its results repeat unless time runs short.
+    """
 
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem, self._seed = problem, seed
 
     @cached_property
     def native(self) -> NativeProblem:
-        """Many plans need none."""
+        """The problem in the kernel's terms. It is built late, as many plans do not need it."""
         return NativeProblem(self.problem)
 
     def job(self, seconds: float, moves: int | None = None) -> Job:
-        """With no findings yet."""
+        """A new job on one thread, with no findings yet."""
         return Job(
             problem=self.problem,
             native=self.native,
@@ -62,7 +68,7 @@ class StablePlanner:
     def keep(
         self, routes: Sequence[Sequence[int]], rank: Rank, dropped: Container[int], seconds: float
     ) -> Plan | None:
-        """These routes and this order, or else the first plan near to them."""
+        """The plan with these routes and this order, or else the first plan found near to them."""
         if plan := keep_order(self.problem, routes, rank, dropped):
             return plan
         keys = sorted(
@@ -74,12 +80,12 @@ class StablePlanner:
         )
 
     def first_come(self, seconds: float) -> Plan | None:
-        """The baseline."""
+        """The plan of first come, first served, which is the baseline."""
         fcfs.run(job := self.job(seconds))
         return job.findings.plan()
 
     def search(self, kept: Plan, focus: Collection[int], moves: int, seconds: float) -> Plan:
-        """Mostly around these trains."""
+        """Improve on `kept`, with most moves beginning at the trains in `focus`."""
         job = replace(self.job(seconds, moves), focus=sorted(focus))
         job.findings.offer(kept.objective or 0, lambda: kept)
         if self.problem.objective == "sum":
@@ -90,7 +96,11 @@ class StablePlanner:
     def adopt(
         self, kept: Plan, found: Plan, price: int, unadvised: Container[int]
     ) -> tuple[Plan, list[Change]]:
-        """The changes that gain more than the price for each decision. New trains' are free."""
+        """Apply to `kept` those changes of `found` that are worth making.
+
+        Return the plan and them. A change must gain more than `price` for each of its decisions.
+        Decisions about `unadvised` trains, which have had no instructions yet, are free.
+        """
         if (found.objective or 0) >= (kept.objective or 0):
             return kept, []
         every = list(self.changes(kept, found))
@@ -109,7 +119,10 @@ class StablePlanner:
         return kept, []
 
     def changes(self, old: Plan, new: Plan) -> Iterator[Change]:
-        """Each can be made without the others, as its trains keep clear of theirs in both plans."""
+        """Divide the differences between two plans into independent changes.
+
+        Each can be made without the others, as its trains keep clear of theirs in both plans.
+        """
         problem, before = self.problem, Situation(self.problem, old)
         routes, costs = by_train(problem, new), check(problem, new).train_costs
         changed = {train for train, route in enumerate(routes) if route != before.routes[train]}

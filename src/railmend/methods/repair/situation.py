@@ -18,20 +18,23 @@ Period = tuple[str, int, float]
 
 @dataclass
 class DelayPropagation:
-    """The transmission chains, by train."""
+    """How a delay passes from train to train: the paper's transmission chains."""
 
     plan: Plan
     """Every train on its route and in its order, as late as the chains make it."""
     depths: dict[int, int]
-    """How many trains a delay has passed through before it; 0 for the broken ones."""
+    """For each delayed train, through how many trains the delay came; 0 for a broken one."""
     slacks: list[float]
-    """The least time left behind a delayed train. Below 0, that was not enough."""
+    """For each train, its least buffer behind a delayed train. Below 0, it was not enough."""
     impacts: dict[int, int]
-    """When the delay first reaches it."""
+    """For each delayed train, when the delay first reaches it."""
 
 
 class Situation:
-    """The plan must take each train from end to end, but need not be valid."""
+    """A problem together with its running plan.
+
+    The plan must take each train from end to end, but need not be valid.
+    """
 
     def __init__(self, problem: Problem, running: Plan) -> None:
         self.problem, self.running = problem, running
@@ -41,10 +44,10 @@ class Situation:
         self.costs = verdict.train_costs
         named = (train for fault in verdict.faults for train in (fault.train, fault.other_train))
         self.broken = {train for train in named if train is not None}
-        """Those that cannot keep to the plan, by themselves or beside each other."""
+        """The trains that cannot keep to the plan, by themselves or beside each other."""
 
     def alone(self, train: int) -> list[Event]:
-        """Its planned run, put off by its own trouble only."""
+        """The train's planned run, delayed only by its own disturbances and by closures."""
         operations, time, events = self.problem.trains[train].operations, 0, []
         for event in self.routes[train]:
             operation = operations[event.operation]
@@ -66,7 +69,10 @@ class Situation:
 
     @cached_property
     def spread(self) -> DelayPropagation:
-        """A delay passes to the next user of each resource, less the gap between them."""
+        """How the delays spread if every train keeps its route and its order.
+
+        A delay passes to the next user of each resource, less the gap between the two.
+        """
         trains, sharing = self.problem.trains, sharing_trains(self.problem)
         depths, slacks = dict.fromkeys(self.broken, 0), [math.inf] * len(trains)
         impacts: dict[int, int] = {}
@@ -113,7 +119,7 @@ class Situation:
         return DelayPropagation(Plan(tuple(events)), depths, slacks, impacts)
 
     def periods(self, route: Sequence[Event]) -> Iterator[Period]:
-        """For which a run blocks its resources."""
+        """The periods for which a run blocks its resources."""
         operations = self.problem.trains[route[0].train].operations
         ends = [*(after.time for _, after in pairwise(route)), math.inf]
         for event, end in zip(route, ends, strict=True):
@@ -129,7 +135,10 @@ class Situation:
         return users
 
     def distances(self, route: Sequence[Event]) -> Iterator[tuple[int, float]]:
-        """On each resource of a run, the other planned trains and their gaps. Below 0 they meet."""
+        """The other planned trains on each resource of a run, each with its gap in time to the run.
+
+        A negative gap is a conflict.
+        """
         users, train = self._users, route[0].train
         for resource, first, last in self.periods(route):
             for start, end, other in users.get(resource, ()):

@@ -16,7 +16,10 @@ _SHARE = 0.5  # of the time that is left, for one scope
 
 
 def run(job: Job) -> None:
-    """Only the whole problem gives a proof."""
+    """Solve the predicted scope, and widen it as the options say.
+
+    A bound is reported only once the scope is the whole problem.
+    """
     if (running := job.running or _unhindered(job)) is None:
         return
     situation, options = Situation(job.problem, running), job.options

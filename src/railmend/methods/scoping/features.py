@@ -11,7 +11,10 @@ _FAR = 10  # for what never happens
 
 
 def features_of(situation: Situation) -> dict[int, list[float]]:
-    """For the trains that are not broken and can still change, in the order of `FEATURES`."""
+    """The features of each train that is not broken and can still change.
+
+    They are in the order of `FEATURES`.
+    """
     problem, routes, spread = situation.problem, situation.routes, situation.spread
     shifted = {train: situation.alone(train) for train in situation.broken}
     late = [

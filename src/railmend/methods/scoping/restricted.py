@@ -25,7 +25,11 @@ _PROBE_SHARE = 0.1  # of the time that is left
 
 @dataclass(frozen=True)
 class Round:
-    """One solve. `plan` is for the whole problem; `result` is too if the scope has all trains."""
+    """The solve of one scope.
+
+    `plan` is for the whole problem. `result` is for the subproblem, unless the scope has all
+    trains.
+    """
 
     scope: frozenset[int]
     result: Result
@@ -99,7 +103,7 @@ def _linked(problem: Problem, trains: set[int]) -> set[int]:
 
 
 def _neighbours(situation: Situation, scope: set[int]) -> set[int]:
-    """As many trains again: the linked ones, and those that come nearest."""
+    """As many more trains as the scope has: first the linked ones, then those that come nearest."""
     nearest = dict.fromkeys(_linked(situation.problem, scope), 0.0)
     for train in scope:
         for other, gap in situation.distances(situation.alone(train)):

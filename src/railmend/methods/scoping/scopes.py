@@ -33,6 +33,6 @@ def predict(name: str, situation: Situation, model: ScopeModel | None, seed: int
 
 @cache
 def shipped_model() -> ScopeModel:
-    """docs/scopes.md says how it was made."""
+    """The model that comes with Railmend. docs/scopes.md says how it was made."""
     data = (resources.files(__package__) / "model.json").read_bytes()
     return msgspec.json.decode(data, type=ScopeModel)

@@ -28,7 +28,11 @@ _SET_UP_SECONDS_AN_OPERATION = 2e-5
 def find_clash(
     problem: Problem, deadline: float, stop: threading.Event | None, *, is_proven: bool
 ) -> Clash | None:
-    """As small as there is time for. None only if the problem is not proven to have no plan."""
+    """Find trains and constraints that together leave no plan, as few as there is time for.
+
+    `is_proven` says that the problem is already known to have no plan. Returns None only if that is
+    not known, and cannot be shown here either.
+    """
     trials = _Trials(problem, deadline, stop)
     trains = next((t for t in _suspects(problem) if trials.fail(t)), None)
     if trains is None and not is_proven:
@@ -85,7 +89,7 @@ class _Trials:
 def _shrink(
     items: Sequence[_Item], fails: Callable[[list[_Item]], bool], trials: _Trials
 ) -> list[_Item]:
-    """Leave out ever smaller runs of items."""
+    """Leave out ever shorter runs of items, wherever the remaining ones still have no plan."""
     kept, size = list(items), len(items)
     while size and not trials.over:
         for first in reversed(range(0, len(kept), size)):
@@ -132,7 +136,10 @@ def _constraints(problem: Problem, trains: Sequence[int]) -> Iterator[_Constrain
 
 
 def _with_only(problem: Problem, trains: Sequence[int], kept: Collection[_Constraint]) -> Problem:
-    """The other trains are cut down to nothing, and keep their numbers."""
+    """The problem with only these trains and constraints.
+
+    The other trains are cut down to one empty operation, so that all keep their numbers.
+    """
 
     def loosened(key: tuple[int, int], operation: Operation) -> Operation:
         return structs.replace(
@@ -166,7 +173,7 @@ def _with_only(problem: Problem, trains: Sequence[int], kept: Collection[_Constr
 
 
 def _way_in(problem: Problem, train: int) -> Iterator[tuple[int, int]]:
-    """Its operations up to the first on the line."""
+    """The train's operations up to and including the first one on the line."""
     for index, operation in enumerate(problem.trains[train].operations):
         yield train, index
         if operation.resources:

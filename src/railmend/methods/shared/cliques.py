@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 
 
 def maximal_cliques(periods: Iterable[tuple[int, int, int]]) -> Iterator[tuple[int, set[int]]]:
-    """Of half-open periods, each with its owner's number: an instant, and all who block it.
+    """Yield each largest set of periods that overlap, as an instant and the owners that block it.
 
-    An owner's own periods must not overlap.
+    A period is its start, its end (not included) and its owner's number. The periods of one owner
+    must not overlap.
     """
     marks = sorted(
         mark for first, last, owner in periods for mark in ((first, 1, owner), (last, 0, owner))

@@ -11,7 +11,7 @@ from railmend.model.problem import Problem, sharing_trains
 
 
 class _UseInInstant(NamedTuple):
-    """Its start and end are None unless they are in the instant."""
+    """A train's use of a resource. `start` and `end` are None unless they lie in the instant."""
 
     place: tuple[bool, int]
     train: int

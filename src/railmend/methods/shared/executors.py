@@ -25,7 +25,7 @@ class Executor(Protocol):
 
     is_cluster: bool
     notes: list[str]
-    """What the user should hear of."""
+    """Messages for the user, such as that the cluster was lost."""
 
     @property
     def workers(self) -> int:
@@ -52,7 +52,7 @@ class LocalExecutor:
     def map(
         self, function: Callable[[_Shared, _Item], _Answer], shared: _Shared, items: Sequence[_Item]
     ) -> Iterator[_Answer]:
-        """See `Executor`."""
+        """Run the function on each item in a thread, and yield the answers in order."""
         if self.workers == 1:
             yield from (function(shared, item) for item in items)
             return
@@ -97,7 +97,7 @@ class ClusterExecutor:
     def map(
         self, function: Callable[[_Shared, _Item], _Answer], shared: _Shared, items: Sequence[_Item]
     ) -> Iterator[_Answer]:
-        """See `Executor`."""
+        """Run the function on each item in the cluster, and yield the answers in order."""
         done = 0
         try:
             if not self.notes:
@@ -142,7 +142,7 @@ class ClusterExecutor:
                 future.release()
 
     def _await(self, future: Any) -> None:
-        """Dask itself would wait for ever for a new worker."""
+        """Wait for an answer, and raise if no worker is left. Dask itself would wait for ever."""
         seen = time.monotonic()
         while not future.done():
             if self._closed.is_set() or self._client.status != "running":
@@ -180,7 +180,10 @@ def _first_line(error: BaseException) -> str:
 
 
 class _Parcel:
-    """Dask takes lists and dataclasses apart to look for its own things. This it leaves whole."""
+    """A wrapper that Dask leaves whole.
+
+    It takes lists and dataclasses apart to look for futures.
+    """
 
     def __init__(self, content: Any) -> None:
         self.content = content
@@ -198,7 +201,10 @@ def _run(function: Callable[[Any, Any], object], shared: _Parcel, item: _Parcel)
 def executor_for(
     cluster: str | None, threads: int, *, may_fall_back: bool = True
 ) -> Iterator[Executor]:
-    """Raises `InputError` within 10 s if the cluster cannot be used."""
+    """An executor on the cluster at this address, or on local threads if there is no address.
+
+    Raises `InputError` within 10 s if the cluster cannot be used.
+    """
     if cluster is None:
         yield LocalExecutor(threads)
         return

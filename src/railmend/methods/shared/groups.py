@@ -1,4 +1,4 @@
-"""Sets that grow together."""
+"""Disjoint sets that can be joined (union-find)."""
 
 from collections.abc import Hashable, Iterable
 from itertools import pairwise
@@ -8,13 +8,13 @@ T = TypeVar("T", bound=Hashable)
 
 
 class Groups(Generic[T]):
-    """At first each member is a group."""
+    """A division of the members into groups. At first each member is a group by itself."""
 
     def __init__(self, members: Iterable[T]) -> None:
         self._groups = {member: [member] for member in members}
 
     def join(self, members: Iterable[T]) -> None:
-        """Make one group of theirs."""
+        """Join the groups of these members into one."""
         for pair in pairwise(members):
             small, large = sorted((self._groups[member] for member in pair), key=len)
             if small is not large:
@@ -26,5 +26,5 @@ class Groups(Generic[T]):
         return {member: group[0] for member, group in self._groups.items()}
 
     def sets(self) -> list[set[T]]:
-        """All groups."""
+        """The members of each group."""
         return [set(group) for member, group in self._groups.items() if member == group[0]]

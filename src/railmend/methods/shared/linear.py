@@ -44,14 +44,14 @@ class ProgramSolution:
 
     values: Sequence[float] | None
     bound: float
-    """Infinite if there is no solution."""
+    """A lower bound on the cost. It is infinite if the program has no solution."""
     is_solved: bool
     duals: Sequence[float] = ()
     """Of a linear program: for each row, what a unit more in its limit would add to the cost."""
 
 
 class Program:
-    """A minimisation. Variables are numbered as they are made."""
+    """A linear or mixed-integer program to minimise. Variables are numbered as they are made."""
 
     def __init__(self) -> None:
         self.objective: defaultdict[int, float] = defaultdict(float)
@@ -64,16 +64,16 @@ class Program:
     def variable(
         self, least: float = 0, most: float = math.inf, *, is_integer: bool = False, name: str = ""
     ) -> int:
-        """A new one."""
+        """Add a variable with these bounds, and return its number."""
         self._columns.append((least, most, is_integer, name))
         return len(self._columns) - 1
 
     def binary(self, name: str = "") -> int:
-        """A new variable that is 0 or 1."""
+        """Add a variable that is 0 or 1, and return its number."""
         return self.variable(0, 1, is_integer=True, name=name)
 
     def row(self, terms: Terms, least: float = -math.inf, most: float = math.inf) -> None:
-        """A constraint. A variable may come several times."""
+        """Add a constraint that keeps the sum of the terms within limits. A variable may repeat."""
         merged: defaultdict[int, float] = defaultdict(float)
         for variable, coefficient in terms:
             merged[variable] += coefficient
@@ -82,7 +82,7 @@ class Program:
         self._add_row(kept, map(merged.__getitem__, kept), least, most)
 
     def count(self, variables: Iterable[int], least: float = -math.inf, most: float = 1) -> None:
-        """A row on the sum of distinct variables."""
+        """Add a constraint that keeps the sum of these distinct variables within limits."""
         kept = sorted(variables)
         self._add_row(kept, [1] * len(kept), least, most)
 
@@ -104,7 +104,10 @@ class Program:
         gap: float = 0,
         start: Sequence[float] = (),
     ) -> ProgramSolution:
-        """Stop once solution and bound are within `gap`. A solver cannot be interrupted."""
+        """Solve until the solution and the bound are within `gap`, or the seconds are over.
+
+        A solver cannot be interrupted before that.
+        """
         settings = parameters_pb2.SolveParametersProto(
             time_limit=timedelta(seconds=min(seconds, _LONGEST_SECONDS)),
             random_seed=seed % 2**31,

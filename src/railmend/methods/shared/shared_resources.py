@@ -1,7 +1,7 @@
-"""Shared resources, for a kernel whose resources hold one train at a time.
+"""Resources that some trains may share, for a kernel whose resources hold one train at a time.
 
-A shared resource is split into lanes. A train that shares with nobody takes them all. Two trains
-that share have no lane in common, and any other two have at least one.
+A shared resource is replaced by several copies. A train that shares with nobody takes them all. Two
+trains that may share have no copy in common, and any other two have at least one.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from railmend.model.problem import Problem, sharing_trains
 
 
 class SharedResources:
-    """The lanes of all resources."""
+    """Which copies of each resource each train takes."""
 
     def __init__(self, problem: Problem) -> None:
         self._copies = {name: _cover(pairs) for name, pairs in sharing_trains(problem).items()}
@@ -23,7 +23,7 @@ class SharedResources:
         return train in self._sharing
 
     def of(self, train: int, resource: str) -> Sequence[int]:
-        """The lanes that the train takes."""
+        """The numbers of the copies of this resource that the train takes."""
         copies = self._copies.get(resource)
         if copies is None:
             return (0,)
@@ -31,7 +31,10 @@ class SharedResources:
 
 
 def _cover(sharing: set[tuple[int, int]]) -> list[set[int]]:
-    """A greedy cover by cliques of all trains, and of the pairs that exclude each other."""
+    """The trains that take each copy of one resource, given the pairs that may share it.
+
+    This is a greedy cover by cliques of all trains, and of the pairs that exclude each other.
+    """
     trains = {train for train, _ in sharing}
     partners: dict[int, set[int]] = {train: set() for train in trains}
     for train, other in sharing:

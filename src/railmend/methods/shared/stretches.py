@@ -10,7 +10,10 @@ from railmend.model.problem import cancels
 
 
 def stretches(operations: Sequence[Operation], route: Sequence[Event]) -> list[list[int]]:
-    """A train's operations between the points at which it can be cut, cancelling aside."""
+    """A train's operations, grouped between the points at which it can be cut.
+
+    Cancellations that are not on `route` are left out.
+    """
     usable = _without_cancelling(operations, {event.operation for event in route})
     borders = pairwise([*_borders(operations, usable), len(operations)])
     return [[index for index in range(*ends) if index in usable] for ends in borders]

@@ -27,7 +27,7 @@ class Rest(Enum):
 
 
 class Subproblem:
-    """`problem` is the part, and `start` the given plan in its terms.
+    """A part of a problem. `problem` is that part, and `start` is the given plan in its terms.
 
     `free` are trains or, if the rest is ignored, some operations of each. `prices` add delay costs
     to operations. Without a plan, the rest can only be ignored. The plan need not be whole or
@@ -90,10 +90,11 @@ class Subproblem:
         ]
 
     def whole_plan(self, plan: Plan) -> Plan | None:
-        """With the rest put back, checked and priced. None if that gives no valid plan.
+        """Turn a plan of the part into a checked and priced plan of the whole problem.
 
-        Beside a fixed rest that is rare: three trains or more would have to move in a ring in one
-        instant, partly on resources that the subproblem has left out.
+        None if that gives no valid plan. Beside a fixed rest this is rare: three trains or more
+        would have to move in a ring in one instant, partly on resources that the subproblem has
+        left out.
         """
         old = self._plan.events if self._plan else ()
         others = [event for event in old if (event.train, event.operation) not in self._numbers]
@@ -103,7 +104,7 @@ class Subproblem:
         return Plan(events, objective=verdict.objective)
 
     def _contested_resources(self) -> dict[str, tuple[int, float]]:
-        """Those whose use can change, and when."""
+        """The resources that the free operations can use, each with the period of that use."""
         periods: dict[str, tuple[int, float]] = {}
         for train, index in ((t, index) for t, free in self._free.items() for index in free):
             operations = self._whole.trains[train].operations
@@ -130,7 +131,11 @@ class Subproblem:
         }
 
     def _kept_of(self, train: int) -> list[int]:
-        """Of a fixed train, only the operations that matter to a free one, and their ends."""
+        """The train's operations that are in the part.
+
+        Of a fixed train, these are only the operations that matter to a free one, and those that
+        end them.
+        """
         operations, is_free = self._whole.trains[train].operations, bool(self._free.get(train))
         if is_free or self._rest is Rest.IGNORED:
             return list(range(len(operations))) if is_free else []

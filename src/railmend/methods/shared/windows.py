@@ -50,7 +50,10 @@ def start_windows(
 def train_windows(
     train: Train, horizon: int, budget: int | None = None, max_wait: int | None = None
 ) -> dict[int, Window]:
-    """The same for one train: earliest starts go forward, and latest ones back."""
+    """The start window of each operation of one train, with the limits of `start_windows`.
+
+    Earliest starts are passed forward along its routes, and latest starts backward.
+    """
     first = _first_starts(train, horizon)
     last: dict[int, int] = {}
     for index in sorted(first, reverse=True):
@@ -74,7 +77,7 @@ def train_windows(
 
 
 def certain_operations(problem: Problem, windows: Windows) -> set[Key]:
-    """Those that no step leaps over, and that are therefore on every route."""
+    """The operations that are on every route of their train, because no step leaps over them."""
     certain, furthest = set(), (-1, -1)
     for key in windows:
         if furthest <= key:

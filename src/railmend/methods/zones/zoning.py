@@ -28,12 +28,15 @@ _ZETA = 0.5
 
 @dataclass(frozen=True)
 class Zoning:
-    """`zones` and `units` are by section. A unit is its place, or else the section itself."""
+    """The zone and the unit of each section.
+
+    A section's unit is its place, or else the section itself.
+    """
 
     zones: Mapping[str, str]
     units: Mapping[str, str]
     portals: frozenset[str]
-    """The places that the scenario calls so."""
+    """The places that the scenario names as portals."""
     condensation: frozenset[str]
     """The dense zones. The others are compensation zones."""
 
@@ -45,7 +48,10 @@ class Zoning:
 
 
 def with_clean_passes(problem: Problem) -> Problem:
-    """A passing train holds the section behind it for no time. Here it does not hold it at all."""
+    """The problem in which a passing train does not hold the section behind it.
+
+    In the original it holds that section for no time, which would leave no point to cut its run at.
+    """
     trains = []
     for train, roles in zip(problem.trains, guide_to(problem).roles, strict=True):
         operations = list(train.operations)
@@ -62,7 +68,7 @@ def with_clean_passes(problem: Problem) -> Problem:
 def zoning_of(
     problem: Problem, forecast: Forecast, wanted: int | Mapping[str, str], *, one_track: bool
 ) -> Zoning:
-    """As the option `zones` says. With `one_track`, no train may have a choice at a portal.
+    """The zones that the option `zones` asks for. `one_track` forbids a choice at a portal.
 
     The problem must have clean passes. Raises `SettingError`, naming the portal, if given zones are
     no valid no-wait partitioning.
@@ -88,7 +94,10 @@ def zoning_of(
 
 
 def _of_places(problem: Problem, given: Zones) -> dict[str, str]:
-    """A portal's own sections, such as a crossing, go with a line that holds them."""
+    """The zone of each section, from the zones of places.
+
+    A portal's own sections, such as a crossing, go with a line that holds them.
+    """
     zones: dict[str, str] = {}
     operations = [operation for train in problem.trains for operation in train.operations]
     for operation in sorted(operations, key=lambda o: (o.place in given.portals, len(o.resources))):
@@ -125,7 +134,11 @@ def _between_portals(
 def _propose(
     problem: Problem, forecast: Forecast, units: Mapping[str, str], count: int
 ) -> tuple[dict[str, str], dict[str, str]]:
-    """The regions of the geo methods, over units with no portal inside; plain ones if enough."""
+    """Propose about `count` zones, and return the zone and the unit of each section.
+
+    They are the regions of the geo methods, over units with no portal inside. Only portals with one
+    track on both sides are used, if there are enough of them.
+    """
     for is_plain in (True, False):
         groups = Groups(units)
         for train, stretch in _between_portals(problem, is_plain=is_plain):
@@ -145,7 +158,7 @@ def _propose(
 
 
 def _densest(problem: Problem, forecast: Forecast, zones: Mapping[str, str]) -> frozenset[str]:
-    """Those whose sections are held for longer than the network's are on average."""
+    """The zones whose sections are held for longer than the network's are on average."""
     held: Counter[str] = Counter()
     for train, route in zip(problem.trains, forecast, strict=True):
         for event in route:
@@ -157,7 +170,11 @@ def _densest(problem: Problem, forecast: Forecast, zones: Mapping[str, str]) -> 
 
 
 def _validate(problem: Problem, zoning: Zoning, *, one_track: bool) -> None:
-    """Requirement (R3) of definition 3.4, and the rule that fixes the track at a portal."""
+    """Raise `SettingError` unless every border between zones is a valid portal.
+
+    This checks requirement (R3) of the paper's definition 3.4, and the rule that fixes the track at
+    a portal.
+    """
     roles = guide_to(problem).roles
     for train, stretch in _between_portals(problem):
         operations, name = problem.trains[train].operations, quote(train_name(problem, train))

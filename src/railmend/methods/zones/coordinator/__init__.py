@@ -30,7 +30,7 @@ _REPAIR_SHARE = 0.25  # of the time, if there is no plan by then
 
 
 def run(job: Job) -> None:
-    """Until the time is up, or the cuts leave no choice."""
+    """Coordinate the areas until the time is up, or the cuts leave no choice."""
     if (alone := forecast(job)) is None:
         return
     zoning = zoning_of(with_clean_passes(job.problem), alone, job.options["zones"], one_track=False)
@@ -45,7 +45,10 @@ def run(job: Job) -> None:
 
 
 class Coordinator:
-    """A choice is kept for as long as its areas gain from the LP's news, and then cut off."""
+    """The loop of choosing at the borders, solving the areas and timing the result.
+
+    A choice is kept for as long as the areas gain from the LP's feedback, and is then cut off.
+    """
 
     def __init__(self, job: Job, borders: Borders, alone: Forecast) -> None:
         self._job, self._borders = job, borders
@@ -110,7 +113,10 @@ class Coordinator:
         self._needs_new_choice = True
 
     def _time(self, choice: BorderChoice, solutions: Sequence[AreaSolution]) -> Timing | None:
-        """The areas' routes and orders as one plan, or else a reason for a new choice."""
+        """Join the areas' routes and orders into one timed plan.
+
+        If they give no valid plan, this asks for a new choice and returns None.
+        """
         problem = self._job.problem
         routes: list[list[int]] = [[] for _ in problem.trains]
         users: dict[str, list[Key]] = {}
@@ -131,7 +137,7 @@ class Coordinator:
         return None
 
     def _break_deadlock(self, choice: BorderChoice, trains: Collection[int]) -> None:
-        """The areas wait for each other, so from now on they are told who crosses first."""
+        """Handle areas that wait for each other: from now on they are told who crosses first."""
         borders = self._borders
         crossings = sorted(number for train in trains for number in borders.of_train[train])
         new = {

@@ -21,7 +21,7 @@ class BorderSection(NamedTuple):
 
 @dataclass(frozen=True)
 class Crossing:
-    """A train crosses by one of these sections."""
+    """A train's passage from one area into the next, by one of these sections."""
 
     train: int
     areas: tuple[str, str]
@@ -42,14 +42,14 @@ class BorderChoice:
 
 @dataclass(frozen=True)
 class NoGoodCut:
-    """Not all of these orders and sections together."""
+    """A constraint that forbids choosing all of these orders and sections together."""
 
     orders: frozenset[CrossingOrder]
     sections: frozenset[tuple[int, BorderSection]]
 
 
 class Borders:
-    """A train keeps the sequence of areas that it would take alone."""
+    """The crossings of all trains. A train keeps the sequence of areas that it would take alone."""
 
     def __init__(self, problem: Problem, forecast: Forecast, areas: Mapping[str, str]) -> None:
         self.problem, self.owners = problem, areas
@@ -73,7 +73,7 @@ class Borders:
                 self.crossings.append(Crossing(train, pair, sections[stage]))
 
     def operations(self, crossing: int, section: BorderSection) -> tuple[Operation, Operation]:
-        """The section's two."""
+        """The train's operations just before and just after the border, on this section."""
         operations = self.problem.trains[self.crossings[crossing].train].operations
         return operations[section.before], operations[section.after]
 
@@ -83,13 +83,13 @@ class Borders:
         return {use.resource: index for index, o in reversed(list(pairs)) for use in o.resources}
 
     def trains_of(self, order: CrossingOrder) -> tuple[int, int]:
-        """The first and the second."""
+        """The train that crosses first in this order, and the one that crosses second."""
         return self.crossings[order[0]].train, self.crossings[order[1]].train
 
     def cut(
         self, choice: BorderChoice, orders: Sequence[CrossingOrder], trains: Sequence[int]
     ) -> NoGoodCut:
-        """Against these orders, for as long as their trains and these keep their sections."""
+        """A cut that forbids these orders while their trains and `trains` keep their sections."""
         involved = {*trains, *(train for order in orders for train in self.trains_of(order))}
         return NoGoodCut(frozenset(orders), frozenset(self._sections_of(choice, involved)))
 

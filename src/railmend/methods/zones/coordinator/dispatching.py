@@ -28,7 +28,7 @@ from railmend.model.result import Status
 
 
 class AreaTask(NamedTuple):
-    """One solve of an area."""
+    """All that a worker needs to solve one area, besides the borders."""
 
     area: str
     choice: BorderChoice
@@ -48,7 +48,10 @@ class AreaSolution(NamedTuple):
 
 
 def dispatch(borders: Borders, task: AreaTask) -> AreaSolution | NoGoodCut | None:
-    """A cut if the choice is proven to leave no plan. None if the time was too short."""
+    """Solve one area under the coordinator's choice.
+
+    Returns a cut if the choice is proven to leave no plan, and None if the time was too short.
+    """
     area = _Area(borders, task)
     result = solve(
         area.problem,
@@ -79,7 +82,11 @@ def dispatch(borders: Borders, task: AreaTask) -> AreaSolution | NoGoodCut | Non
 
 
 class _Area:
-    """`trains` and `links` are the whole problem's numbers. `orders` are by later links."""
+    """The problem of one area.
+
+    `trains` and `links` give the whole problem's numbers. Further links impose the coordinator's
+    orders, and `orders` maps the numbers of those links to them.
+    """
 
     def __init__(self, borders: Borders, task: AreaTask) -> None:
         self._borders, self._task, whole = borders, task, borders.problem
@@ -109,7 +116,10 @@ class _Area:
         )
 
     def _learn(self) -> None:
-        """But not from trains whose order the coordinator has since reversed."""
+        """Turn the hindrances outside the area into earliest starts and delay costs.
+
+        Those between trains whose order the coordinator has since reversed are left out.
+        """
         borders, (area, choice, feedback) = self._borders, self._task[:3]
         old = feedback.choice.orders if feedback.choice else frozenset()
         reversed_ = {borders.trains_of(order) for order in old if order[::-1] in choice.orders}
@@ -161,7 +171,7 @@ class _Area:
         return Train(tuple(changed))
 
     def _order_links(self) -> Iterator[tuple[CrossingOrder, Link]]:
-        """On a resource, only those of neighbours are needed."""
+        """The links that impose the chosen orders. On a resource, only neighbours need one."""
         borders, (area, choice) = self._borders, self._task[:2]
         at_border = {n for n, crossing in enumerate(borders.crossings) if area in crossing.areas}
         holders = {n: borders.holders(n, choice.sections[n]) for n in at_border}

@@ -26,7 +26,7 @@ class Hindrance(NamedTuple):
     until: int
     price: float
     wait: int
-    """What the train behind lost by it."""
+    """The time that the train behind lost by it."""
 
 
 class Estimate(NamedTuple):
@@ -35,12 +35,12 @@ class Estimate(NamedTuple):
     ready: int
     rate: float
     section: BorderSection | None
-    """The one for which these were found."""
+    """The section for which these figures were found."""
 
 
 @dataclass(frozen=True)
 class Feedback:
-    """From one solution, or before the first from the unhindered forecast."""
+    """What one overall solution shows. Before the first, it has only the unhindered forecast."""
 
     routes: list[list[Event]]
     choice: BorderChoice | None = None
@@ -48,7 +48,7 @@ class Feedback:
 
     @staticmethod
     def of(borders: Borders, choice: BorderChoice, timing: Timing, rate: float) -> "Feedback":
-        """`rate` is the typical cost of delay."""
+        """Read the feedback from the LP's solution. `rate` is the typical cost of delay."""
         routes, ready = by_train(borders.problem, timing.plan), {}
         for train, route in enumerate(routes):
             operations, time = borders.problem.trains[train].operations, 0
@@ -84,7 +84,11 @@ class Feedback:
         }
 
     def estimates(self, borders: Borders) -> Iterator[Estimate]:
-        """For each crossing. What the trains at its border do to it is the program's to see."""
+        """Estimate when each crossing is possible, and what delaying it costs.
+
+        Other trains at the same border are left out, because the coordinator's program models those
+        itself.
+        """
         companions: defaultdict[frozenset[str], set[int]] = defaultdict(set)
         for crossing in borders.crossings:
             companions[frozenset(crossing.areas)].add(crossing.train)

@@ -24,7 +24,10 @@ _LEAST_RATE = 0.01  # of the typical one, so that no train waits for nothing
 
 
 class CoordinatorProgram:
-    """`losses` are what it costs to keep an order, besides the waits at the border."""
+    """The program for one choice at the borders.
+
+    `losses` are what it costs to keep an order, besides the waits at the border.
+    """
 
     def __init__(
         self,
@@ -61,9 +64,9 @@ class CoordinatorProgram:
     def choose(
         self, seconds: float, seed: int, watched: Collection[CrossingOrder]
     ) -> BorderChoice | bool:
-        """Orders are for trains on one section, and the watched pairs.
+        """Choose each crossing's section, and the orders on shared sections and of watched pairs.
 
-        Without a choice: whether the cuts are proven to leave none.
+        If no choice is found, this returns whether the cuts are proven to leave none.
         """
         if not self._picks:
             return BorderChoice((), frozenset())
@@ -92,7 +95,10 @@ class CoordinatorProgram:
         return BorderChoice([section for section, _ in picked], frozenset(orders))
 
     def _times(self, estimates: Sequence[Estimate]) -> Iterator[list[int]]:
-        """Each crossing also has a last slot all to itself, so that there is always a solution."""
+        """The times at which each crossing may take place.
+
+        Each also has a last slot all to itself, so that there is always a solution.
+        """
         periods = (
             last - first
             for number, crossing in enumerate(self._borders.crossings)
@@ -113,7 +119,7 @@ class CoordinatorProgram:
             yield [*(ready + self._step * wait for wait in _WAITS), end + apart * ranks[crossing]]
 
     def _blocks(self, crossing: int, section: BorderSection) -> Iterator[tuple[str, int, int]]:
-        """Around a crossing at time 0."""
+        """The blocking times of the section's resources, for a train that crosses at time 0."""
         before, after = self._borders.operations(crossing, section)
         periods: dict[str, tuple[int, int]] = {}
         for operation, start in ((before, -before.min_duration), (after, 0)):

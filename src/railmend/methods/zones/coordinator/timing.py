@@ -27,7 +27,7 @@ class Headway(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
-    """`prices` are the shadow prices: what a unit more of each headway would cost."""
+    """A solution of the LP. `prices` say what one unit more of each headway would cost."""
 
     plan: Plan
     times: Mapping[Key, int]
@@ -35,7 +35,10 @@ class Timing:
 
 
 class OverallProgram:
-    """`users` lists each resource's operations in order. Raises `CycleError` on a deadlock."""
+    """The LP for given routes and orders.
+
+    `users` lists the operations on each resource in their order. Raises `CycleError` on a deadlock.
+    """
 
     def __init__(
         self,
@@ -57,7 +60,7 @@ class OverallProgram:
         self._order = list(sorter.static_order())
 
     def solve(self, seconds: float, rate: float) -> Timing | None:
-        """None if the limits on times and links cannot be kept. `rate` is a typical cost of delay.
+        """Find the times, or None if the limits cannot be kept. `rate` is a typical cost of delay.
 
         A train that runs into a closure gets a bound behind it, and the program is solved again.
         """
@@ -79,7 +82,11 @@ class OverallProgram:
         return self._problem.trains[key[0]].operations[key[1]]
 
     def _headways(self, users: Mapping[str, Sequence[Key]]) -> Iterator[Headway]:
-        """Behind the train before, and further back only past those that may share."""
+        """The headways between trains that follow each other on a resource.
+
+        A train needs one only behind the train before it, unless some trains may share the
+        resource.
+        """
         sharing = sharing_trains(self._problem)
         for resource, keys in users.items():
             together = sharing.get(resource, ())

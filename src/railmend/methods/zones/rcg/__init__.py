@@ -13,7 +13,10 @@ _MOST_NAMED = 5
 
 
 def run(job: Job) -> None:
-    """Its optimum is that of a grid, and so proves nothing of the problem."""
+    """Solve the whole network on a time grid, and make a plan of each better solution.
+
+    The optimum on a grid proves nothing about the problem, so no bound is reported.
+    """
     roles = guide_to(job.problem).roles
     model = StairwayModel(job.problem, roles, grid_for(job.problem, job.native, roles, job.options))
     solver = StairwaySolver(
@@ -29,7 +32,7 @@ def run(job: Job) -> None:
 
 
 def note_deferred(job: Job, trains: Collection[int]) -> None:
-    """Say where the best plan was not made to the problem's objective."""
+    """Tell the user where the best plan was not made to the problem's objective."""
     names = [train_name(job.problem, train) for train in sorted(set(trains))]
     if len(names) > _MOST_NAMED:
         names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]

@@ -21,17 +21,20 @@ class Stairway(NamedTuple):
     speed: int
     """A position in the grid's speeds."""
     events: Sequence[tuple[int, int]]
-    """In the kernel's terms."""
+    """Each event's time, and the kernel's number for its operation."""
     blocks: Sequence[Block]
 
     @property
     def key(self) -> tuple[object, ...]:
-        """What tells it from others."""
+        """A value that is equal only for equal stairways."""
         return self.tail, self.head, self.speed, *self.events
 
 
 class Chain:
-    """From the source to the sink or a deferral. Without stairways, the train is not planned."""
+    """A train's stairways, from the source to the sink or to a deferral.
+
+    A chain without stairways means that the train is not planned.
+    """
 
     def __init__(self, train: int, stairways: Iterable[Sequence[Any]], cost: float = 0) -> None:
         self.train = train
@@ -41,7 +44,7 @@ class Chain:
         """Whether it stands for a cancellation that the zone's part of the train cannot show."""
         self.events = tuple(event for stairway in self.stairways for event in stairway.events)
         self.periods: dict[int, list[tuple[int, int]]] = {}
-        """For each resource, in order and apart."""
+        """The blocking times of each resource, in time order and without overlaps."""
         for resource, first, last in sorted(b for s in self.stairways for b in s.blocks):
             periods = self.periods.setdefault(resource, [])
             if periods and first <= periods[-1][1]:
@@ -52,7 +55,7 @@ class Chain:
 
     @property
     def key(self) -> tuple[object, ...]:
-        """What tells it from others."""
+        """A value that is equal only for equal chains."""
         speeds = (stairway.speed for stairway in self.stairways)
         return self.train, self.is_cancelled, self.events, *speeds
 
@@ -72,7 +75,7 @@ class Chain:
 
 
 def periods_of(chains: Iterable[Chain]) -> dict[int, list[tuple[int, int]]]:
-    """Of them all, by resource."""
+    """The blocking times of all these chains, by resource."""
     periods: dict[int, list[tuple[int, int]]] = {}
     for chain in chains:
         for resource, chain_periods in chain.periods.items():

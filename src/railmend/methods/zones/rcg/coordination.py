@@ -40,7 +40,7 @@ _MOST_SECONDS = 60  # for one zone
 
 
 def run(job: Job) -> None:
-    """Until the zones agree, or the iterations are used up."""
+    """Solve the zones and update their tolls, until they agree or the iterations are used up."""
     if (alone := forecast(job)) is None:
         return
     loop, options = _Loop(job, alone), job.options
@@ -117,7 +117,7 @@ class _Loop:
         return is_agreed
 
     def update(self, *, fixes: bool) -> None:
-        """Each portal's tolls, from nothing but the two zones' values there."""
+        """Set each portal's tolls, from nothing but the two zones' values there."""
         options = self._job.options
         for handover, last in self._tolls.items():
             values = _values(self._solutions, handover)

@@ -34,19 +34,19 @@ class Column:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`weights` are of the columns in its solution."""
+    """A solution of the linear relaxation. `weights` gives the share of each column in it."""
 
     value: float
     bound: float
-    """The Lagrangian one, which holds for all stairways of the grid."""
+    """The Lagrangian bound, which holds for all stairways of the grid."""
     weights: dict[Column, float]
     prices: dict[Row, float]
     least: dict[int, float]
-    """For each train, its cheapest chain under these prices."""
+    """For each train, the cost of its cheapest chain under these prices."""
 
 
 class Master:
-    """`seen` keeps every chain that has been generated."""
+    """The master problem of the column generation. `seen` keeps every chain that was generated."""
 
     def __init__(self, model: StairwayModel, is_over: Callable[[], bool], deadline: float) -> None:
         self.model, self._is_over, self._deadline = model, is_over, deadline
@@ -68,7 +68,7 @@ class Master:
             self.unhindered.append(chains[-1])
 
     def add(self, chain: Chain) -> Column:
-        """Its column, new or not."""
+        """Add the chain as a column unless it is one already, and return that column."""
         if (column := self._columns.get(key := chain.key)) is None:
             column = self._columns[key] = Column(chain, self.model.price(chain))
             self.seen[key] = chain
@@ -92,7 +92,7 @@ class Master:
         cutoff: float = math.inf,
         until: float = math.inf,
     ) -> Relaxation | None:
-        """For these trains, with the columns that are open. None if the solver fails.
+        """Solve the relaxation for these trains, on the open columns. None if the solver fails.
 
         It ends early once the bound is within a share of the value, or has reached the cutoff.
         """

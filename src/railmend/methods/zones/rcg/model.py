@@ -21,7 +21,7 @@ _SLOTS_AN_OPERATION = 8  # by default, in the time for which one typically block
 
 
 class TimeGrid(NamedTuple):
-    """The arguments of the kernel's `Pricing`."""
+    """The time slots and speeds that stairways may use: the arguments of the kernel's `Pricing`."""
 
     step: int
     slots: int
@@ -35,7 +35,7 @@ def grid_for(
     roles: Sequence[Sequence[Role]],
     options: Mapping[str, Any],
 ) -> TimeGrid:
-    """As the options `grid` and `horizon` say."""
+    """Choose the time grid, as the options `grid` and `horizon` say."""
     second = problem.units_per_second or 1
     step = options["grid"] * second or native.network.time_scale / _SLOTS_AN_OPERATION
     step = max(1, min(round(step), problem.horizon // _SLOTS_AN_OPERATION, 2**53 // _MOST_SLOTS))
@@ -65,7 +65,7 @@ class Toll(NamedTuple):
     is_absolute: bool = False
 
     def at(self, time: Any, speed: Any) -> Any:
-        """For passing at this time and speed: numbers, or arrays of them."""
+        """The toll for passing at this time and speed. Both may be numbers, or arrays of them."""
         late, slow = time - self.time, speed - self.speed
         if self.is_absolute:
             late, slow = abs(late), abs(slow)
@@ -74,7 +74,10 @@ class Toll(NamedTuple):
 
 @dataclass(frozen=True)
 class Ends:
-    """A train in a zone. A toll is None where it begins or ends there."""
+    """The tolls where a train enters and leaves a zone.
+
+    A toll is None if it begins or ends there.
+    """
 
     entry: Toll | None = None
     exit: Toll | None = None
@@ -82,7 +85,7 @@ class Ends:
 
 
 class StairwayModel:
-    """`ends` are by train."""
+    """The stairways of a problem's trains, and their prices. `ends` has an entry for each train."""
 
     def __init__(
         self,
@@ -132,17 +135,20 @@ class StairwayModel:
         return chains
 
     def cheapest(self, train: int, limit: float = math.inf) -> tuple[float, Chain] | None:
-        """Under the prices that are set."""
+        """The train's cheapest chain under the present prices, if it costs less than `limit`."""
         found = self.pricing.cheapest(train, limit + self._shifts[train])
         return found and (found[0] - self._shifts[train], Chain(train, found[1]))
 
     def all_below(self, train: int, limit: float, most: int) -> list[Stairway] | None:
-        """See `Pricing`."""
+        """All stairways on the train's chains that cost less than `limit`.
+
+        None if finding them would mean looking at more than `most`.
+        """
         found = self.pricing.all_below(train, limit + self._shifts[train], most)
         return None if found is None else [Stairway(*fields) for fields in found]
 
     def toll(self, train: int, stairway: Stairway) -> float:
-        """For any portal at its ends."""
+        """What the stairway pays for any portal at its two ends."""
         ends, operations, total = self._ends[train], self.native.operations_of(train), 0.0
         point = stairway.tail // (self.grid.slots * len(self.grid.speeds))
         if ends.entry and point == operations[0] and stairway.events and stairway.head != DEFERRED:
@@ -152,7 +158,7 @@ class StairwayModel:
         return total
 
     def price(self, chain: Chain) -> float:
-        """Its cost with the tolls."""
+        """The chain's cost plus its tolls."""
         ends = self._ends[chain.train]
         if not (ends.entry or ends.exit):
             return chain.cost

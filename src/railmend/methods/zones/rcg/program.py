@@ -15,7 +15,7 @@ from railmend.methods.zones.rcg.model import StairwayModel
 
 
 class StairwayProgram:
-    """Over these stairways of each train. Its costs are in the model's unit."""
+    """The program over the given stairways of each train. Its costs are in the model's unit."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class StairwayProgram:
                 program.count(members)
 
     def values_of(self, chains: Iterable[Chain]) -> list[float]:
-        """A solution as the variables' values."""
+        """Turn a chain for each train into the values of the variables."""
         values = [0.0] * len(self._choices)
         for chain in chains:
             parts: Sequence[Stairway | Chain] = chain.stairways or [chain]
@@ -68,7 +68,7 @@ class StairwayProgram:
         return values
 
     def chains_of(self, values: Sequence[float]) -> list[Chain]:
-        """The way back."""
+        """Turn the values of the variables back into a chain for each train."""
         chains: dict[int, Chain] = {}
         onward: defaultdict[int, dict[int, Stairway]] = defaultdict(dict)
         for (train, choice), value in zip(self._choices, values, strict=True):

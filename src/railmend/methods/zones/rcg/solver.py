@@ -24,7 +24,7 @@ _MOST_STAIRWAYS = 20_000  # for the integer program
 
 
 class StairwaySolver:
-    """`best` has a chain for each train, and no conflict."""
+    """Searches for the cheapest chains. `best` always has one for each train, and no conflict."""
 
     def __init__(
         self, model: StairwayModel, seconds: float, seed: int, is_stopped: Callable[[], bool]
@@ -108,7 +108,7 @@ class StairwaySolver:
                     tries[member] = 0
 
     def _group_around(self, train: int) -> list[int]:
-        """With some trains that are in its way, and some that are in theirs."""
+        """The train, with some trains that are in its way and some that are in theirs."""
         group, size = [train], self._draw.randint(2, _LARGEST_GROUP)
         margin = _NEAR_SLOTS * self._model.grid.step
         for member in group:
@@ -135,7 +135,10 @@ class StairwaySolver:
     def _one_by_one(
         self, fixed: Sequence[Chain], trains: Sequence[int], limit: float = math.inf
     ) -> list[Chain]:
-        """Each on the cheapest chain that is free. Nothing if that would pass the limit."""
+        """Give each train in turn the cheapest chain that is still free.
+
+        Returns an empty list if the total price would pass the limit.
+        """
         model, master, chains = self._model, self.master, list(fixed)
         spare = limit - total_price(model, fixed) - sum(master.alone[train] for train in trains)
         taken = [block for chain in fixed for block in chain.blocks]
@@ -199,7 +202,10 @@ class StairwaySolver:
             yield from self._solve_program(promising, is_all=True)
 
     def _promising(self) -> dict[int, list[Stairway]] | None:
-        """No chain of a better solution has a reduced cost above the gap."""
+        """All stairways that a better solution could use, or None if there are too many.
+
+        No chain of a better solution has a reduced cost above the gap.
+        """
         if (root := self.root) is None:
             return None
         model, found, room = self._model, {}, _MOST_STAIRWAYS

@@ -7,14 +7,14 @@ from railmend.methods.zones.rcg.model import TimeGrid, Toll
 from railmend.methods.zones.rcg.zones import Handover, PortalValue
 
 Tolls = tuple[Toll, Toll]
-"""For the zone that the train leaves, and the one that it enters."""
+"""The toll in the zone that the train leaves, and the toll in the zone that it enters."""
 
 _FIXING = 1e3  # times a typical cost of delay
 
 
 @dataclass(frozen=True)
 class Scales:
-    """The paper adds seconds, speeds and yes or no. Here all are times, at the cost of delay.
+    """The factors that turn differences in time, speed and passing into one cost of delay.
 
     A step of speed counts as a slot, and a run that is not made as the whole grid.
     """
@@ -26,14 +26,14 @@ class Scales:
 
     @property
     def span(self) -> int:
-        """The paper's Δ."""
+        """The length of the whole grid, which is the paper's Δ."""
         return self.grid.step * self.grid.slots
 
 
 def subgradient(
     scales: Scales, step: float, last: Tolls, leaves: PortalValue, enters: PortalValue
 ) -> Tolls:
-    """(25) to (30), with a constant step."""
+    """The next tolls by the paper's (25) to (30), with a constant step."""
     factor, old = 2 * step * scales.rate / scales.minute, last[0]
     missed = factor * scales.minute * scales.span
     late = slow = 0
@@ -53,7 +53,10 @@ def subgradient(
 
 
 def weight_of_leaving(weights: str, handover: Handover, condensation: Collection[str]) -> float:
-    """Table 2. Between zones of the same rank, the hierarchy goes by direction."""
+    """The say that the zone which a train leaves has in the compromise: the paper's table 2.
+
+    Between zones of the same rank, the hierarchy goes by direction.
+    """
     if weights == "uniform":
         return 0.5
     is_outranked = handover.to_zone in condensation and handover.from_zone not in condensation
@@ -63,7 +66,10 @@ def weight_of_leaving(weights: str, handover: Handover, condensation: Collection
 def negotiation(
     scales: Scales, urgency: float | None, weight: float, leaves: PortalValue, enters: PortalValue
 ) -> Tolls:
-    """(31) to (35). Without an urgency, the portal is fixed: no delay outweighs a difference."""
+    """The next tolls by the paper's (31) to (35), which draw both zones towards a compromise.
+
+    Without an urgency, the portal is fixed: no delay outweighs a difference.
+    """
     there = [
         (v.time, v.speed, w)
         for v, w in ((leaves, weight), (enters, 1 - weight))

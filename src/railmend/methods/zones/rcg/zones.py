@@ -22,7 +22,7 @@ from railmend.model.problem import Problem, cancels, guide_to, sharing_link
 
 @dataclass(frozen=True)
 class Zone:
-    """Its trains are these legs of the cut."""
+    """One zone's problem. Its trains are these legs of the split problem."""
 
     legs: Sequence[int]
     problem: Problem
@@ -31,7 +31,7 @@ class Zone:
 
 @dataclass(frozen=True)
 class Handover:
-    """A train at a portal, from the cut's leg `before` to the next one."""
+    """A train's passage through a portal, from the leg numbered `before` to the next leg."""
 
     train: int
     before: int
@@ -49,20 +49,20 @@ class PortalValue(NamedTuple):
 
 
 class LegSolution(NamedTuple):
-    """Of one leg."""
+    """What a zone has planned for one leg."""
 
     chain: Chain
     events: list[Event]
 
     @property
     def entry(self) -> PortalValue:
-        """At its first portal."""
+        """How the train passes the portal at which it enters the zone."""
         runs = [stairway for stairway in self.chain.stairways[1:] if stairway.events]
         return PortalValue(runs[0].events[0][0], runs[0].speed) if runs else self._absent
 
     @property
     def exit(self) -> PortalValue:
-        """At its last."""
+        """How the train passes the portal at which it leaves the zone."""
         chain = self.chain
         return (
             PortalValue(chain.events[-1][0], chain.stairways[-1].speed)
@@ -76,7 +76,7 @@ class LegSolution(NamedTuple):
 
 
 class ZoneTask(NamedTuple):
-    """One solve of a zone."""
+    """All that a worker needs to solve one zone, besides the zones themselves."""
 
     zone: int
     grid: TimeGrid
@@ -88,7 +88,7 @@ class ZoneTask(NamedTuple):
 
 
 def solve_zone(zones: Sequence[Zone], task: ZoneTask) -> list[LegSolution]:
-    """Problem (19), for each of its legs."""
+    """Solve the zone's problem, the paper's (19), and return a solution for each of its legs."""
     zone, stop = zones[task.zone], task.stop or threading.Event()
     model = StairwayModel(zone.problem, zone.roles, task.grid, task.ends)
     solver, native = StairwaySolver(model, task.seconds, task.seed, stop.is_set), model.native
@@ -103,7 +103,10 @@ def solve_zone(zones: Sequence[Zone], task: ZoneTask) -> list[LegSolution]:
 
 
 def zones_of(cut: SplitProblem) -> Iterator[Zone]:
-    """A zone knows nothing of links, as the paper has no connections."""
+    """Make each zone's problem.
+
+    It has no time limits from links, as the paper has no connections.
+    """
     whole_roles = guide_to(cut.whole).roles
     sharing = defaultdict(list)
     for link in cut.problem.links:
@@ -128,7 +131,10 @@ def zones_of(cut: SplitProblem) -> Iterator[Zone]:
 
 
 def _with_exit_priced(cut: SplitProblem, leg: int) -> Train:
-    """(14) counts the delay at a zone's boundary. Both sides of a portal get the same slots."""
+    """The leg with its delay priced at the zone's boundary, as in the paper's (14).
+
+    Both sides of a portal get the same slots.
+    """
     train, cost = cut.problem.trains[leg], cut.legs[leg].cost_to_go
     if cost is None:
         return train
@@ -140,16 +146,14 @@ def _with_exit_priced(cut: SplitProblem, leg: int) -> Train:
 def _roles(cut: SplitProblem, leg: int, train_roles: Sequence[Role]) -> list[Role]:
     listed = cut.legs[leg].operations
     roles = [Role.STAND if index is None else train_roles[index] for index in listed]
-    if listed[0] is None:
+    if listed[0] is None:  # the entry gate takes the place of a point that the train passes
         for first in cut.problem.trains[leg].operations[0].successors:
-            roles[first] = (
-                Role.RUN if roles[first] is Role.PASS else roles[first]
-            )  # the gate is that
+            roles[first] = Role.RUN if roles[first] is Role.PASS else roles[first]
     return roles
 
 
 def handovers(cut: SplitProblem, zoning: Zoning) -> Iterator[Handover]:
-    """In the order of the legs."""
+    """Every passage of a train through a portal, in the order of the legs."""
     for before, (one, other) in enumerate(pairwise(cut.legs)):
         if one.train == other.train:
             ways = (
