@@ -5,20 +5,20 @@ import pytest
 import railmend
 from railmend import FlatlandPilot, InputError
 from railmend.flatland.generator import environment
-from railmend.flatland.paths import shortest_ways
+from railmend.flatland.paths import shortest_paths
 from railmend.model.plan import by_train
 
 
 def test_paths_count_only_if_they_add_an_edge():
     """Two switches in a row, each with two equal ways, and a long way round."""
     edges = {
-        own[0]: own[1:]
-        for own in ("sabx", "am", "bm", "mcd", "ct", "dt", "xy", "yz", "zw", "wt", "t")
+        cells[0]: cells[1:]
+        for cells in ("sabx", "am", "bm", "mcd", "ct", "dt", "xy", "yz", "zw", "wt", "t")
     }
-    sizes = [len(shortest_ways("s", {"t"}, edges.get, k).graph) for k in (1, 2, 3, 4, 5)]
+    sizes = [len(shortest_paths("s", {"t"}, edges.get, k).graph) for k in (1, 2, 3, 4, 5)]
     assert sizes == [5, 6, 7, 11, 11]
-    assert shortest_ways("s", {"t"}, edges.get, 1).length == 4
-    assert not shortest_ways("m", {"s"}, edges.get, 3).graph
+    assert shortest_paths("s", {"t"}, edges.get, 1).length == 4
+    assert not shortest_paths("m", {"s"}, edges.get, 3).graph
 
 
 def grid(trains, seed, rate=0.0):

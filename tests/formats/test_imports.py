@@ -171,12 +171,14 @@ def test_only_what_was_measured_is_a_position(valley, tmp_path, now, update, pos
 
 
 def test_a_live_feed_withdraws_a_delay(valley, tmp_path):
-    own, departures = railmend.Dispatcher(valley, horizon=120), []
+    dispatcher, departures = railmend.Dispatcher(valley, horizon=120), []
     for delay in (600, 0):
         update = {"trip": {"trip_id": "local"}, "stop_time_update": [stop("a1", departure=delay)]}
         events, _ = events_in(valley, updates(tmp_path, 7 * 3600, update).read_bytes(), {"11"})
-        own.apply(*(event.plain() for event in events))
-        departures.append(next(row for row in own.timetable if row["train"] == "11")["departure"])
+        dispatcher.apply(*(event.plain() for event in events))
+        departures.append(
+            next(row for row in dispatcher.timetable if row["train"] == "11")["departure"]
+        )
     assert departures == ["08:10:00", "08:00:00"]
 
 

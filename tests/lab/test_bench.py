@@ -8,7 +8,7 @@ import pytest
 
 from railmend import InputError, check, read, read_plan
 from railmend.lab.benchmark import bench
-from railmend.lab.benchmark.trial import Outcome, Settings
+from railmend.lab.benchmark.trial import TrialOutcome, TrialSettings
 
 TESTS = Path(__file__).parents[1]
 SAMPLE = TESTS / "samples" / "bench_v1.csv"
@@ -69,10 +69,10 @@ def test_another_table_is_not_overwritten(command, folder, tmp_path):
 
 def test_format_version_1_opens_whole(tmp_path):
     runs = bench.read_runs(SAMPLE)
-    assert runs[0] == bench.Run(
+    assert runs[0] == bench.BenchmarkRun(
         "meet_1",
-        Settings("auto", 10.0, 2, 0),
-        Outcome("feasible", 1060, 1200, 900, 0.125, 9.98, 31.5),
+        TrialSettings("auto", 10.0, 2, 0),
+        TrialOutcome("feasible", 1060, 1200, 900, 0.125, 9.98, 31.5),
         1000,
     )
     assert (runs[1].instance, runs[1].outcome.error) == ("=1+1", "line 1, column 2: cut off")

@@ -58,8 +58,8 @@ def test_the_command_writes_the_table(command, tmp_path):
 
 def test_a_published_method_reports_its_own_plan_on_a_scenario():
     scenario = main_line(15, 1)
-    own = railmend.solve(railmend.to_problem(scenario), method="amcc").plan
-    assert railmend.reschedule(scenario, method="amcc").result.plan == own
+    direct_plan = railmend.solve(railmend.to_problem(scenario), method="amcc").plan
+    assert railmend.reschedule(scenario, method="amcc").result.plan == direct_plan
 
 
 def test_the_network_has_the_size_of_the_paper_s_and_no_conflicts(command, tmp_path):

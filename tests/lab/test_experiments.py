@@ -101,10 +101,14 @@ def test_from_an_agenda_to_a_model_and_its_use(command, tmp_path):
 def test_the_stored_trees_predict_as_scikit_learn_does():
     draw = random.Random(0)
     values = [[round(draw.random(), 2) for _ in FEATURES] for _ in range(300)]
-    fitted = fit(values, [own[0] + own[3] * draw.random() > 0.8 for own in values], 0)
+    fitted = fit(
+        values, [features[0] + features[3] * draw.random() > 0.8 for features in values], 0
+    )
     model = export(fitted, 0.5, "")
     expected = fitted.predict_proba(values)[:, 1]
-    assert [probability(model, own) for own in values] == pytest.approx(expected, abs=1e-4)
+    assert [probability(model, features) for features in values] == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ _COMMANDS = (
     *("init", "import", "check", "solve", "serve", "simulate", "convert", "partition"),
     *("methods", "bench", "generate", "compare", "experiment", "learn"),
 )
+_MODULE_NAMES = {"import": "importing"}  # a module cannot have the name of a Python keyword
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,7 +42,7 @@ def _parser() -> _Parser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     # A first plan does not wait for the other commands' modules.
     for name in [word for word in sys.argv[1:2] if word in _COMMANDS] or _COMMANDS:
-        module = importlib.import_module(f"railmend.cli.{name}{'ing' * (name == 'import')}")
+        module = importlib.import_module(f"railmend.cli.{_MODULE_NAMES.get(name, name)}")
         text = module.run.__doc__ or ""
         command = commands.add_parser(
             name, help=text.split("\n")[0], description=text, allow_abbrev=False

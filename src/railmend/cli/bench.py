@@ -17,8 +17,8 @@ from railmend.cli.terminal import (
 )
 from railmend.formats.files import require_writable
 from railmend.lab.benchmark import bench
-from railmend.lab.benchmark.bench import Run
-from railmend.lab.benchmark.trial import Settings, run_trials
+from railmend.lab.benchmark.bench import BenchmarkRun
+from railmend.lab.benchmark.trial import TrialSettings, run_trials
 from railmend.methods.shared.executors import executor_for
 from railmend.methods.solve import available_cores, check_limits
 from railmend.methods.table import find_method
@@ -62,7 +62,7 @@ def run(arguments: Namespace) -> Exit:
             f"{reference}: no value for {count(len(missing), 'instance')}, such as {missing[0]}",
             aside=True,
         )
-    stored: dict[tuple[str, Settings], Run] = {}
+    stored: dict[tuple[str, TrialSettings], BenchmarkRun] = {}
     if output is not None:
         require_writable(output)
         if output.is_file() and output.stat().st_size:
@@ -72,7 +72,7 @@ def run(arguments: Namespace) -> Exit:
     _say_row("instance", "method", widths, _HEADINGS)
     threads = threads or available_cores()
     wanted = [
-        (i, Settings(name, time_limit, threads, arguments.seed))
+        (i, TrialSettings(name, time_limit, threads, arguments.seed))
         for i in instances
         for name in names
     ]
@@ -85,7 +85,7 @@ def run(arguments: Namespace) -> Exit:
         for instance, settings in wanted:
             run = finished.get((instance, settings))
             if run is None:
-                run = Run(instance, settings, next(outcomes), None)
+                run = BenchmarkRun(instance, settings, next(outcomes), None)
             run = replace(run, reference=references.get(instance.lower(), run.reference))
             if output is not None and stored.get((instance, settings)) != run:
                 stored[instance, settings] = run
@@ -103,7 +103,7 @@ def _say_row(instance: str, method: str, widths: tuple[int, int], cells: tuple[s
     say("  ".join([instance.ljust(widths[0]), method.ljust(widths[1]), *figures]))
 
 
-def _say_run(run: Run, widths: tuple[int, int]) -> None:
+def _say_run(run: BenchmarkRun, widths: tuple[int, int]) -> None:
     outcome = run.outcome
     cells = (
         outcome.status,
@@ -119,7 +119,7 @@ def _say_run(run: Run, widths: tuple[int, int]) -> None:
         say(f"  {outcome.error}", aside=True)
 
 
-def _say_families(runs: list[Run]) -> None:
+def _say_families(runs: list[BenchmarkRun]) -> None:
     rows = [
         (
             family.name,

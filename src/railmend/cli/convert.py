@@ -54,15 +54,12 @@ def run(arguments: Namespace) -> Exit:
         write_text(output, text)
     else:
         railmend.write(output, problem, format="displib" if form == "displib" else "railmend")
-    units = [f"{problem.cost_scale:,} of its cost units are one of the input's"] * (
-        problem.cost_scale > 1
-    )
-    units += (
-        [f"{problem.units_per_second:,} of its time units are a second"]
-        if (problem.units_per_second or 1) > 1
-        else []
-    )
-    say("; ".join([f"Wrote {output}", *units]) + ".")
+    remarks = [f"Wrote {output}"]
+    if problem.cost_scale > 1:
+        remarks.append(f"{problem.cost_scale:,} of its cost units are one of the input's")
+    if (problem.units_per_second or 1) > 1:
+        remarks.append(f"{problem.units_per_second:,} of its time units are a second")
+    say("; ".join(remarks) + ".")
     return Exit.DONE
 
 

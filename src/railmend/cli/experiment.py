@@ -57,7 +57,10 @@ def run(arguments: Namespace) -> Exit:
         folder / "report.html", page(f"Scopes in {arguments.path.name}", list(map(asdict, every)))
     )
     unsolved = sum(record.cost is None for record in records)
-    say(f"{count(len(records), 'experiment')}" + f", {unsolved} without any plan" * bool(unsolved))
+    heading = count(len(records), "experiment")
+    if unsolved:
+        heading += f", {unsolved} without any plan"
+    say(heading)
     say_table([analysis.HEADINGS, *analysis.summary(every)])
     if slow := analysis.worth_restricting(every):
         say()

@@ -36,9 +36,9 @@ def run(arguments: Namespace) -> Exit:
     require_writable(arguments.output)
     paths: dict[Path, None] = {}
     for folder in arguments.folders:
-        if not (own := sorted((folder / FOLDER).glob("*.json"))):
+        if not (files := sorted((folder / FOLDER).glob("*.json"))):
             raise InputError(f"{folder}: it has no results of `railmend experiment`")
-        paths |= dict.fromkeys(path.resolve() for path in own)
+        paths |= dict.fromkeys(path.resolve() for path in files)
     if arguments.output.resolve().parent in {path.parent for path in paths}:
         raise InputError(f"{arguments.output}: it would be read as an experiment")
     model, scores = learn(list(map(read_record, paths)), arguments.recall, arguments.seed)

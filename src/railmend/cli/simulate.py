@@ -48,8 +48,12 @@ def run(arguments: Namespace) -> Exit:
     (scenario, settings), days = read_dispatching(arguments), []
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with in_file(arguments.path), show_steps() as on_step, workers(arguments.jobs) as pool:
-        own = (replace(settings, seed=settings.seed + number) for number in range(arguments.runs))
-        for future in [pool.submit(run_rules, scenario, each, arguments.cycle) for each in own]:
+        daily_settings = (
+            replace(settings, seed=settings.seed + number) for number in range(arguments.runs)
+        )
+        for future in [
+            pool.submit(run_rules, scenario, each, arguments.cycle) for each in daily_settings
+        ]:
             days.append(future.result())
             on_step("days", len(days), arguments.runs)
     figures = dict(zip(RULES, map(_figures, zip(*days, strict=True)), strict=True))

@@ -99,7 +99,10 @@ def _say_result(
         rows.append(("Parts", _agreement(problem, result)))
     if result.passings:
         rows.append(("Portals", _at_portals(problem, result.passings)))
-    say_table([*rows, ("Time", timing), *(files if result.plan else ())], text_columns=2)
+    rows.append(("Time", timing))
+    if result.plan:
+        rows += files
+    say_table(rows, text_columns=2)
 
 
 def _agreement(problem: Problem, result: Result) -> str:
@@ -107,18 +110,26 @@ def _agreement(problem: Problem, result: Result) -> str:
     if plans := sum(each.is_plan for each in result.iterations):
         return f"agreed in {plans} of {rounds}"
     text = f"did not agree in {rounds}"
-    for last in result.iterations[-1:]:
-        left = [f"{count(last.unsolved_parts, 'unsolved part')}"] * bool(last.unsolved_parts)
-        left += [f"a violation of {shown_span(problem, last.violation)}"] * bool(last.violation)
-        text += f", with {' and '.join(left)} left" * bool(left)
-    return text + ("; the plan is a repair of that" if result.is_repaired else "")
+    if result.iterations:
+        last, left = result.iterations[-1], []
+        if last.unsolved_parts:
+            left.append(count(last.unsolved_parts, "unsolved part"))
+        if last.violation:
+            left.append(f"a violation of {shown_span(problem, last.violation)}")
+        if left:
+            text += f", with {' and '.join(left)} left"
+    if result.is_repaired:
+        text += "; the plan is a repair of that"
+    return text
 
 
 def _at_portals(problem: Problem, passings: Sequence[Passing]) -> str:
     def apart(times: Iterable[Times]) -> str:
         gaps = list(map(disagreement, times))
-        one_sided = f" and {gaps.count(None)} in one zone only" * (None in gaps)
-        return shown_span(problem, sum(filter(None, gaps))) + one_sided
+        text = shown_span(problem, sum(filter(None, gaps)))
+        if None in gaps:
+            text += f" and {gaps.count(None)} in one zone only"
+        return text
 
     first, last = apart(p.uncoordinated for p in passings), apart(p.final for p in passings)
     return f"{count(len(passings), 'passing')}, apart by {first} at first and by {last} at the end"

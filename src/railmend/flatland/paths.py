@@ -18,17 +18,17 @@ _Tree = Mapping[Configuration, tuple[int, Configuration | None]]
 _TRIES_A_PATH = 5
 
 
-class Ways(NamedTuple):
+class PathGraph(NamedTuple):
     """Each configuration with its successors, which come later. Empty if there is no way."""
 
     graph: dict[Configuration, list[Configuration]]
     length: int
-    """The moves on the shortest path."""
+    """The number of moves on the shortest path."""
 
 
-def shortest_ways(
+def shortest_paths(
     start: Configuration, targets: Collection[Configuration], onward: _Neighbours, count: int
-) -> Ways:
+) -> PathGraph:
     """A path that would close a loop is left out."""
     there = _breadth_first([start], lambda each: () if each in targets else onward(each))
     edges = [(one, other) for one in there if one not in targets for other in onward(one)]
@@ -37,7 +37,8 @@ def shortest_ways(
         before[other].append(one)
     back = _breadth_first(sorted(set(targets).intersection(there)), before.__getitem__)
     kept: dict[tuple[Configuration, Configuration], None] = {}
-    order, tries = [start] * (start in targets), _TRIES_A_PATH * count
+    order = [start] if start in targets else []
+    tries = _TRIES_A_PATH * count
     for one, other in sorted(
         (e for e in edges if e[1] in back), key=lambda e: there[e[0]][0] + back[e[1]][0]
     ):
@@ -49,7 +50,7 @@ def shortest_ways(
     graph: dict[Configuration, list[Configuration]] = {each: [] for each in order}
     for one, other in kept:
         graph[one].append(other)
-    return Ways(graph, back[start][0] if graph else 0)
+    return PathGraph(graph, back[start][0] if graph else 0)
 
 
 def _breadth_first(firsts: Iterable[Configuration], neighbours: _Neighbours) -> _Tree:

@@ -45,8 +45,12 @@ class FlatlandPilot:
         threads: int | None = None,
         seed: int = 0,
     ) -> None:
-        grid = read_environment(env, paths, release_time)
-        self._env, self._configurations, self.problem = env, grid.configurations, grid.problem
+        converted = read_environment(env, paths, release_time)
+        self._env, self._configurations, self.problem = (
+            env,
+            converted.configurations,
+            converted.problem,
+        )
         self._settings: dict[str, Any] = {"threads": threads, "seed": seed}
         self._seconds, self.replans = replan_time_limit, 0
         self._actions = flatland_module("envs.rail_env_action").RailEnvActions
@@ -68,7 +72,7 @@ class FlatlandPilot:
                 self._reached[train] += 1
             if agent.current_configuration != self._configuration(train, 0):
                 raise RailmendError(f"agent {agent.handle} is not where its actions have put it")
-            ready[train] = _ready(agent, now)
+            ready[train] = _earliest_next_move(agent, now)
         if any(time > self._next(train).time for train, time in ready.items()):
             self._replan(now, ready)
         return {env.agents[train].handle: self._action(train, now + 1) for train in ready}
@@ -125,7 +129,7 @@ class FlatlandPilot:
         raise RailmendError(f"agent {agent.handle} has no action that follows its route")
 
 
-def _ready(agent: Any, now: int) -> int:
+def _earliest_next_move(agent: Any, now: int) -> int:
     """The first step at which it could enter its next cell."""
     broken, counter = agent.malfunction_handler.malfunction_down_counter, agent.speed_counter
     if agent.current_configuration is not None:

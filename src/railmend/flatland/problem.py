@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from railmend.flatland.paths import Configuration, Ways, shortest_ways
+from railmend.flatland.paths import Configuration, PathGraph, shortest_paths
 from railmend.model.errors import InputError, SettingError, quote
 from railmend.model.parts import DelayCost, Operation, ResourceUse, Train
 from railmend.model.problem import Problem
@@ -19,7 +19,7 @@ _SAFE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
-class Grid:
+class FlatlandProblem:
     """`configurations` are by train and operation. None is off the map."""
 
     problem: Problem
@@ -34,7 +34,7 @@ def flatland_module(name: str) -> Any:
         raise SettingError("this needs Flatland: pip install 'railmend[flatland]'") from None
 
 
-def read_environment(env: Any, paths: int, release_time: int) -> Grid:
+def read_environment(env: Any, paths: int, release_time: int) -> FlatlandProblem:
     """One that has been reset and has not made a step."""
     for name, value, least, most in (
         ("paths", paths, 1, MAX_PATHS),
@@ -48,7 +48,7 @@ def read_environment(env: Any, paths: int, release_time: int) -> Grid:
         raise InputError("expected a Flatland RailEnv that has been reset, and has not made a step")
     if not env.remove_agents_at_target:
         raise InputError("trains must leave the map at their targets: remove_agents_at_target")
-    known: dict[object, Ways] = {}
+    known: dict[object, PathGraph] = {}
     trains, configurations = [], []
 
     @cache
@@ -59,12 +59,12 @@ def read_environment(env: Any, paths: int, release_time: int) -> Grid:
         _require_plain(env, agent)
         start, targets = _plain(agent.initial_configuration), frozenset(map(_plain, agent.targets))
         if (start, targets) not in known:
-            known[start, targets] = shortest_ways(start, targets, onward, paths)
+            known[start, targets] = shortest_paths(start, targets, onward, paths)
         if not known[start, targets].graph:
             raise InputError(f"agent {agent.handle} has no way to its target")
         trains.append(_train(env, agent, known[start, targets], release_time))
         configurations.append([None, *known[start, targets].graph, None])
-    return Grid(Problem(tuple(trains)), configurations)
+    return FlatlandProblem(Problem(tuple(trains)), configurations)
 
 
 def _plain(configuration: Any) -> Configuration:
@@ -84,8 +84,8 @@ def _require_plain(env: Any, agent: Any) -> None:
         raise InputError(f"agent {agent.handle} cannot be planned, as it {cause}")
 
 
-def _train(env: Any, agent: Any, ways: Ways, release_time: int) -> Train:
-    graph, steps = ways.graph, math.ceil(1 / agent.speed_counter.max_speed)
+def _train(env: Any, agent: Any, paths: PathGraph, release_time: int) -> Train:
+    graph, steps = paths.graph, math.ceil(1 / agent.speed_counter.max_speed)
     numbers = {configuration: number for number, configuration in enumerate(graph, 1)}
     # It takes a step to get ready.
     entry = max(1, int(agent.earliest_departure)) + 1
@@ -103,7 +103,7 @@ def _train(env: Any, agent: Any, ways: Ways, release_time: int) -> Train:
                 ),
             )
         )
-    costs = [DelayCost(threshold=entry + steps * ways.length, rate=1)]
+    costs = [DelayCost(threshold=entry + steps * paths.length, rate=1)]
     if agent.latest_arrival < 2**40:
         costs.append(DelayCost(threshold=int(agent.latest_arrival), rate=_LATE_RATE))
     if env._max_episode_steps:

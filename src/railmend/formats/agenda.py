@@ -20,36 +20,40 @@ _LARGE = 10**9
 Values = dict[str, Any]
 
 
-class _Number(NamedTuple):
+class _NumberRule(NamedTuple):
     default: int | None
     least: int = 0
     most: int = _LARGE
 
 
 _GRID = {
-    "size": _Number(60, 20, 1000),
-    "cities": _Number(8, 2, 1000),
-    "rails": _Number(2, 1, 4),
-    "seed": _Number(0),
+    "size": _NumberRule(60, 20, 1000),
+    "cities": _NumberRule(8, 2, 1000),
+    "rails": _NumberRule(2, 1, 4),
+    "seed": _NumberRule(0),
 }
 _TRAINS = {
-    "trains": _Number(30, 1, 5000),
-    "paths": _Number(5, 1, 100),
-    "release_time": _Number(1, 0, 1000),
+    "trains": _NumberRule(30, 1, 5000),
+    "paths": _NumberRule(5, 1, 100),
+    "release_time": _NumberRule(1, 0, 1000),
 }
 _NUMBERS = {
     "infrastructure": _GRID,
-    "schedule": {**_TRAINS, "iterations": _Number(3000), "seed": _Number(0)},
-    "malfunction": {"train": _Number(0), "earliest": _Number(20), "duration": _Number(40, 1)},
+    "schedule": {**_TRAINS, "iterations": _NumberRule(3000), "seed": _NumberRule(0)},
+    "malfunction": {
+        "train": _NumberRule(0),
+        "earliest": _NumberRule(20),
+        "duration": _NumberRule(40, 1),
+    },
     "run": {
-        "seed": _Number(0),
-        "threads": _Number(1, 1, 256),
-        "time_limit": _Number(30, 1, 10**6),
-        "delay_step": _Number(1, 1),
-        "delay_cost": _Number(1),
-        "reroute_cost": _Number(10),
-        "cutoff": _Number(None, 1),
-        "max_window": _Number(None),
+        "seed": _NumberRule(0),
+        "threads": _NumberRule(1, 1, 256),
+        "time_limit": _NumberRule(30, 1, 10**6),
+        "delay_step": _NumberRule(1, 1),
+        "delay_cost": _NumberRule(1),
+        "reroute_cost": _NumberRule(10),
+        "cutoff": _NumberRule(None, 1),
+        "max_window": _NumberRule(None),
     },
 }
 _TEXTS = {"infrastructure": ("problem",), "run": ("backend", "widen", "scopes", "model")}
@@ -82,9 +86,11 @@ def read_agenda(path: Path, choices: Mapping[str, Sequence[str]]) -> Agenda:
                     raise InputError(
                         f"{level}.{given[0]}: it is for Flatland, not for a given problem"
                     )
-                tables[level] = {key: own for key, own in tables[level].items() if key not in keys}
+                tables[level] = {
+                    key: values for key, values in tables[level].items() if key not in keys
+                }
         if (
-            math.prod(len(own) for table in tables.values() for own in table.values())
+            math.prod(len(values) for table in tables.values() for values in table.values())
             > MAX_EXPERIMENTS
         ):
             raise InputError(f"it has more than the limit of {MAX_EXPERIMENTS:,} experiments")
@@ -132,17 +138,17 @@ def _table(level: str, given: object, choices: Mapping[str, Sequence[str]]) -> d
                 listed = given[key] if isinstance(given[key], list) else [given[key]]
                 rule = _NUMBERS[level].get(key)
                 values = _numbers(listed, rule) if rule else _words(listed, choices.get(key))
-                if not (own := list(dict.fromkeys(values))):
+                if not (distinct := list(dict.fromkeys(values))):
                     raise InputError("the list is empty")
-                table[key] = own
+                table[key] = distinct
             elif key in choices:
-                table[key] = list(choices[key][: None if key == "scopes" else 1])
+                table[key] = list(choices[key]) if key == "scopes" else [choices[key][0]]
             elif key not in texts:
                 table[key] = [_NUMBERS[level][key].default]
     return table
 
 
-def _numbers(listed: Sequence[object], rule: _Number) -> Iterator[int]:
+def _numbers(listed: Sequence[object], rule: _NumberRule) -> Iterator[int]:
     count = 0
     for entry in listed:
         for value in _range(_lowered(entry)) if isinstance(entry, dict) else [entry]:

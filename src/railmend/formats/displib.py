@@ -17,25 +17,25 @@ from railmend.model.validation import MAX_NUMBER
 _Number = Annotated[int, msgspec.Meta(ge=0, le=MAX_NUMBER)]
 
 
-class _Object(msgspec.Struct, forbid_unknown_fields=True, frozen=True, gc=False):
+class _DisplibObject(msgspec.Struct, forbid_unknown_fields=True, frozen=True, gc=False):
     """A key that a file leaves out is `UNSET`, which is false, as are all the defaults."""
 
 
-class _Use(_Object, frozen=True):
+class _DisplibResourceUse(_DisplibObject, frozen=True):
     resource: str
     release_time: _Number | UnsetType = UNSET
 
 
-class _Operation(_Object, frozen=True):
+class _DisplibOperation(_DisplibObject, frozen=True):
     successors: tuple[_Number, ...]
     # The specification requires it, but the official verifier reads a missing one as 0.
     min_duration: _Number | UnsetType = UNSET
     start_lb: _Number | UnsetType = UNSET
     start_ub: _Number | UnsetType | None = UNSET
-    resources: tuple[_Use, ...] | UnsetType = UNSET
+    resources: tuple[_DisplibResourceUse, ...] | UnsetType = UNSET
 
 
-class _Term(_Object, frozen=True):
+class _DisplibCostTerm(_DisplibObject, frozen=True):
     type: Literal["op_delay"]
     train: _Number
     operation: _Number
@@ -44,25 +44,25 @@ class _Term(_Object, frozen=True):
     increment: _Number | UnsetType = UNSET
 
 
-class _Problem(_Object, frozen=True):
-    trains: list[list[_Operation]]
-    objective: list[_Term]
+class _DisplibProblem(_DisplibObject, frozen=True):
+    trains: list[list[_DisplibOperation]]
+    objective: list[_DisplibCostTerm]
 
 
-class _Event(_Object, frozen=True):
+class _DisplibEvent(_DisplibObject, frozen=True):
     time: _Number
     train: _Number
     operation: _Number
 
 
-class _Plan(_Object, frozen=True):
+class _DisplibPlan(_DisplibObject, frozen=True):
     objective_value: _Number
-    events: list[_Event]
+    events: list[_DisplibEvent]
 
 
 def decode_problem(text: str) -> Problem:
     """The problem in a DISPLIB file."""
-    raw = decode(text, _Problem)
+    raw = decode(text, _DisplibProblem)
     costs: list[dict[int, list[DelayCost]]] = [{} for _ in raw.trains]
     for index, term in enumerate(raw.objective):
         if term.train >= len(raw.trains):
@@ -78,10 +78,10 @@ def decode_problem(text: str) -> Problem:
         costs[term.train].setdefault(term.operation, []).append(cost)
 
     @cache
-    def uses(resources: tuple[_Use, ...]) -> tuple[ResourceUse, ...]:
+    def uses(resources: tuple[_DisplibResourceUse, ...]) -> tuple[ResourceUse, ...]:
         return tuple(ResourceUse(use.resource, use.release_time or 0) for use in resources)
 
-    def train(operations: list[_Operation], costs: dict[int, list[DelayCost]]) -> Train:
+    def train(operations: list[_DisplibOperation], costs: dict[int, list[DelayCost]]) -> Train:
         return Train(
             tuple(
                 Operation(
@@ -108,13 +108,14 @@ def encode_problem(problem: Problem) -> str:
         )
     trains = [
         [
-            _Operation(
+            _DisplibOperation(
                 successors=operation.successors,
                 min_duration=operation.min_duration,
                 start_lb=operation.earliest_start or UNSET,
                 start_ub=UNSET if operation.latest_start is None else operation.latest_start,
                 resources=tuple(
-                    _Use(u.resource, u.release_time or UNSET) for u in operation.resources
+                    _DisplibResourceUse(u.resource, u.release_time or UNSET)
+                    for u in operation.resources
                 )
                 or UNSET,
             )
@@ -123,12 +124,14 @@ def encode_problem(problem: Problem) -> str:
         for train in problem.trains
     ]
     objective = [
-        _Term("op_delay", number, index, cost.threshold, cost.rate or UNSET, cost.step or UNSET)
+        _DisplibCostTerm(
+            "op_delay", number, index, cost.threshold, cost.rate or UNSET, cost.step or UNSET
+        )
         for number, train in enumerate(problem.trains)
         for index, operation in enumerate(train.operations)
         for cost in _with_fixed_cost(operation)
     ]
-    return encode(_Problem(trains, objective))
+    return encode(_DisplibProblem(trains, objective))
 
 
 def holds_whole(problem: Problem) -> bool:
@@ -163,12 +166,12 @@ def _with_fixed_cost(operation: Operation) -> tuple[DelayCost, ...]:
 
 def decode_plan(text: str) -> Plan:
     """The plan in a DISPLIB solution file."""
-    raw = decode(text, _Plan)
+    raw = decode(text, _DisplibPlan)
     events = tuple(Event(event.time, event.train, event.operation) for event in raw.events)
     return Plan(events, objective=raw.objective_value)
 
 
 def encode_plan(plan: Plan, objective: int) -> str:
     """The text of a DISPLIB solution file."""
-    events = [_Event(event.time, event.train, event.operation) for event in plan.events]
-    return encode(_Plan(objective, events))
+    events = [_DisplibEvent(event.time, event.train, event.operation) for event in plan.events]
+    return encode(_DisplibPlan(objective, events))

@@ -89,10 +89,11 @@ def write_folder(path: StrPath, files: Mapping[str, str]) -> None:
         try:
             for name, text in files.items():
                 write_text(draft / name, text)
-            if draft.parent != target:
+            if draft.parent == target:  # keep the existing folder, as a shell may be in it
+                for name in files:
+                    (draft / name).rename(target / name)
+            else:
                 draft.rename(target)
-            for name in files if draft.parent == target else ():  # a shell may be in the folder
-                (draft / name).rename(target / name)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 

@@ -35,9 +35,10 @@ def decode(text: str, kind: type[T], *, is_whole: bool = True) -> T:
     # colon along, and only an escape could make up for that.
     with contextlib.suppress(msgspec.MsgspecError, RecursionError, ValueError):
         content = msgspec.json.decode(text, type=kind)
-        is_complete = "\\u003" not in text and msgspec.json.encode(content).count(
-            b":"
-        ) == text.count(":")
+        may_escape_colon = "\\u003" in text
+        is_complete = not may_escape_colon and (
+            msgspec.json.encode(content).count(b":") == text.count(":")
+        )
         if is_complete or not is_whole:
             return content
     return convert(parse(text), kind)

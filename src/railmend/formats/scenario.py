@@ -22,7 +22,7 @@ _TO_EDIT = ("disturbances", "positions")
 _FILE_NAME = re.compile(r"(.*?)\.(csv|tsv|txt|xlsx|xlsm|xls|ods|toml)(?:\.gz)?", re.IGNORECASE)
 _MAX_SETTINGS_BYTES = 100_000
 
-_Found = Iterator[tuple[str, str, list[Row]]]
+_FoundTables = Iterator[tuple[str, str, list[Row]]]
 """Each table's name, where it is, and its rows."""
 
 
@@ -103,7 +103,7 @@ def _toml(value: str) -> str:
     return value if re.fullmatch(r"[1-9]\d{0,2}", value) else json.dumps(value, ensure_ascii=False)
 
 
-def _assemble(found: _Found, path: Path) -> Scenario:
+def _assemble(found: _FoundTables, path: Path) -> Scenario:
     tables: dict[str, list[Row]] = {}
     sources: dict[str, str] = {}
     for name, source, rows in found:
@@ -142,7 +142,7 @@ def _require_no_near_miss(name: str, source: str) -> None:
         )
 
 
-def _in_folder(folder: Path) -> _Found:
+def _in_folder(folder: Path) -> _FoundTables:
     for path in sorted(folder.iterdir()):
         match, name = _FILE_NAME.fullmatch(path.name), _table_in(path.name)
         if (name or column_name(path.name) in _HEADERS) and not (match and path.is_file()):
@@ -166,7 +166,7 @@ def _in_folder(folder: Path) -> _Found:
             yield name, path.name, list(read_table(text, _HEADERS[name], path.name))
 
 
-def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _Found:
+def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _FoundTables:
     """A workbook that is named after a table has that table on its first sheet."""
     from railmend.formats.workbook import read_workbook
 
@@ -178,9 +178,10 @@ def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _Found:
 
     sheets = read_workbook(read_bytes(path), wanted)
     named = [title for title in sheets if column_name(title) in _HEADERS]
-    for title in titles if named else ():
-        if title not in named:
-            _require_no_near_miss(title, f"sheet {title}")
+    if named:
+        for title in titles:
+            if title not in named:
+                _require_no_near_miss(title, f"sheet {title}")
     for title in named or sheets:
         name, source = column_name(title) if named else only or "", f"{prefix}sheet {title}"
         records = ((f"{source}, row {number}", cells) for number, cells in sheets[title])

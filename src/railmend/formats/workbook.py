@@ -111,8 +111,10 @@ def _fill_merged(rows: Sheet, source: bytes) -> None:
     starts: defaultdict[int, dict[int, int]] = defaultdict(dict)
     for letters, first, last in _MERGED.findall(source):
         starts[int(first)][column_index_from_string(letters.decode()) - 1] = int(last)
+    if not starts:
+        return
     spans: dict[int, tuple[int, str]] = {}
-    for number, cells in rows if starts else ():
+    for number, cells in rows:
         spans = {column: span for column, span in spans.items() if span[0] >= number}
         for column, (_, text) in spans.items():
             cells += [""] * (column + 1 - len(cells))

@@ -16,8 +16,9 @@ def clock(seconds: int, *, always_seconds: bool = False) -> str:
 def span(seconds: int) -> str:
     """`45 s`, `3 min` or `3 min 20 s`."""
     minutes, second = divmod(seconds, 60)
-    parts = [f"{minutes} min"] * (minutes != 0) + [f"{second} s"] * (second != 0 or not minutes)
-    return " ".join(parts)
+    if not minutes:
+        return f"{second} s"
+    return f"{minutes} min {second} s" if second else f"{minutes} min"
 
 
 def shown_time(problem: Problem, time: int) -> str:

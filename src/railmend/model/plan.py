@@ -39,7 +39,7 @@ def by_train(problem: Problem, plan: Plan) -> list[list[Event]]:
 
 def routes_of(problem: Problem, plan: Plan) -> list[list[int]]:
     """Each train's operations."""
-    return [[event.operation for event in own] for own in by_train(problem, plan)]
+    return [[event.operation for event in events] for events in by_train(problem, plan)]
 
 
 def require_routes(problem: Problem, plan: Plan, name: str) -> None:
@@ -50,8 +50,8 @@ def require_routes(problem: Problem, plan: Plan, name: str) -> None:
         is_known = type(event.time) is type(event.train) is type(event.operation) is int
         if not (is_known and 0 <= event.train < len(problem.trains)):
             raise InputError(f"{name} is of another problem: event {number} has no train here")
-        own = problem.trains[event.train].operations
-        onward = own[reached[event.train]].successors if event.train in reached else (0,)
+        operations = problem.trains[event.train].operations
+        onward = operations[reached[event.train]].successors if event.train in reached else (0,)
         if event.operation not in onward:
             raise InputError(
                 f"{name} is of another problem: event {number} leaves its train's routes"
@@ -61,6 +61,6 @@ def require_routes(problem: Problem, plan: Plan, name: str) -> None:
                 f"{name} is invalid: the time of event {number} is out of order or range"
             )
         reached[event.train], clock = event.operation, event.time
-    for train, own_train in enumerate(problem.trains):
-        if reached.get(train) != len(own_train.operations) - 1:
+    for train, definition in enumerate(problem.trains):
+        if reached.get(train) != len(definition.operations) - 1:
             raise InputError(f"{name} does not take {quote(train_name(problem, train))} to its end")

@@ -14,10 +14,13 @@ FEATURES = (
     *("direct_conflicts", "chain_conflicts", "distance", "shared_resources"),
     *("alternatives", "has_started", "relative_pace", "disturbance"),
 )
-"""docs/scopes.md says what each is."""
+"""The figures that describe a train to the model. docs/scopes.md explains each."""
 
 Node = tuple[int, float, int, int]
-"""A feature, a limit, and the later nodes for a value up to it and above. Or -1 and a score."""
+"""A feature, a limit, the next node for a value up to the limit, and the one for a value above.
+
+A leaf has -1 in place of the feature, and its score in place of the limit.
+"""
 
 
 class ScopeModel(Part, frozen=True):
@@ -45,9 +48,8 @@ def validate(model: ScopeModel) -> None:
         if not tree:
             raise InputError(f"trees[{number}]: it has no nodes")
         for at, (feature, _, low, high) in enumerate(tree):
-            is_split = 0 <= feature < len(FEATURES) and at < min(low, high) <= max(low, high) < len(
-                tree
-            )
+            has_later_nodes = at < min(low, high) and max(low, high) < len(tree)
+            is_split = 0 <= feature < len(FEATURES) and has_later_nodes
             if feature != -1 and not is_split:
                 raise InputError(f"trees[{number}][{at}]: it needs a feature and two later nodes")
 

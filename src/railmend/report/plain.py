@@ -20,10 +20,10 @@ def place_of(operation: Operation) -> str:
 def plain_account(problem: Problem, plan: Plan) -> Account:
     """The account of a valid plan."""
     waits, routes = find_waits(problem, plan), by_train(problem, plan)
-    own_waits: defaultdict[int, list[Wait]] = defaultdict(list)
+    waits_by_train: defaultdict[int, list[Wait]] = defaultdict(list)
     for wait in waits:
-        own_waits[wait.event.train].append(wait)
-    delays = (_delay(problem, route, own_waits[train]) for train, route in enumerate(routes))
+        waits_by_train[wait.event.train].append(wait)
+    delays = (_delay(problem, route, waits_by_train[train]) for train, route in enumerate(routes))
     return Account(
         timetable=[
             {
@@ -61,7 +61,9 @@ def _instructions(
         text = f"hold {name}{where} until {shown_time(problem, wait.event.time)}{cause}"
         time = shown_time(problem, wait.since)
         yield wait.since, Instruction(time=time, train=name, place=place, kind="hold", text=text)
-    for number in check(problem, plan).dropped_links if problem.links else ():
+    if not problem.links:
+        return
+    for number in check(problem, plan).dropped_links:
         link = problem.links[number]
         name = train_name(problem, link.to_train)
         text = f"link dropped: {link.name or f'{train_name(problem, link.from_train)} to {name}'}"
@@ -82,7 +84,7 @@ def _delay(problem: Problem, route: Sequence[Event], waits: Sequence[Wait]) -> D
                     worst, (event.time - cost.threshold, event.time, alone - cost.threshold, place)
                 )
         alone += operation.min_duration
-    delay, time, own, place = worst
+    delay, time, own_delay, place = worst
     if delay <= 0:
         return None
     causes: Counter[str] = Counter()
@@ -91,5 +93,5 @@ def _delay(problem: Problem, route: Sequence[Event], waits: Sequence[Wait]) -> D
             causes[_cause(problem, wait)] += wait.length
     unit = problem.units_per_second or 1
     if unit == 1:
-        return split_delay(train_name(problem, train), place, delay, own, causes)
-    return split_delay(train_name(problem, train), place, delay / unit, own / unit, causes)
+        return split_delay(train_name(problem, train), place, delay, own_delay, causes)
+    return split_delay(train_name(problem, train), place, delay / unit, own_delay / unit, causes)

@@ -79,11 +79,11 @@ def portals_page(title: str, problem: Problem, result: Result) -> str:
     ]
     ticks = _time_ticks(problem, min(known, default=0), max(known, default=0))
     for row, name in enumerate(names, 1):
-        own = portals[name]
+        passings = portals[name]
         for at, (stage, colour, symbol) in enumerate(_STAGES):
-            times = [time for passing in own for time in (*getattr(passing, stage), None)]
-            zones = [zone for p in own for zone in (p.from_zone, p.to_zone, "")]
-            lone = [None in getattr(p, stage) for p in own for _ in range(3)]
+            times = [time for passing in passings for time in (*getattr(passing, stage), None)]
+            zones = [zone for p in passings for zone in (p.from_zone, p.to_zone, "")]
+            lone = [None in getattr(p, stage) for p in passings for _ in range(3)]
             figure.add_scatter(
                 x=times,
                 y=[n // 3 + (at - 1) / 4 for n in range(len(times))],
@@ -104,11 +104,13 @@ def portals_page(title: str, problem: Problem, result: Result) -> str:
                 row=row,
                 col=1,
             )
-        labels = [_text(f"{train_name(problem, p.train)[:30]} to {p.to_zone[:20]}") for p in own]
+        labels = [
+            _text(f"{train_name(problem, p.train)[:30]} to {p.to_zone[:20]}") for p in passings
+        ]
         figure.update_yaxes(
-            tickvals=list(range(len(own))),
+            tickvals=list(range(len(passings))),
             ticktext=labels,
-            range=[len(own), -1],
+            range=[len(passings), -1],
             zeroline=False,
             row=row,
             col=1,
@@ -116,9 +118,11 @@ def portals_page(title: str, problem: Problem, result: Result) -> str:
     figure.update_xaxes(
         showticklabels=True, tickvals=ticks, ticktext=[shown_time(problem, t) for t in ticks]
     )
-    more = f", the {len(names)} worst of {len(portals)}" * (len(names) < len(portals))
+    title += ": times at portals"
+    if len(names) < len(portals):
+        title += f", the {len(names)} worst of {len(portals)}"
     height = _ROW_PIXELS * (sum(heights) + 3 * len(names)) + 100
-    return figure_page(f"{title}: times at portals{more}", figure.update_layout(height=height))
+    return figure_page(title, figure.update_layout(height=height))
 
 
 def _time_ticks(problem: Problem, first: int, last: int) -> list[int]:
@@ -138,8 +142,8 @@ def regions_page(
     figure = go.Figure()
     pairs = [(a, b) for a in regions for b in neighbours[a] if a < b]
     for name, line in (("track", {"color": "#bbb"}), ("border", {"color": "#000", "width": 4})):
-        own = [(a, b) for a, b in pairs if (regions[a] != regions[b]) == (name == "border")]
-        x, y = ([v for a, b in own for v in (at[a][axis], at[b][axis], None)] for axis in (0, 1))
+        drawn = [(a, b) for a, b in pairs if (regions[a] != regions[b]) == (name == "border")]
+        x, y = ([v for a, b in drawn for v in (at[a][axis], at[b][axis], None)] for axis in (0, 1))
         figure.add_scatter(x=x, y=y, mode="lines", line=line, name=name, hoverinfo="skip")
     for number, region in enumerate(dict.fromkeys(regions.values())):
         places = [place for place in regions if regions[place] == region]

@@ -21,14 +21,14 @@ def scopes_page(title: str, outcomes: Sequence[Mapping[str, Any]]) -> str:
     figure = make_subplots(rows=3, cols=2, vertical_spacing=0.09)
     scopes = dict.fromkeys(each["scope"] for each in outcomes if each["scope"] != "unrestricted")
     for number, scope in enumerate(scopes):
-        own = [each for each in outcomes if each["scope"] == scope]
+        of_scope = [each for each in outcomes if each["scope"] == scope]
         marker = {"color": COLOURS[number % len(COLOURS)], "symbol": SYMBOLS[number % len(SYMBOLS)]}
         style = {"name": scope, "legendgroup": scope, "marker": marker}
         for (row, column), (key, _) in _BOXES.items():
             figure.add_box(
-                y=[each[key] for each in own], showlegend=False, row=row, col=column, **style
+                y=[each[key] for each in of_scope], showlegend=False, row=row, col=column, **style
             )
-        x, y = ([each[key] for each in own] for key in ("full_seconds", "seconds"))
+        x, y = ([each[key] for each in of_scope] for key in ("full_seconds", "seconds"))
         figure.add_scatter(x=x, y=y, mode="markers", row=1, col=2, **style)
     if times := [each["full_seconds"] for each in outcomes if each["full_seconds"]]:
         ends, line = [min(times), max(times)], {"color": "#777", "dash": "dot"}

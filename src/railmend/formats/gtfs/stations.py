@@ -17,14 +17,14 @@ _SAME_STATION_KM = 0.4
 
 
 @dataclass(frozen=True, eq=False)
-class Stop:
+class FeedStation:
     """A station. Its position is a latitude and longitude in radians."""
 
     name: str
     position: tuple[float, float] | None
 
 
-def kilometres(a: Stop, b: Stop) -> float | None:
+def kilometres(a: FeedStation, b: FeedStation) -> float | None:
     """As the crow flies."""
     if a.position is None or b.position is None:
         return None
@@ -38,11 +38,11 @@ class Stations:
 
     def __init__(self, feed: Feed) -> None:
         self._rows = {row.text("stop_id"): row for row in feed.rows("stops", "stop_id")}
-        self._stations: dict[str, Stop] = {}
-        self._namesakes: defaultdict[str, list[Stop]] = defaultdict(list)
+        self._stations: dict[str, FeedStation] = {}
+        self._namesakes: defaultdict[str, list[FeedStation]] = defaultdict(list)
         self._names = UniqueNames()
 
-    def find(self, call: Row) -> tuple[Stop, str]:
+    def find(self, call: Row) -> tuple[FeedStation, str]:
         """The station and the platform of a row of stop_times.txt."""
         if (row := self._rows.get(call.required("stop_id"))) is None:
             raise call.error("stop_id", f"stops.txt has no stop {quote(call['stop_id'])}")
@@ -51,41 +51,46 @@ class Stations:
             self._stations[key] = self._station(parent)
         return self._stations[key], row.text("platform_code")
 
-    def _station(self, row: Row) -> Stop:
+    def _station(self, row: Row) -> FeedStation:
         north, east = row.number("stop_lat", -90, 90), row.number("stop_lon", -180, 180)
         position = (radians(north or 0), radians(east or 0)) if north or east else None
         name = row.text("stop_name") or row["stop_id"]
         namesakes = self._namesakes[name_key(name)]
         for other in namesakes:
-            if (kilometres(Stop(name, position), other) or 0) < _SAME_STATION_KM:
+            if (kilometres(FeedStation(name, position), other) or 0) < _SAME_STATION_KM:
                 return other
-        namesakes.append(Stop(self._names.claim(name, f"{name} ({row['stop_id']})"), position))
+        namesakes.append(
+            FeedStation(self._names.claim(name, f"{name} ({row['stop_id']})"), position)
+        )
         return namesakes[-1]
 
 
 def skipped_stations(
-    lengths: Mapping[tuple[Stop, Stop], float], detour: float
-) -> dict[tuple[Stop, Stop], list[Stop]]:
+    lengths: Mapping[tuple[FeedStation, FeedStation], float], detour: float
+) -> dict[tuple[FeedStation, FeedStation], list[FeedStation]]:
     """For each hop in both directions, the stations that a train passes.
 
     From the shortest hop up: one is a line of its own unless the lines so far join its ends by a
     way that is at most `detour` times as long.
     """
-    lines: defaultdict[Stop, dict[Stop, float]] = defaultdict(dict)
-    passed: dict[tuple[Stop, Stop], list[Stop]] = {}
+    lines: defaultdict[FeedStation, dict[FeedStation, float]] = defaultdict(dict)
+    passed: dict[tuple[FeedStation, FeedStation], list[FeedStation]] = {}
     for (start, end), length in sorted(lengths.items(), key=lambda hop: hop[1]):
         if (start, end) in passed:
             continue
-        way = _way(lines, start, end, detour * length)
+        way = _stations_between(lines, start, end, detour * length)
         if way is None:
             lines[start][end] = lines[end][start] = length
         passed[start, end], passed[end, start] = way or [], (way or [])[::-1]
     return passed
 
 
-def _way(
-    lines: Mapping[Stop, Mapping[Stop, float]], start: Stop, end: Stop, limit: float
-) -> list[Stop] | None:
+def _stations_between(
+    lines: Mapping[FeedStation, Mapping[FeedStation, float]],
+    start: FeedStation,
+    end: FeedStation,
+    limit: float,
+) -> list[FeedStation] | None:
     best = {start: (0.0, start)}
     queue = [(0.0, start.name, start)]
     while queue:

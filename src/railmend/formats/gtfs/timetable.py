@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from railmend.formats.gtfs.feed import Calendar, Feed
-from railmend.formats.gtfs.stations import Stations, Stop, kilometres, skipped_stations
+from railmend.formats.gtfs.stations import FeedStation, Stations, kilometres, skipped_stations
 from railmend.formats.network_draft import MENDED, Cells, Forward, Import, UniqueNames
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
@@ -25,8 +25,8 @@ _LONGEST_ON_A_PLATFORM = 1800
 
 
 @dataclass(slots=True)
-class _Call:
-    stop: Stop
+class _FeedCall:
+    stop: FeedStation
     platform: str
     arrival: int | None
     departure: int | None
@@ -34,10 +34,10 @@ class _Call:
 
 
 @dataclass(slots=True)
-class _Trip:
+class _FeedTrip:
     row: Row
     route: str
-    calls: list[_Call]
+    calls: list[_FeedCall]
     name: str = ""
 
     @property
@@ -65,7 +65,7 @@ def import_feed(path: Path, date: datetime.date | None) -> Import:
         found.assumptions.append(f"The day is {date}, the feed's busiest; --date chooses another.")
     services = calendar.services(date)
     trips = {
-        r.required("trip_id"): _Trip(r, routes[r["route_id"]], [])
+        r.required("trip_id"): _FeedTrip(r, routes[r["route_id"]], [])
         for r in rows
         if r.text("service_id") in services
     }
@@ -129,7 +129,7 @@ def _known_trips(feed: Feed, trips: Sequence[Row]) -> set[str]:
     return known
 
 
-def _read_calls(feed: Feed, trips: dict[str, _Trip], known: set[str]) -> None:
+def _read_calls(feed: Feed, trips: dict[str, _FeedTrip], known: set[str]) -> None:
     stations = Stations(feed)
     for row in feed.rows("stop_times", "trip_id stop_id stop_sequence"):
         if row.text("trip_id") not in known:
@@ -141,16 +141,16 @@ def _read_calls(feed: Feed, trips: dict[str, _Trip], known: set[str]) -> None:
                 departure if arrival is None else arrival,
                 arrival if departure is None else departure,
             )
-            trip.calls.append(_Call(*stations.find(row), *times, row))
+            trip.calls.append(_FeedCall(*stations.find(row), *times, row))
     for trip in trips.values():
         trip.calls.sort(key=lambda call: call.row.integer("stop_sequence") or 0)
 
 
-def _mend(trips: Sequence[_Trip], found: Import) -> list[_Trip]:
+def _mend(trips: Sequence[_FeedTrip], found: Import) -> list[_FeedTrip]:
     """Join calls at one station, keep time from running back, and leave out what is no run."""
     kept = []
     for trip in trips:
-        calls: list[_Call] = []
+        calls: list[_FeedCall] = []
         forward = Forward()
         for call in trip.calls:
             if call.arrival is not None and call.departure is not None:
@@ -169,7 +169,7 @@ def _mend(trips: Sequence[_Trip], found: Import) -> list[_Trip]:
     return kept
 
 
-def _expand(feed: Feed, trips: Sequence[_Trip], found: Import) -> Iterator[_Trip]:
+def _expand(feed: Feed, trips: Sequence[_FeedTrip], found: Import) -> Iterator[_FeedTrip]:
     """A trip in frequencies.txt is a pattern for many."""
     periods: defaultdict[str, list[Row]] = defaultdict(list)
     for row in feed.rows("frequencies", "trip_id start_time end_time headway_secs", optional=True):
@@ -205,7 +205,7 @@ def _expand(feed: Feed, trips: Sequence[_Trip], found: Import) -> Iterator[_Trip
         found.assumptions.append("Trains in frequencies.txt run at exactly their headway.")
 
 
-def _name(trips: Sequence[_Trip]) -> None:
+def _name(trips: Sequence[_FeedTrip]) -> None:
     """By the number that passengers see, or else the route or the trip's id."""
     on_route, with_id = Counter(t.route for t in trips), Counter(t.row["trip_id"] for t in trips)
     names = UniqueNames()
@@ -221,7 +221,7 @@ def _name(trips: Sequence[_Trip]) -> None:
         trip.name = names.claim(timed) if with_id[key] > 1 else names.claim(name, timed)
 
 
-def _tabulate(trips: Sequence[_Trip], found: Import) -> None:
+def _tabulate(trips: Sequence[_FeedTrip], found: Import) -> None:
     hops = [(a, b) for trip in trips for a, b in pairwise(trip.calls)]
     lengths = {pair: kilometres(*pair) for pair in dict.fromkeys((a.stop, b.stop) for a, b in hops)}
     is_measured = None not in lengths.values()
@@ -267,26 +267,24 @@ def _tabulate(trips: Sequence[_Trip], found: Import) -> None:
         found.assumptions.append("A line is as long as the crow flies (lines: length_km).")
 
 
-def _row(trip: _Trip, call: _Call) -> Cells:
-    is_closed = call.row.text("pickup_type") == call.row.text("drop_off_type") == "1"
+def _row(trip: _FeedTrip, call: _FeedCall) -> Cells:
+    activity = "stop"
+    if call.row.get("pickup_type") == call.row.get("drop_off_type") == "1":  # no passengers
+        activity = "pass" if call.arrival == call.departure else "wait"
     return {
         "train": trip.name,
         "station": call.stop.name,
         "arrival": None if call.arrival is None else clock(call.arrival),
         "departure": None if call.departure is None else clock(call.departure),
-        "activity": "stop"
-        if not is_closed
-        else "pass"
-        if call.arrival == call.departure
-        else "wait",
+        "activity": activity,
         "track": call.platform,
         "stop_id": call.row["stop_id"],
         "stop_sequence": call.row["stop_sequence"],
     }
 
 
-def _join_blocks(trips: Sequence[_Trip], found: Import) -> None:
-    blocks: defaultdict[str, list[_Trip]] = defaultdict(list)
+def _join_blocks(trips: Sequence[_FeedTrip], found: Import) -> None:
+    blocks: defaultdict[str, list[_FeedTrip]] = defaultdict(list)
     for trip in trips:
         if block := trip.row.text("block_id"):
             blocks[block].append(trip)

@@ -7,7 +7,7 @@ from railmend.formats.railml.document import attributes, by_id
 from railmend.model.errors import InputError, quote
 
 
-class Days:
+class OperatingDays:
     """The operating periods of a file."""
 
     def __init__(self, root: Element) -> None:

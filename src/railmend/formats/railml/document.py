@@ -52,11 +52,9 @@ def by_id(root: Element, tag: str) -> dict[str, Element]:
 
 def attributes(element: Element | None, where: str) -> Row:
     """An element's attributes, to be read like cells."""
-    return Row(
-        ((k, v.strip()) for k, v in (element.items() if element is not None else ())),
-        where,
-        "attribute",
-    )
+    if element is None:
+        return Row((), where, "attribute")
+    return Row(((key, text.strip()) for key, text in element.items()), where, "attribute")
 
 
 def number(text: str | float | None, where: str, name: str) -> float:

@@ -9,7 +9,7 @@ from statistics import median
 from xml.etree.ElementTree import Element
 
 from railmend.formats.network_draft import MENDED, Cells, Forward, Import, UniqueNames
-from railmend.formats.railml.days import Days
+from railmend.formats.railml.days import OperatingDays
 from railmend.formats.railml.document import attributes, by_id, in_order, is_set, number, parse
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
@@ -38,7 +38,7 @@ def import_railml(data: bytes, date: datetime.date | None) -> Import:
     parts = by_id(root, "trainPart")
     if not parts:
         raise InputError("it has no timetable; of railML, Railmend imports timetables only")
-    days, lengths = Days(root), _formation_lengths(root)
+    days, lengths = OperatingDays(root), _formation_lengths(root)
     names, station_names = UniqueNames(), UniqueNames()
     stations = {
         key: station_names.claim(o.get("name") or o.get("code") or key, key)
@@ -185,14 +185,15 @@ def _trains(
 
 
 def _running(
-    legs: Sequence[list[Element]], days: Days, date: datetime.date | None
+    legs: Sequence[list[Element]], days: OperatingDays, date: datetime.date | None
 ) -> Iterator[list[list[Element]]]:
     """The unbroken stretches of legs that run. A leg that starts after midnight may be dated so."""
     stretch: list[list[Element]] = []
     for leg in legs:
         if date and stretch and (times := _clocks(leg, days)):
             last = max(_clocks(stretch[-1], days), default=0)
-            date += datetime.timedelta(times[0] < last - DAY // 2)
+            if times[0] < last - DAY // 2:
+                date += datetime.timedelta(days=1)
         if running := [part for part in leg if not date or days.runs(part, date)]:
             stretch.append(running)
         elif stretch:
@@ -202,7 +203,7 @@ def _running(
         yield stretch
 
 
-def _clocks(leg: Sequence[Element], days: Days) -> list[int]:
+def _clocks(leg: Sequence[Element], days: OperatingDays) -> list[int]:
     """A leg's times, from the midnight of the date on which it is said to run."""
     times = []
     for part in leg[:1]:
@@ -223,7 +224,7 @@ def _length(part: Element, lengths: Mapping[str, float]) -> float:
 
 
 def _rows(
-    parts: Sequence[Element], stations: Mapping[str, str], days: Days, found: Import
+    parts: Sequence[Element], stations: Mapping[str, str], days: OperatingDays, found: Import
 ) -> list[Cells]:
     rows: list[Cells] = []
     onward: Element | None = None

@@ -8,12 +8,12 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from railmend.formats.json_text import decode
-from railmend.formats.sbb.routes import Arc, route_graph
+from railmend.formats.sbb.routes import SectionArc, route_graph
 from railmend.formats.sbb.schema import (
     UNITS_PER_SECOND,
     Instance,
     Requirement,
-    Service,
+    ServiceIntention,
     read_duration,
     read_time,
 )
@@ -28,11 +28,11 @@ _COST_SCALE = 60 * UNITS_PER_SECOND * _WEIGHT_SCALE
 
 
 @dataclass
-class Course:
+class TrainSections:
     """A train's operations in the challenge's terms. Those that are no section have no arc."""
 
-    service: Service
-    arcs: list[Arc | None] = field(default_factory=lambda: [None])
+    service: ServiceIntention
+    arcs: list[SectionArc | None] = field(default_factory=lambda: [None])
     markers: list[str | None] = field(default_factory=lambda: [None])
     entries: defaultdict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     exits: defaultdict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
@@ -44,7 +44,7 @@ class Challenge(Origin):
     """The origin of such a problem."""
 
     instance: Instance
-    courses: Sequence[Course]
+    courses: Sequence[TrainSections]
 
 
 def decode_problem(text: str) -> Problem:
@@ -67,7 +67,7 @@ def decode_problem(text: str) -> Problem:
     ):
         if len(ids) < len(getattr(instance, key)):
             raise InputError(f"{key}: an id is used twice")
-    courses, trains, size = [Course(service) for service in services], [], 0
+    courses, trains, size = [TrainSections(service) for service in services], [], 0
     for number, course in enumerate(courses):
         where = f"service_intentions[{number}]"
         if (graph := graphs.get(str(course.service.route))) is None:
@@ -116,7 +116,7 @@ def _timed(
     return operation
 
 
-def _train(course: Course, graph: Sequence[Arc], where: str) -> Train:
+def _train(course: TrainSections, graph: Sequence[SectionArc], where: str) -> Train:
     """A section has one operation for each requirement that the section before it can meet."""
     required: dict[str | None, Requirement] = {
         r.section_marker: r for r in course.service.section_requirements
@@ -124,22 +124,22 @@ def _train(course: Course, graph: Sequence[Arc], where: str) -> Train:
     if len(required) < len(course.service.section_requirements):
         raise InputError(f"{where}: a section marker is required twice")
     operations, successors = [Operation()], [list[int]()]
-    made: dict[Arc, list[int]] = {}
+    made: dict[SectionArc, list[int]] = {}
     met = [0]  # how many requirements a train has met in each operation
 
     def add(
-        operation: Operation, arc: Arc | None, marker: str | None, before: Sequence[int]
+        operation: Operation, arc: SectionArc | None, marker: str | None, before: Sequence[int]
     ) -> list[int]:
         groups: defaultdict[str | None, list[int]] = defaultdict(list)
         for index in before:
             groups[course.markers[index]].append(index)
         added = []
         for left, group in groups.items():
-            index, own = len(operations), operation
+            index, timed = len(operations), operation
             if left is not None:
                 rule = required[left]
-                own = _timed(
-                    own, rule.exit_earliest, rule.exit_latest, rule.exit_delay_weight, where
+                timed = _timed(
+                    timed, rule.exit_earliest, rule.exit_latest, rule.exit_delay_weight, where
                 )
                 course.exits[left].append(index)
             if marker is not None:
@@ -148,7 +148,7 @@ def _train(course: Course, graph: Sequence[Arc], where: str) -> Train:
                 raise InputError(f"{where}: its routes differ in the required markers they pass")
             for each in group:
                 successors[each].append(index)
-            operations.append(own)
+            operations.append(timed)
             successors.append([])
             met.append(met[group[0]] + (marker is not None))
             course.arcs.append(arc)
@@ -189,7 +189,7 @@ def _train(course: Course, graph: Sequence[Arc], where: str) -> Train:
     )
 
 
-def _links(courses: Sequence[Course]) -> Iterator[Link]:
+def _links(courses: Sequence[TrainSections]) -> Iterator[Link]:
     numbers = {str(course.service.id): number for number, course in enumerate(courses)}
     for number, course in enumerate(courses):
         for rule in course.service.section_requirements:

@@ -5,25 +5,25 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
-from railmend.formats.sbb.schema import Id, Route, Section, read_duration
+from railmend.formats.sbb.schema import Id, Route, RouteSection, read_duration
 from railmend.model.errors import InputError, quote
 from railmend.model.parts import ResourceUse
 
 
 @dataclass(eq=False, slots=True)
-class Arc:
+class SectionArc:
     """A section, and the ones that can come just before it."""
 
     name: str
     path: Id
-    section: Section
+    section: RouteSection
     duration: int
     uses: tuple[ResourceUse, ...]
-    before: list["Arc"]
+    before: list["SectionArc"]
     is_last: bool = True
 
 
-def route_graph(route: Route, uses: Mapping[str, ResourceUse], where: str) -> list[Arc]:
+def route_graph(route: Route, uses: Mapping[str, ResourceUse], where: str) -> list[SectionArc]:
     """The arcs, each after all that can come before it."""
     glued: dict[Hashable, Hashable] = {}
 
@@ -33,7 +33,7 @@ def route_graph(route: Route, uses: Mapping[str, ResourceUse], where: str) -> li
             key = glued[key]
         return key
 
-    arcs: dict[str, tuple[Arc, Hashable, Hashable]] = {}
+    arcs: dict[str, tuple[SectionArc, Hashable, Hashable]] = {}
     for number, path in enumerate(route.route_paths):
         for at, section in enumerate(sorted(path.route_sections, key=lambda s: s.sequence_number)):
             name = f"{route.id}#{section.sequence_number}"
@@ -44,7 +44,9 @@ def route_graph(route: Route, uses: Mapping[str, ResourceUse], where: str) -> li
             if unknown := [resource for resource in resources if resource not in uses]:
                 raise InputError(f"{place}: there is no resource {quote(unknown[0])}")
             duration = read_duration(section.minimum_running_time, place)
-            arc = Arc(name, path.id, section, duration, tuple(uses[r] for r in resources), [])
+            arc = SectionArc(
+                name, path.id, section, duration, tuple(uses[r] for r in resources), []
+            )
             arcs[name] = arc, (number, at), (number, at + 1)
             for end, markers in enumerate(
                 (
@@ -54,7 +56,7 @@ def route_graph(route: Route, uses: Mapping[str, ResourceUse], where: str) -> li
             ):
                 for marker in filter(None, markers or ()):
                     glued[node((number, at + end))] = node(marker)
-    arriving: defaultdict[Hashable, list[Arc]] = defaultdict(list)
+    arriving: defaultdict[Hashable, list[SectionArc]] = defaultdict(list)
     for arc, _, head in arcs.values():
         arriving[node(head)].append(arc)
     for arc, tail, _ in arcs.values():

@@ -14,11 +14,11 @@ UNITS_PER_SECOND = 1000
 Id = int | str
 
 
-class _Object(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
+class _SbbObject(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
     pass
 
 
-class Connection(_Object, frozen=True):
+class SbbConnection(_SbbObject, frozen=True):
     """Listed under the train that gives it."""
 
     onto_service_intention: Id
@@ -27,7 +27,7 @@ class Connection(_Object, frozen=True):
     id: Id | None = None
 
 
-class Requirement(_Object, frozen=True):
+class Requirement(_SbbObject, frozen=True):
     """What a train must do on the section that has the marker."""
 
     section_marker: str
@@ -40,10 +40,10 @@ class Requirement(_Object, frozen=True):
     exit_latest: str | None = None
     entry_delay_weight: float | None = None
     exit_delay_weight: float | None = None
-    connections: list[Connection | None] | None = None
+    connections: list[SbbConnection | None] | None = None
 
 
-class Service(_Object, frozen=True):
+class ServiceIntention(_SbbObject, frozen=True):
     """A train."""
 
     id: Id
@@ -51,14 +51,14 @@ class Service(_Object, frozen=True):
     section_requirements: list[Requirement]
 
 
-class Occupation(_Object, frozen=True):
+class Occupation(_SbbObject, frozen=True):
     """The direction matters only where following is allowed."""
 
     resource: Id
     occupation_direction: str | None = None
 
 
-class Section(_Object, frozen=True):
+class RouteSection(_SbbObject, frozen=True):
     """An arc of a route graph."""
 
     sequence_number: int
@@ -72,21 +72,21 @@ class Section(_Object, frozen=True):
     ending_point: str | None = None
 
 
-class Path(_Object, frozen=True):
+class RoutePath(_SbbObject, frozen=True):
     """A chain of sections. Paths are glued together where their markers match."""
 
     id: Id
-    route_sections: list[Section]
+    route_sections: list[RouteSection]
 
 
-class Route(_Object, frozen=True):
+class Route(_SbbObject, frozen=True):
     """A route graph."""
 
     id: Id
-    route_paths: list[Path]
+    route_paths: list[RoutePath]
 
 
-class Resource(_Object, frozen=True):
+class Resource(_SbbObject, frozen=True):
     """A piece of track."""
 
     id: Id
@@ -94,11 +94,11 @@ class Resource(_Object, frozen=True):
     following_allowed: bool = False
 
 
-class Instance(_Object, frozen=True):
+class Instance(_SbbObject, frozen=True):
     """A problem. The challenge's rules use neither `parameters` nor `challenge`."""
 
     hash: int
-    service_intentions: list[Service]
+    service_intentions: list[ServiceIntention]
     routes: list[Route]
     resources: list[Resource]
     label: str = ""
@@ -106,7 +106,7 @@ class Instance(_Object, frozen=True):
     challenge: object = None
 
 
-class RunSection(_Object, frozen=True):
+class RunSection(_SbbObject, frozen=True):
     """A section that a train runs over."""
 
     entry_time: str
@@ -118,17 +118,17 @@ class RunSection(_Object, frozen=True):
     section_requirement: str | None = None
 
 
-class Run(_Object, frozen=True):
+class SbbTrainRun(_SbbObject, frozen=True):
     """A train's way."""
 
     service_intention_id: Id
     train_run_sections: list[RunSection]
 
 
-class Solution(_Object, frozen=True):
+class SbbSolution(_SbbObject, frozen=True):
     """A plan."""
 
-    train_runs: list[Run]
+    train_runs: list[SbbTrainRun]
     problem_instance_label: str | None = None
     problem_instance_hash: int | None = None
     hash: int | None = None

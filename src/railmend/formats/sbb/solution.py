@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from railmend.formats.json_text import decode, encode
-from railmend.formats.sbb.problem import Challenge, Course
-from railmend.formats.sbb.schema import Run, RunSection, Solution, read_time, write_time
+from railmend.formats.sbb.problem import Challenge, TrainSections
+from railmend.formats.sbb.schema import RunSection, SbbSolution, SbbTrainRun, read_time, write_time
 from railmend.model.errors import InvalidPlanError, quote
 from railmend.model.plan import Event, Plan, by_train
 from railmend.model.problem import Problem
@@ -13,7 +13,7 @@ from railmend.model.problem import Problem
 
 def decode_plan(text: str, problem: Problem, challenge: Challenge) -> Plan:
     """The plan in a solution file. Raises `InvalidPlanError` if it breaks a consistency rule."""
-    solution = decode(text, Solution)
+    solution = decode(text, SbbSolution)
     if solution.problem_instance_hash != challenge.instance.hash:
         raise InvalidPlanError("problem_instance_hash is not the hash of this problem (rule 1)")
     numbers = {str(course.service.id): train for train, course in enumerate(challenge.courses)}
@@ -47,10 +47,12 @@ def encode_plan(problem: Problem, plan: Plan, challenge: Challenge) -> str:
                         section_requirement=course.markers[event.operation],
                     )
                 )
-        runs.append(Run(service_intention_id=course.service.id, train_run_sections=sections))
+        runs.append(
+            SbbTrainRun(service_intention_id=course.service.id, train_run_sections=sections)
+        )
     instance = challenge.instance
     return encode(
-        Solution(
+        SbbSolution(
             problem_instance_label=instance.label,
             problem_instance_hash=instance.hash,
             hash=0,
@@ -59,7 +61,9 @@ def encode_plan(problem: Problem, plan: Plan, challenge: Challenge) -> str:
     )
 
 
-def _events(run: Run, problem: Problem, train: int, course: Course, where: str) -> Iterator[Event]:
+def _events(
+    run: SbbTrainRun, problem: Problem, train: int, course: TrainSections, where: str
+) -> Iterator[Event]:
     operations = problem.trains[train].operations
     sections = sorted(run.train_run_sections, key=lambda section: section.sequence_number)
     numbers = [0, *(section.sequence_number for section in sections)]

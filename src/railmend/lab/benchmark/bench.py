@@ -9,7 +9,7 @@ from statistics import fmean
 
 from railmend.formats.files import read_text, write_text
 from railmend.formats.tables import read_table, write_table
-from railmend.lab.benchmark.trial import Outcome, Settings
+from railmend.lab.benchmark.trial import TrialOutcome, TrialSettings
 from railmend.model.errors import InputError, in_file, quote
 from railmend.railway.tables.cells import Row
 
@@ -17,8 +17,8 @@ FORMAT_VERSION = 1
 _SUFFIX = re.compile(r"\.json(\.gz)?$", re.IGNORECASE)
 _COLUMNS = (
     "instance",
-    *(field.name for field in fields(Settings)),
-    *(field.name for field in fields(Outcome)),
+    *(field.name for field in fields(TrialSettings)),
+    *(field.name for field in fields(TrialOutcome)),
     "reference",
     "gap_percent",
     "format_version",
@@ -26,12 +26,12 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Run:
+class BenchmarkRun:
     """One row: an instance solved once."""
 
     instance: str
-    settings: Settings
-    outcome: Outcome
+    settings: TrialSettings
+    outcome: TrialOutcome
     reference: int | None
 
     def gap(self, objective: int | None) -> float | None:
@@ -42,7 +42,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Family:
+class FamilySummary:
     """The runs of one method on one family. A mean is over the runs that have the figure."""
 
     name: str
@@ -81,13 +81,13 @@ def read_references(path: Path) -> dict[str, int]:
     return references
 
 
-def read_runs(path: Path) -> list[Run]:
+def read_runs(path: Path) -> list[BenchmarkRun]:
     """The rows that `write_runs` wrote."""
     with in_file(path):
         return [_run(row) for row in read_table(read_text(path), _COLUMNS)]
 
 
-def write_runs(path: Path, runs: Iterable[Run]) -> None:
+def write_runs(path: Path, runs: Iterable[BenchmarkRun]) -> None:
     """Replace the file with these rows."""
     rows = []
     for run in runs:
@@ -97,9 +97,9 @@ def write_runs(path: Path, runs: Iterable[Run]) -> None:
     write_text(path, write_table([_COLUMNS, *rows]))
 
 
-def by_family(runs: Iterable[Run]) -> list[Family]:
+def by_family(runs: Iterable[BenchmarkRun]) -> list[FamilySummary]:
     """A family is an instance's name without its final number."""
-    groups: defaultdict[tuple[str, str], list[Run]] = defaultdict(list)
+    groups: defaultdict[tuple[str, str], list[BenchmarkRun]] = defaultdict(list)
     for run in runs:
         family = re.sub(r"[-_ ]*\d+$", "", run.instance) or "(numbered)"
         groups[family, run.settings.method].append(run)
@@ -108,7 +108,7 @@ def by_family(runs: Iterable[Run]) -> list[Family]:
         gaps = [run.gap(run.outcome.objective) for run in group]
         peaks = [run.outcome.peak_mb for run in group if run.outcome.peak_mb is not None]
         families.append(
-            Family(
+            FamilySummary(
                 name=name,
                 method=method,
                 runs=len(group),
@@ -123,18 +123,18 @@ def by_family(runs: Iterable[Run]) -> list[Family]:
     return families
 
 
-def _run(row: Row) -> Run:
+def _run(row: Row) -> BenchmarkRun:
     if row.integer("format_version") != FORMAT_VERSION:
         raise row.error("format_version", f"this Railmend reads version {FORMAT_VERSION}")
     if unknown := [name for name, cell in row.items() if cell and name not in _COLUMNS]:
         raise row.error(quote(unknown[0]), "resuming would lose this column; move it elsewhere")
-    settings = Settings(
+    settings = TrialSettings(
         method=row.text("method").lower(),
         time_limit=row.number("time_limit") or 0,
         threads=row.integer("threads") or 0,
         seed=row.integer("seed") or 0,
     )
-    outcome = Outcome(
+    outcome = TrialOutcome(
         status=row.text("status").lower(),
         objective=row.integer("objective"),
         objective_at_1s=row.integer("objective_at_1s"),
@@ -144,7 +144,7 @@ def _run(row: Row) -> Run:
         peak_mb=row.number("peak_mb"),
         error=row.text("error"),
     )
-    return Run(row.text("instance"), settings, outcome, row.integer("reference"))
+    return BenchmarkRun(row.text("instance"), settings, outcome, row.integer("reference"))
 
 
 def _instance_name(file_name: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from railmend.lab.benchmark.tables import EACH_RUN, SUMMARIES, Cells, Run, Table
+from railmend.lab.benchmark.tables import EACH_RUN, SUMMARIES, ComparisonRun, TableLayout, TextRow
 from railmend.lab.generators.five_zones import five_zones
 from railmend.lab.generators.main_line import main_line
 from railmend.lab.generators.network import PAPER_TRAINS, network
@@ -31,9 +31,9 @@ class Comparison:
     summary: str
     groups: Mapping[str, Callable[[int], Problem]]
     entrants: Sequence[Entrant]
-    table: Table = SUMMARIES
+    table: TableLayout = SUMMARIES
     scenarios: int = 10
-    """As many as the paper has."""
+    """How many scenarios each group has by default, which is as many as in the paper."""
 
 
 def _main_line(minutes: int) -> Callable[[int], Problem]:
@@ -84,10 +84,10 @@ def compare(
     time_limit: float,
     threads: int | None,
     on_run: Callable[[str, Problem, Result], object],
-) -> Iterator[Cells]:
+) -> Iterator[TextRow]:
     """Solve each problem with each entrant, one run at a time, and give the table's rows."""
     for group, make in comparison.groups.items():
-        table: list[list[Run]] = []
+        table: list[list[ComparisonRun]] = []
         for seed in seeds:
             problem, results = make(seed), []
             for entrant in comparison.entrants:
@@ -96,7 +96,9 @@ def compare(
             best = min((r.objective for r, _ in results if r.objective is not None), default=None)
             bound = max(result.lower_bound or 0 for result, _ in results)
             named = zip(map(str, comparison.entrants), results, strict=True)
-            table.append([Run(name, seed, problem, *timed, best, bound) for name, timed in named])
+            table.append(
+                [ComparisonRun(name, seed, problem, *timed, best, bound) for name, timed in named]
+            )
         yield from comparison.table.rows(group, table)
 
 

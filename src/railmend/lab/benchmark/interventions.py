@@ -16,13 +16,13 @@ class Interventions:
     delay: int
     """The seconds by which trains arrive late at their stops, in all."""
     signal_stops: int
-    """Waits on the line."""
+    """The number of waits at signals between stations."""
     station_stops: int
-    """Stops where the timetable has none."""
+    """The number of stops at stations where the timetable has none."""
     retimings: int
-    """Departures from a stop that are later than planned."""
+    """The number of departures from a stop that are later than planned."""
     reroutings: int
-    """Calls and runs on another track than planned."""
+    """The number of calls and runs on another track than planned."""
 
 
 def interventions(problem: Problem, plan: Plan) -> Interventions:

@@ -8,11 +8,11 @@ from railmend.lab.benchmark.interventions import interventions
 from railmend.model.problem import Problem
 from railmend.model.result import Result, disagreement
 
-Cells = tuple[str, ...]
+TextRow = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Run:
+class ComparisonRun:
     """One solve, with the best that any entrant found and proved for its problem."""
 
     entrant: str
@@ -25,21 +25,21 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableLayout:
     """`rows` takes a group's name, and its runs by seed and entrant."""
 
-    headings: Cells
-    rows: Callable[[str, Sequence[Sequence[Run]]], Iterator[Cells]]
+    headings: TextRow
+    rows: Callable[[str, Sequence[Sequence[ComparisonRun]]], Iterator[TextRow]]
 
 
-def _gap(runs: Sequence[Run]) -> str:
+def _gap(runs: Sequence[ComparisonRun]) -> str:
     """How far their total cost is above that of the best plans for the same problems."""
     planned = [run for run in runs if run.result.plan]
     total, best = sum(r.result.objective or 0 for r in planned), sum(r.best or 0 for r in planned)
     return f"{100 * (total - best) / max(1, best):.1f}" if planned else "-"
 
 
-def _summaries(group: str, table: Sequence[Sequence[Run]]) -> Iterator[Cells]:
+def _summaries(group: str, table: Sequence[Sequence[ComparisonRun]]) -> Iterator[TextRow]:
     """Optima are plans at a bound that some entrant proved. Means are over the runs with a plan."""
     for runs in zip(*table, strict=True):
         planned = [run for run in runs if run.result.plan]
@@ -54,7 +54,7 @@ def _summaries(group: str, table: Sequence[Sequence[Run]]) -> Iterator[Cells]:
         yield group, runs[0].entrant, *map(str, counts), _gap(runs), seconds
 
 
-def _figures(run: Run) -> list[float | None]:
+def _figures(run: ComparisonRun) -> list[float | None]:
     result, counts = run.result, [None] * 5
     apart: list[float | None] = [None] * 3
     if result.passings:
@@ -65,10 +65,10 @@ def _figures(run: Run) -> list[float | None]:
     return [*found, *apart, result.seconds]
 
 
-def _each_run(_: str, table: Sequence[Sequence[Run]]) -> Iterator[Cells]:
+def _each_run(_: str, table: Sequence[Sequence[ComparisonRun]]) -> Iterator[TextRow]:
     """And then each entrant's means."""
 
-    def row(name: str, runs: Sequence[Run]) -> Cells:
+    def row(name: str, runs: Sequence[ComparisonRun]) -> TextRow:
         columns = zip(*map(_figures, runs), strict=True)
         known = ([value for value in column if value is not None] for column in columns)
         *counts, seconds = (fmean(values) if values else None for values in known)
@@ -76,14 +76,15 @@ def _each_run(_: str, table: Sequence[Sequence[Run]]) -> Iterator[Cells]:
         return name, runs[0].entrant, _gap(runs), *cells, f"{seconds:.1f}"
 
     yield from (row(str(run.seed), [run]) for runs in table for run in runs)
-    yield from (row("mean", runs) for runs in zip(*table, strict=True) if len(table) > 1)
+    if len(table) > 1:
+        yield from (row("mean", runs) for runs in zip(*table, strict=True))
 
 
-SUMMARIES = Table(
+SUMMARIES = TableLayout(
     ("scenarios", "method", "trains", "runs", "failures", "optima", "proven", "gap %", "s to best"),
     _summaries,
 )
-EACH_RUN = Table(
+EACH_RUN = TableLayout(
     (
         *("seed", "method", "gap %", "delay s", "signal stops", "station stops", "retimings"),
         *("reroutings", "apart s", "at end s", "one-sided", "seconds"),

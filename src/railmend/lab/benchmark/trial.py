@@ -23,7 +23,7 @@ _OVERRUN_SECONDS = 60
 
 
 @dataclass(frozen=True)
-class Settings:
+class TrialSettings:
     """How a problem is solved."""
 
     method: str
@@ -33,7 +33,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialOutcome:
     """What came of it. `status` is the result's, or `error`. Times count from the launch."""
 
     status: str
@@ -47,8 +47,8 @@ class Outcome:
 
 
 def run_trials(
-    executor: Executor, trials: Sequence[tuple[Path, Settings]], plans: Path | None = None
-) -> Iterator[Outcome]:
+    executor: Executor, trials: Sequence[tuple[Path, TrialSettings]], plans: Path | None = None
+) -> Iterator[TrialOutcome]:
     """In order. A cluster's workers need not see the files, which are sent along.
 
     Runs on this machine write their plans into the folder `plans`, each under its problem's name.
@@ -62,18 +62,18 @@ def run_trials(
     return executor.map(_run_sent, None, sent)
 
 
-def _run_here(plans: Path | None, trial: tuple[Path, Settings]) -> Outcome:
+def _run_here(plans: Path | None, trial: tuple[Path, TrialSettings]) -> TrialOutcome:
     return run_trial(*trial, plans and plans / trial[0].name)
 
 
-def _run_sent(_: None, trial: tuple[str, bytes, Settings]) -> Outcome:
+def _run_sent(_: None, trial: tuple[str, bytes, TrialSettings]) -> TrialOutcome:
     name, content, settings = trial
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / name).write_bytes(content)
         return run_trial(path, settings)
 
 
-def run_trial(path: Path, settings: Settings, output: Path | None = None) -> Outcome:
+def run_trial(path: Path, settings: TrialSettings, output: Path | None = None) -> TrialOutcome:
     """Solve the problem in a new process. `solve` checks the plan; a failure is an `error`."""
     files = {"path": str(path), "output": output and str(output)}
     request = json.dumps({**files, "launched": time.time(), **asdict(settings)})
@@ -88,14 +88,16 @@ def run_trial(path: Path, settings: Settings, output: Path | None = None) -> Out
             check=False,
         )
     except subprocess.TimeoutExpired:
-        return Outcome("error", error="killed long after its time limit")
+        return TrialOutcome("error", error="killed long after its time limit")
     if process.returncode != 0:
         cause = process.stderr.strip().rpartition("\n")[2]
-        return Outcome("error", error=cause or f"ended with code {process.returncode}")
-    return Outcome(**json.loads(process.stdout.splitlines()[-1]))  # a solver may print too
+        return TrialOutcome("error", error=cause or f"ended with code {process.returncode}")
+    return TrialOutcome(**json.loads(process.stdout.splitlines()[-1]))  # a solver may print too
 
 
-def _measure(path: str, output: str | None, launched: float, settings: Settings) -> Outcome:
+def _measure(
+    path: str, output: str | None, launched: float, settings: TrialSettings
+) -> TrialOutcome:
     problem = read(path)
     before = time.time() - launched
     history: list[Progress] = []
@@ -111,7 +113,7 @@ def _measure(path: str, output: str | None, launched: float, settings: Settings)
         write_plan(output, problem, result.plan)
     early = [progress.objective for progress in history if before + progress.seconds <= 1]
     first = result.first_plan_seconds
-    return Outcome(
+    return TrialOutcome(
         status=result.status,
         objective=result.objective,
         objective_at_1s=early[-1] if early else None,
@@ -131,9 +133,9 @@ def _serve() -> None:
     request = json.load(sys.stdin)
     try:
         path, output, launched = map(request.pop, ("path", "output", "launched"))
-        outcome = _measure(path, output, launched, Settings(**request))
+        outcome = _measure(path, output, launched, TrialSettings(**request))
     except RailmendError as error:
-        outcome = Outcome("error", error=str(error))
+        outcome = TrialOutcome("error", error=str(error))
     print("\n" + json.dumps(asdict(outcome)), flush=True)
     os._exit(0)  # without waiting for a solver that was left behind at the limit
 

@@ -16,7 +16,7 @@ HEADINGS = (
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScopeOutcome:
     """Of one scope in one experiment. If the full solve was cut off, the speed-up is too low."""
 
     scope: str
@@ -33,13 +33,13 @@ class Outcome:
     widenings: int
 
 
-def outcomes(record: Record) -> Iterator[Outcome]:
+def outcomes(record: Record) -> Iterator[ScopeOutcome]:
     """None if there is no known solution."""
     full, changed = record.scopes.get(FULL), set(record.changed)
     if record.cost is None or record.lateness is None:
         return
     for name, run in record.scopes.items():
-        yield Outcome(
+        yield ScopeOutcome(
             name,
             round(full.seconds, 4) if full else None,
             bool(full and full.is_finished),
@@ -59,11 +59,14 @@ def table(records: Sequence[Record]) -> list[list[Cell]]:
     """A row for each experiment and scope, under a header."""
     keys = list(
         dict.fromkeys(
-            (level, key) for r in records for level, own in r.parameters.items() for key in own
+            (level, key)
+            for r in records
+            for level, values in r.parameters.items()
+            for key in values
         )
     )
     rows: list[list[Cell]] = [
-        [*(f"{level}.{key}" for level, key in keys), *(f.name for f in fields(Outcome))]
+        [*(f"{level}.{key}" for level, key in keys), *(f.name for f in fields(ScopeOutcome))]
     ]
     for record in records:
         given = [record.parameters.get(level, {}).get(key) for level, key in keys]
@@ -71,27 +74,27 @@ def table(records: Sequence[Record]) -> list[list[Cell]]:
     return rows
 
 
-def worth_restricting(every: Iterable[Outcome]) -> list[Outcome]:
+def worth_restricting(every: Iterable[ScopeOutcome]) -> list[ScopeOutcome]:
     """Those whose full solve finished, and took long enough for its time to mean something."""
     return [o for o in every if o.is_full_finished and (o.full_seconds or 0) > LEAST_FULL_SECONDS]
 
 
-def summary(every: Sequence[Outcome]) -> Iterator[tuple[str, ...]]:
+def summary(every: Sequence[ScopeOutcome]) -> Iterator[tuple[str, ...]]:
     """Speed-ups and times are medians, extra cost is of the total, and the rest are means."""
     for scope in dict.fromkeys(outcome.scope for outcome in every):
-        own = [outcome for outcome in every if outcome.scope == scope]
-        planned = [outcome for outcome in own if outcome.extra_cost is not None]
-        speed_ups = [outcome.speed_up for outcome in own if outcome.speed_up]
+        of_scope = [outcome for outcome in every if outcome.scope == scope]
+        planned = [outcome for outcome in of_scope if outcome.extra_cost is not None]
+        speed_ups = [outcome.speed_up for outcome in of_scope if outcome.speed_up]
         extra = sum(o.extra_cost or 0 for o in planned) / max(1, sum(o.best_cost for o in planned))
         yield (
             scope,
-            str(len(own)),
-            str(len(own) - len(planned)),
+            str(len(of_scope)),
+            str(len(of_scope) - len(planned)),
             *(f"{pick(speed_ups):.1f}" if speed_ups else "-" for pick in (median, min)),
-            f"{median(outcome.seconds for outcome in own):.2f}",
+            f"{median(outcome.seconds for outcome in of_scope):.2f}",
             f"{100 * extra:.2f}" if planned else "-",
             f"{fmean(o.extra_lateness or 0 for o in planned):.1f}" if planned else "-",
-            f"{fmean(outcome.false_positives for outcome in own):.1f}",
-            f"{fmean(outcome.false_negatives for outcome in own):.1f}",
-            str(sum(outcome.widenings > 0 for outcome in own)),
+            f"{fmean(outcome.false_positives for outcome in of_scope):.1f}",
+            f"{fmean(outcome.false_negatives for outcome in of_scope):.1f}",
+            str(sum(outcome.widenings > 0 for outcome in of_scope)),
         )

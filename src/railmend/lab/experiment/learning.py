@@ -43,7 +43,7 @@ def learn(records: Sequence[Record], recall: float, seed: int) -> tuple[ScopeMod
     random.Random(seed).shuffle(networks)
     unseen = set(networks[: max(1, round(_TEST_SHARE * len(networks)))])
     training = [record for record in solved if record.network not in unseen]
-    values = np.array([own for record in training for own in record.features.values()])
+    values = np.array([features for record in training for features in record.features.values()])
     labels = np.array([train in r.changed for r in training for train in r.features])
     numbers = {network: number for number, network in enumerate(networks)}
     folds = np.array([numbers[r.network] % _FOLDS for r in training for _ in r.features])
@@ -59,8 +59,8 @@ def learn(records: Sequence[Record], recall: float, seed: int) -> tuple[ScopeMod
     model = export(fit(values, labels, seed), threshold, provenance)
     tests = [record for record in solved if record.network in unseen]
     return model, [
-        _score("learned", tests, lambda own: probability(model, own) >= model.threshold),
-        _score("chains", tests, lambda own: own[_INHERITED] > 0),
+        _score("learned", tests, lambda features: probability(model, features) >= model.threshold),
+        _score("chains", tests, lambda features: features[_INHERITED] > 0),
     ]
 
 
@@ -96,7 +96,9 @@ def _nodes(tree: Any, rate: float) -> Iterator[Node]:
 
 
 def _score(name: str, records: Sequence[Record], takes: Callable[[Sequence[float]], bool]) -> Score:
-    pairs = [(takes(own), t in r.changed) for r in records for t, own in r.features.items()]
+    pairs = [
+        (takes(features), t in r.changed) for r in records for t, features in r.features.items()
+    ]
     return Score(
         name, len(records), *map(pairs.count, ((True, True), (True, False), (False, True)))
     )

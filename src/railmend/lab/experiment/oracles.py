@@ -43,7 +43,10 @@ def perfect_problem(situation: Situation, solution: Plan) -> Problem:
     problem = situation.problem
     trains, routes = list(problem.trains), by_train(problem, solution)
     for train in changed_trains(situation, solution):
-        old, new = ({e.operation: e.time for e in own[train]} for own in (situation.routes, routes))
+        old, new = (
+            {e.operation: e.time for e in plan_routes[train]}
+            for plan_routes in (situation.routes, routes)
+        )
         operations = []
         for index, operation in enumerate(trains[train].operations):
             if index in old and old[index] == new.get(index):

@@ -19,7 +19,7 @@ from railmend.methods.scoping.scopes import shipped_model
 from railmend.model.errors import InputError, in_file
 
 OnStep = Callable[[str, int, int], object]
-"""Of a stage's name, how much of it is done, and how much there is."""
+"""Is called with a stage's name, the number of its steps that are done, and their total."""
 
 
 def run_agenda(agenda: Agenda, folder: Path, jobs: int, on_step: OnStep) -> list[Record]:
@@ -37,9 +37,12 @@ def run_agenda(agenda: Agenda, folder: Path, jobs: int, on_step: OnStep) -> list
     with workers(jobs) as pool:
         made = [
             pool.submit(
-                make_schedule, stem, _located(agenda, own["infrastructure"]), own["schedule"]
+                make_schedule,
+                stem,
+                _located(agenda, parameters["infrastructure"]),
+                parameters["schedule"],
             )
-            for stem, own in schedules.items()
+            for stem, parameters in schedules.items()
             if not has_schedule(stem)
         ]
         for done, future in enumerate(as_completed(made), 1):

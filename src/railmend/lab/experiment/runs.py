@@ -42,27 +42,28 @@ class Experiment:
 
 def run_experiment(experiment: Experiment) -> Record:
     """`auto` gives the known solution, unless the full solve has a better one."""
-    run, rest = experiment.parameters["run"], _disturbed(experiment)
+    run, remainder = experiment.parameters["run"], _disturbed(experiment)
     importlib.import_module(f"railmend.methods.{find_method(run['backend']).module}")  # not timed
     model = read_scope_model(experiment.model) if experiment.model else shipped_model()
     known = solve_unexplained(
-        rest.problem, time_limit=_REFERENCE_SHARE * run["time_limit"], threads=1
+        remainder.problem, time_limit=_REFERENCE_SHARE * run["time_limit"], threads=1
     )
-    situation, best, runs = Situation(rest.problem, rest.running), known.plan, {}
+    situation, best, runs = Situation(remainder.problem, remainder.running), known.plan, {}
     if FULL in experiment.scopes:
-        runs[FULL], plan = _timed(FULL, rest, run, model, None)
+        runs[FULL], plan = _timed(FULL, remainder, run, model, None)
         best = min(filter(None, (best, plan)), key=lambda each: each.objective or 0, default=None)
     best = best and least_changed(situation, best, _TRY_SHARE * run["time_limit"])
-    for name in experiment.scopes if best else ():
-        if name != FULL:
-            runs[name], _ = _timed(name, rest, run, model, best)
+    if best:
+        for name in experiment.scopes:
+            if name != FULL:
+                runs[name], _ = _timed(name, remainder, run, model, best)
     return Record(
         FORMAT,
         VERSION,
         {level: dict(values) for level, values in experiment.parameters.items()},
         experiment.network,
-        len(rest.problem.trains),
-        *_cost_and_lateness(rest, best),
+        len(remainder.problem.trains),
+        *_cost_and_lateness(remainder, best),
         bool(best and best.objective == known.lower_bound),
         tuple(sorted(changed_trains(situation, best))) if best else (),
         {t: tuple(round(v, 5) for v in values) for t, values in features_of(situation).items()},
@@ -75,32 +76,32 @@ def _disturbed(experiment: Experiment) -> Remainder:
     problem, plan = read_schedule(experiment.schedule)
     malfunction, run = experiment.parameters["malfunction"], experiment.parameters["run"]
     train = malfunction["train"] % len(problem.trains)
-    route, own = by_train(problem, plan)[train], problem.trains[train].operations
-    start = next((event.time for event in route if own[event.operation].resources), 0)
+    route, operations = by_train(problem, plan)[train], problem.trains[train].operations
+    start = next((event.time for event in route if operations[event.operation].resources), 0)
     now = max(start, min(start + malfunction["earliest"], route[-1].time - 1))
     prices = {key: run[key] for key in _PRICES}
     return after_malfunctions(problem, plan, now, {train: malfunction["duration"]}, **prices)
 
 
 def _timed(
-    name: str, rest: Remainder, run: Mapping[str, Any], model: ScopeModel, known: Plan | None
+    name: str, remainder: Remainder, run: Mapping[str, Any], model: ScopeModel, known: Plan | None
 ) -> tuple[ScopeRun, Plan | None]:
     """No solve is given a plan to start from."""
     settings = {"method": run["backend"], "threads": run["threads"], "seed": run["seed"]}
-    begun, everyone = time.monotonic(), tuple(range(len(rest.problem.trains)))
+    begun, everyone = time.monotonic(), tuple(range(len(remainder.problem.trains)))
     if name == FULL:
-        result = solve_unexplained(rest.problem, time_limit=run["time_limit"], **settings)
+        result = solve_unexplained(remainder.problem, time_limit=run["time_limit"], **settings)
         plan, figures = (
             result.plan,
             (0.0, result.status is Status.OPTIMAL, everyone, 0, len(everyone)),
         )
     else:
-        situation, narrowed = Situation(rest.problem, rest.running), None
+        situation, narrowed = Situation(remainder.problem, remainder.running), None
         if name in ORACLES and known:
             scope = changed_trains(situation, known)
             narrowed = perfect_problem(situation, known) if name == "perfect" else None
         else:
-            scope = predict(name, situation, model, run["seed"] + len(rest.running.events))
+            scope = predict(name, situation, model, run["seed"] + len(remainder.running.events))
         predicted = time.monotonic() - begun
         limits = {"deadline": begun + run["time_limit"], "share": 1}
         made = list(
@@ -111,13 +112,13 @@ def _timed(
         is_finished = bool(made) and made[-1].result.status is Status.OPTIMAL
         figures = predicted, is_finished, tuple(sorted(scope)), *last
     seconds = time.monotonic() - begun
-    return ScopeRun(seconds, *figures, *_cost_and_lateness(rest, plan)), plan
+    return ScopeRun(seconds, *figures, *_cost_and_lateness(remainder, plan)), plan
 
 
-def _cost_and_lateness(rest: Remainder, plan: Plan | None) -> tuple[int | None, int | None]:
+def _cost_and_lateness(remainder: Remainder, plan: Plan | None) -> tuple[int | None, int | None]:
     if plan is None:
         return None, None
-    old, new = (by_train(rest.problem, each) for each in (rest.running, plan))
+    old, new = (by_train(remainder.problem, each) for each in (remainder.running, plan))
     return plan.objective, sum(
         max(0, b[-1].time - a[-1].time) for a, b in zip(old, new, strict=True)
     )

@@ -6,8 +6,9 @@ from typing import Any
 
 from railmend.flatland.generator import environment
 from railmend.flatland.problem import read_environment
-from railmend.formats import own, read
+from railmend.formats import read
 from railmend.formats.files import read_text, write_text
+from railmend.formats.own import decode_plan, encode_plan, encode_problem
 from railmend.methods.solve import solve
 from railmend.model.checker import check
 from railmend.model.errors import RailmendError, in_file
@@ -37,8 +38,8 @@ def make_schedule(
     if result.plan is None or not problem.trains:
         raise RailmendError(f"{dict(infrastructure)} has no schedule with trains")
     plan = with_green_waves(problem, result.plan)
-    write_text(_files(stem)[0], own.encode_problem(problem))
-    write_text(_files(stem)[1], own.encode_plan(plan, check(problem, plan).objective, {}))
+    write_text(_files(stem)[0], encode_problem(problem))
+    write_text(_files(stem)[1], encode_plan(plan, check(problem, plan).objective, {}))
 
 
 def has_schedule(stem: Path) -> bool:
@@ -50,7 +51,7 @@ def read_schedule(stem: Path) -> tuple[Problem, Plan]:
     """Those two."""
     first, second = _files(stem)
     with in_file(second):
-        plan = own.decode_plan(read_text(second))
+        plan = decode_plan(read_text(second))
     return read(first), plan
 
 
@@ -76,7 +77,8 @@ def with_green_waves(problem: Problem, plan: Plan) -> Plan:
         operation, time = operations[event.operation], event.time
         if previous and train in later and not operation.costs:
             limits = [later[train] - operation.min_duration]
-            limits += [operation.latest_start] if operation.latest_start is not None else []
+            if operation.latest_start is not None:
+                limits.append(operation.latest_start)
             for use in operations[previous.operation].resources:
                 if (user := taken.get(use.resource)) and user[1] != train:
                     limits.append(user[0] - use.release_time)

@@ -8,11 +8,17 @@ import random
 from collections.abc import Iterator, Sequence
 from itertools import count, pairwise, product
 
-from railmend.lab.generators.timetabling import Call, Service, Timetabler, Way, timetable_rows
+from railmend.lab.generators.timetabling import (
+    DirectedLine,
+    PlannedCall,
+    ServicePattern,
+    Timetabler,
+    timetable_rows,
+)
 from railmend.model.clock import clock
 from railmend.railway.tables.scenario import FORMAT_VERSION, Scenario
 
-Row = dict[str, object]
+TableRow = dict[str, object]
 
 _NOW = 8 * 3600
 _KILOMETRES = {
@@ -71,7 +77,7 @@ def main_line(horizon_minutes: int, seed: int) -> Scenario:
     )
 
 
-def _lines() -> Iterator[Row]:
+def _lines() -> Iterator[TableRow]:
     for a, b in pairwise(_STATIONS):
         length = _KILOMETRES[b] - _KILOMETRES[a]
         tracks = 2 if (a, b) == _NARROW else 4
@@ -85,7 +91,7 @@ def _station_tracks(station: str, is_northbound: bool) -> list[str]:
     return ["1", "2"] if is_northbound else ["4", "3"]
 
 
-def _tracks() -> Iterator[Row]:
+def _tracks() -> Iterator[TableRow]:
     for south, station, north in zip(
         [None, *_STATIONS], _STATIONS, [*_STATIONS[1:], None], strict=False
     ):
@@ -98,13 +104,13 @@ def _tracks() -> Iterator[Row]:
                 yield {"station": station, "track": track, "arrive_from": a, "depart_to": b}
 
 
-def _trains(end: int) -> Iterator[tuple[str, str, list[Call]]]:
+def _trains(end: int) -> Iterator[tuple[str, str, list[PlannedCall]]]:
     ways = {}
     for a, b in pairwise(_STATIONS):
         length, is_narrow = _KILOMETRES[b] - _KILOMETRES[a], (a, b) == _NARROW
         down = [1] if is_narrow else [1, 2], _station_tracks(a, True), _station_tracks(b, True)
         up = [2] if is_narrow else [4, 3], _station_tracks(b, False), _station_tracks(a, False)
-        ways[a, b], ways[b, a] = Way(length, *down), Way(length, *up)
+        ways[a, b], ways[b, a] = DirectedLine(length, *down), DirectedLine(length, *up)
     timetabler = Timetabler(ways)
     numbers = count(1)
     for period in range(_FIRST_PERIOD, end + _PERIOD, _PERIOD):
@@ -112,12 +118,14 @@ def _trains(end: int) -> Iterator[tuple[str, str, list[Call]]]:
             stops = listed.split()
             north = _STATIONS[_STATIONS.index(stops[0]) : _STATIONS.index(stops[-1]) + 1]
             for minute, stations in product(minutes, (north, north[::-1])):
-                service = Service(stations, frozenset(stops), speed, is_fast=kind == "Intercity")
+                service = ServicePattern(
+                    stations, frozenset(stops), speed, is_fast=kind == "Intercity"
+                )
                 if calls := timetabler.place(service, period + 60 * minute, _PERIOD):
                     yield f"{kind[0]}{next(numbers)}", kind, calls
 
 
-def _within(calls: Sequence[Call], end: int) -> Sequence[Call]:
+def _within(calls: Sequence[PlannedCall], end: int) -> Sequence[PlannedCall]:
     """Up to the first station beyond the horizon, if the train still has somewhere to go in it."""
     if calls[-1].arrival <= _NOW or calls[0].departure >= end:
         return ()
@@ -125,13 +133,20 @@ def _within(calls: Sequence[Call], end: int) -> Sequence[Call]:
     return calls[: last + 1]
 
 
-def _disturbances(trains: dict[str, Sequence[Call]], draw: random.Random) -> Iterator[Row]:
+def _disturbances(
+    trains: dict[str, Sequence[PlannedCall]], draw: random.Random
+) -> Iterator[TableRow]:
     for train in draw.sample(list(trains), round(_LATE_SHARE * len(trains))):
         minutes = round(1 + draw.expovariate(1 / _MEAN_LATE_MINUTES))
         kind = "late_start" if trains[train][0].arrival > _NOW else "breakdown"
         yield {"kind": kind, "train": train, "minutes": minutes}
     wide = [pair for pair in pairwise(_STATIONS) if pair != _NARROW]
     for at, (a, b) in enumerate(draw.sample(wide, 4)):
-        row: Row = {"station": a, "next_station": b, "track": draw.randint(1, 4), "minutes": 180}
+        row: TableRow = {
+            "station": a,
+            "next_station": b,
+            "track": draw.randint(1, 4),
+            "minutes": 180,
+        }
         slow = {"kind": "speed_restriction", "speed_kmh": draw.choice((40, 60, 80))}
         yield row | ({"kind": "closure"} if at % 2 else slow)

@@ -10,10 +10,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, pairwise
 
-from railmend.lab.generators.timetabling import Call, Service, Timetabler, Way, timetable_rows
+from railmend.lab.generators.timetabling import (
+    DirectedLine,
+    PlannedCall,
+    ServicePattern,
+    Timetabler,
+    timetable_rows,
+)
 from railmend.railway.tables.scenario import FORMAT_VERSION, Scenario
 
-Row = dict[str, object]
+TableRow = dict[str, object]
 Hub = tuple[int, int]
 
 PAPER_TRAINS = 154
@@ -81,7 +87,9 @@ def _name(hub: Hub) -> str:
 
 
 def _tracks(corridor: _Corridor, at: int) -> int:
-    return _HUB_TRACKS if at in (0, len(corridor.stations) - 1) else 4 if at in _WITH_LOOPS else 2
+    if at in (0, len(corridor.stations) - 1):
+        return _HUB_TRACKS
+    return 4 if at in _WITH_LOOPS else 2
 
 
 def _tracks_for(corridor: _Corridor, at: int, is_forward: bool) -> list[str]:
@@ -92,7 +100,7 @@ def _tracks_for(corridor: _Corridor, at: int, is_forward: bool) -> list[str]:
     return names[: len(names) // 2] if is_forward else names[: len(names) // 2 - 1 : -1]
 
 
-def _one_way_tracks(corridor: _Corridor) -> Iterator[Row]:
+def _one_way_tracks(corridor: _Corridor) -> Iterator[TableRow]:
     for at in range(1, len(corridor.stations) - 1):
         before, station, after = corridor.stations[at - 1 : at + 2]
         for a, b in ((before, after), (after, before)):
@@ -100,17 +108,19 @@ def _one_way_tracks(corridor: _Corridor) -> Iterator[Row]:
                 yield {"station": station, "track": track, "arrive_from": a, "depart_to": b}
 
 
-def _timetable(corridors: Sequence[_Corridor], trains: int) -> dict[str, tuple[str, list[Call]]]:
+def _timetable(
+    corridors: Sequence[_Corridor], trains: int
+) -> dict[str, tuple[str, list[PlannedCall]]]:
     ways = {}
     for corridor in corridors:
         for at, (a, b) in enumerate(pairwise(corridor.stations)):
             for start, end, is_forward in ((at, at + 1, True), (at + 1, at, False)):
                 tracks = (_tracks_for(corridor, place, is_forward) for place in (start, end))
-                ways[(a, b) if is_forward else (b, a)] = Way(
-                    _KILOMETRES[at], [2 - is_forward], *tracks
+                ways[(a, b) if is_forward else (b, a)] = DirectedLine(
+                    _KILOMETRES[at], [1 if is_forward else 2], *tracks
                 )
     timetabler, services = Timetabler(ways), list(_services(corridors))
-    runs: dict[str, tuple[str, list[Call]]] = {}
+    runs: dict[str, tuple[str, list[PlannedCall]]] = {}
     for start in count(_START, _PERIOD):
         for kind, service in services:
             if calls := timetabler.place(service, start, _PERIOD):
@@ -120,7 +130,7 @@ def _timetable(corridors: Sequence[_Corridor], trains: int) -> dict[str, tuple[s
     raise AssertionError
 
 
-def _services(corridors: Sequence[_Corridor]) -> Iterator[tuple[str, Service]]:
+def _services(corridors: Sequence[_Corridor]) -> Iterator[tuple[str, ServicePattern]]:
     """Intercity trains run through two corridors if they can, local ones through half of one."""
     left = list(corridors)
     while left:
@@ -133,9 +143,9 @@ def _services(corridors: Sequence[_Corridor]) -> Iterator[tuple[str, Service]]:
             stations += second.stations[1:] if stations[-1] == ends[0] else second.stations[-2::-1]
         stops = frozenset(stations[:: _SMALL_STATIONS + 1])
         for way in (stations, stations[::-1]):
-            yield "Intercity", Service(way, stops, 140, is_fast=True)
+            yield "Intercity", ServicePattern(way, stops, 140, is_fast=True)
     middle = _WITH_LOOPS[1]
     for corridor in corridors:
         for half in (corridor.stations[: middle + 1], corridor.stations[middle:]):
             for calls in (half, half[::-1]):
-                yield "Local", Service(calls, frozenset(half), 130)
+                yield "Local", ServicePattern(calls, frozenset(half), 130)

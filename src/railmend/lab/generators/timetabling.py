@@ -16,7 +16,7 @@ _LONGEST_RUN = 1800
 
 
 @dataclass(frozen=True)
-class Way:
+class DirectedLine:
     """From one station to the next: the line's tracks that lead there, and the stations'."""
 
     kilometres: float
@@ -26,18 +26,18 @@ class Way:
 
 
 @dataclass(frozen=True)
-class Service:
+class ServicePattern:
     """What the trains of one line have in common."""
 
     stations: Sequence[str]
     stops: frozenset[str]
     speed_kmh: float
     is_fast: bool = False
-    """It tries the last tracks first, so that fast and slow trains keep apart."""
+    """A fast train tries the last tracks first, so that fast and slow trains keep apart."""
 
 
 @dataclass(frozen=True)
-class Call:
+class PlannedCall:
     """A train at a station, and the line's track on which it leaves."""
 
     station: str
@@ -51,13 +51,13 @@ class Call:
 class Timetabler:
     """`ways` are by the two stations, in the direction of travel."""
 
-    def __init__(self, ways: Mapping[tuple[str, str], Way]) -> None:
+    def __init__(self, ways: Mapping[tuple[str, str], DirectedLine]) -> None:
         self._ways = ways
         self._runs: defaultdict[tuple[frozenset[str], int], list[tuple[int, int, str]]]
         self._runs = defaultdict(list)
         self._stays: defaultdict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
 
-    def place(self, service: Service, wish: int, patience: int) -> list[Call] | None:
+    def place(self, service: ServicePattern, wish: int, patience: int) -> list[PlannedCall] | None:
         """None if no path is free within so many seconds."""
         first = wish // _STEP * _STEP
         paths = (self._path(service, start) for start in range(first, first + patience, _STEP))
@@ -70,12 +70,12 @@ class Timetabler:
             insort(self._stays[call.station, call.track], _stay(call.arrival, call.departure))
         return calls
 
-    def _path(self, service: Service, start: int) -> list[Call] | None:
+    def _path(self, service: ServicePattern, start: int) -> list[PlannedCall] | None:
         stations, calls, arrival = service.stations, [], start - _DWELL
         stops = service.stops | {stations[0], stations[-1]}
         order = -1 if service.is_fast else 1
         for at, station in enumerate(stations):
-            departure = arrival + _DWELL * (station in stops)
+            departure = arrival + _DWELL if station in stops else arrival
             if at:
                 tracks = self._ways[stations[at - 1], station].tracks_to
             else:
@@ -94,7 +94,9 @@ class Timetabler:
                 clear = (t for t in way.line_tracks[::order] if self._is_free(run, onward, t))
                 if (line_track := next(clear, None)) is None:
                     return None
-            calls.append(Call(station, arrival, departure, station in stops, track, line_track))
+            calls.append(
+                PlannedCall(station, arrival, departure, station in stops, track, line_track)
+            )
             arrival = reached
         return calls
 
@@ -125,7 +127,7 @@ class Timetabler:
         return True
 
 
-def timetable_rows(train: str, calls: Sequence[Call]) -> Iterator[dict[str, object]]:
+def timetable_rows(train: str, calls: Sequence[PlannedCall]) -> Iterator[dict[str, object]]:
     """The train's rows in a scenario. It ends at the last of these calls."""
     for call in calls:
         is_first, is_last = call is calls[0], call is calls[-1]

@@ -21,7 +21,7 @@ from railmend.live.advice import View
 from railmend.live.events import Event, read_events
 from railmend.live.service import feeds, schemas
 from railmend.live.service.event_queue import BusyError, EventQueue
-from railmend.live.service.guards import Guards, problem
+from railmend.live.service.guards import Guards, error_response
 from railmend.live.service.journal import PENDING, REFUSED, JournalError
 from railmend.live.service.schemas import answers
 from railmend.model.errors import InputError, RefusedError, quote
@@ -72,11 +72,13 @@ def make_app(
 def _add_errors(app: FastAPI) -> None:
     def answer(_: Request, error: Exception) -> Response:
         if isinstance(error, HTTPException):
-            return problem(error.status_code, error.detail, dict(error.headers or {}))
+            return error_response(error.status_code, error.detail, dict(error.headers or {}))
         if isinstance(error, RequestValidationError):
-            return problem(422, "; ".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors()))
+            return error_response(
+                422, "; ".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors())
+            )
         statuses = (JournalError, 503), (RefusedError, 409), (InputError, 422), (BusyError, 429)
-        return problem(
+        return error_response(
             next(status for kind, status in statuses if isinstance(error, kind)), str(error)
         )
 
@@ -100,7 +102,9 @@ async def _sleep_until(is_done: Callable[[], bool], seconds: float) -> None:
 
 def _status(outcomes: Collection[dict[str, Any]]) -> int:
     statuses = {outcome["status"] for outcome in outcomes}
-    return 409 if REFUSED in statuses else 202 if PENDING in statuses else 200
+    if REFUSED in statuses:
+        return 409
+    return 202 if PENDING in statuses else 200
 
 
 def _add_events(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) -> None:
@@ -129,7 +133,11 @@ def _add_events(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) 
     def event(name: str) -> Response:
         """What has become of an event."""
         found = queue.outcome(name) if name.isascii() else None
-        return JSONResponse(found) if found else problem(404, f"there is no event {quote(name)}")
+        return (
+            JSONResponse(found)
+            if found
+            else error_response(404, f"there is no event {quote(name)}")
+        )
 
     @app.post(
         "/v1/trials",
@@ -147,14 +155,18 @@ def _add_events(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) 
         return (
             JSONResponse(found, _status([found]))
             if found
-            else problem(404, "the trial has expired")
+            else error_response(404, "the trial has expired")
         )
 
     @app.get("/v1/trials/{name}", responses=answers(schemas.TRIAL))
     def trial(name: str) -> Response:
         """One of the last 100."""
         found = queue.trial(name)
-        return JSONResponse(found) if found else problem(404, f"there is no trial {quote(name)}")
+        return (
+            JSONResponse(found)
+            if found
+            else error_response(404, f"there is no trial {quote(name)}")
+        )
 
     feed_body, taken = (
         schemas.body(schemas.BINARY, "application/octet-stream"),
@@ -229,7 +241,7 @@ def _add_plan(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) ->
     async def stream() -> Response:
         """Server-sent events: `plan` at once and after each change, and `health` every second."""
         if len(streams) >= MAX_STREAMS:
-            return problem(429, f"{MAX_STREAMS} streams are open")
+            return error_response(429, f"{MAX_STREAMS} streams are open")
         return StreamingResponse(news(), media_type="text/event-stream")
 
     @app.get("/health", responses=answers(schemas.HEALTH))
@@ -242,11 +254,11 @@ def _add_plan(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) ->
     )
     def metrics() -> Response:
         """For Prometheus."""
-        view, own = queue.engine.view, queue.health()
+        view, state_of_health = queue.engine.view, queue.health()
         figures = {
-            "waiting_events": own["waiting"],
-            "plan_stale": own["stale"],
-            "plan_version": own["version"],
+            "waiting_events": state_of_health["waiting"],
+            "plan_stale": state_of_health["stale"],
+            "plan_version": state_of_health["version"],
             "plan_cost": shown_cost(view.problem, view.plan.objective),
             "trains": sum(not run.has_ended for run in view.state.runs.values()),
         }
@@ -263,5 +275,5 @@ def _add_page(app: FastAPI) -> None:
     @app.get("/assets/{name}", include_in_schema=False)
     def asset(name: str) -> Response:
         if name not in _ASSETS:
-            return problem(404, "there is no such file")
+            return error_response(404, "there is no such file")
         return Response(_ASSETS[name].read_bytes(), media_type=_MEDIA[name.rpartition(".")[2]])

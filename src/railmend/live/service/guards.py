@@ -75,11 +75,11 @@ class Guards:
         headers = Headers(scope=scope)
         host, origin = headers.get("host", ""), headers.get("origin")
         if not self._is_ours(host):
-            return problem(403, "the Host is not this service's; --allow-host adds a name")
+            return error_response(403, "the Host is not this service's; --allow-host adds a name")
         if origin is not None and origin.lower().partition("://")[2] != host.lower():
-            return problem(403, "requests from pages of another origin are not taken")
+            return error_response(403, "requests from pages of another origin are not taken")
         if not self._has_credit((scope.get("client") or ("",))[0]):
-            return problem(
+            return error_response(
                 429, f"the limit is {REQUESTS_A_SECOND} requests a second", {"retry-after": "1"}
             )
         is_public = scope["path"] == "/" or scope["path"].startswith("/assets/")
@@ -88,7 +88,7 @@ class Guards:
             if scheme.lower() != "bearer" or not hmac.compare_digest(
                 given.encode(), self._token.encode()
             ):
-                return problem(
+                return error_response(
                     401,
                     "it needs the token, as Authorization: Bearer",
                     {"www-authenticate": "Bearer"},
@@ -108,7 +108,7 @@ class Guards:
         now = time.monotonic()
         credit, then = self._credits.pop(client, (_BURST, now))
         credit = min(_BURST, credit + REQUESTS_A_SECOND * (now - then))
-        self._credits[client] = credit - (credit >= 1), now
+        self._credits[client] = (credit - 1 if credit >= 1 else credit), now
         if len(self._credits) > _MOST_CLIENTS:
             self._credits.popitem(last=False)
         return credit >= 1
@@ -116,12 +116,12 @@ class Guards:
 
 def _too_large(size: int) -> JSONResponse | None:
     return (
-        problem(413, f"a body can have {MAX_BODY_BYTES:,} bytes at most")
+        error_response(413, f"a body can have {MAX_BODY_BYTES:,} bytes at most")
         if size > MAX_BODY_BYTES
         else None
     )
 
 
-def problem(status: int, cause: str, headers: dict[str, str] | None = None) -> JSONResponse:
+def error_response(status: int, cause: str, headers: dict[str, str] | None = None) -> JSONResponse:
     """The form of every error."""
     return JSONResponse({"cause": cause.encode(errors="replace").decode()}, status, headers)

@@ -26,8 +26,8 @@ def _event(kind: str) -> Schema:
     if "calls" in fields:
         call = _object(dict.fromkeys(COLUMNS["timetable"][1:], _CELL), additionalProperties=False)
         fields["calls"] = _list(call, minItems=2, maxItems=MAX_CALLS)
-    own = {"id": {**_TEXT, "pattern": f"^{ID_PATTERN}$"}, "kind": {"const": kind}}
-    return _object(own | fields, title=kind, required=["kind"], additionalProperties=False)
+    common = {"id": {**_TEXT, "pattern": f"^{ID_PATTERN}$"}, "kind": {"const": kind}}
+    return _object(common | fields, title=kind, required=["kind"], additionalProperties=False)
 
 
 _EVENT: Schema = {"anyOf": [_event(kind) for kind in FIELDS]}
@@ -78,9 +78,10 @@ def answers(
     schema: Schema, media: str = "application/json", **others: str
 ) -> dict[int | str, Schema]:
     """For `responses`. The keywords are other statuses with this body, such as `s202`."""
-    own = {"200": "Done", **{status[1:]: text for status, text in others.items()}}
+    descriptions = {"200": "Done", **{status[1:]: text for status, text in others.items()}}
     found: dict[int | str, Schema] = {
-        s: {"description": t, "content": {media: {"schema": schema}}} for s, t in own.items()
+        s: {"description": t, "content": {media: {"schema": schema}}}
+        for s, t in descriptions.items()
     }
     return found | {
         "4XX": {
