@@ -1,4 +1,4 @@
-"""`railmend bench`."""
+"""The command `railmend bench`."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -29,7 +29,7 @@ _WIDTHS = (10, 7, 11, 10, 10, 7, 5)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend bench`."""
     add = parser.add_argument
     add("folder", type=Path, metavar="FOLDER", help="holds .json or .json.gz problems")
     add("--reference", type=Path, metavar="CSV", help="has the columns instance and best_known")

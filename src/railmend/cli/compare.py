@@ -1,4 +1,4 @@
-"""`railmend compare`."""
+"""The command `railmend compare`."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -24,7 +24,7 @@ _MAX_SCENARIOS = 1000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend compare`."""
     text = "; ".join(f"{name}: {each.summary}" for name, each in COMPARISONS.items())
     parser.add_argument("name", type=str.lower, choices=COMPARISONS, metavar="NAME", help=text)
     text = "how many of each size, from --seed on (default: 10, and 5 for zones)"

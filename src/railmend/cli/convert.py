@@ -1,4 +1,4 @@
-"""`railmend convert`."""
+"""The command `railmend convert`."""
 
 import importlib
 from argparse import ArgumentParser, Namespace
@@ -18,7 +18,7 @@ from railmend.model.errors import in_file
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend convert`."""
     add_input(parser)
     add_output(parser, "OUTPUT", "write it here", required=True)
     text = "default: displib, or scenario for an .xlsx output and mps for an .mps one"

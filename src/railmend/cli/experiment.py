@@ -1,4 +1,4 @@
-"""`railmend experiment`."""
+"""The command `railmend experiment`."""
 
 import importlib
 import signal
@@ -28,7 +28,7 @@ _CHOICES = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend experiment`."""
     parser.add_argument("path", type=Path, metavar="AGENDA", help="a TOML file of parameter ranges")
     add_output(parser, "FOLDER", "for the results, and to resume (default: the agenda's name)")
     add_jobs(parser)

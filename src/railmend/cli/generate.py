@@ -1,4 +1,4 @@
-"""`railmend generate`."""
+"""The command `railmend generate`."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -15,7 +15,7 @@ _KINDS = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend generate`."""
     add = parser.add_argument
     add("kind", type=str.lower, choices=_KINDS, help="what to generate")
     add_output(parser, "FOLDER", "a new folder, or FILE.xlsx", required=True)

@@ -1,4 +1,4 @@
-"""`railmend import`."""
+"""The command `railmend import`."""
 
 import datetime
 from argparse import ArgumentParser, Namespace
@@ -15,7 +15,7 @@ from railmend.model.errors import quote
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend import`."""
     parser.add_argument(
         "path", type=Path, metavar="FILE", help="a GTFS zip or folder, or a railML 2 file"
     )

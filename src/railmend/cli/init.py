@@ -1,4 +1,4 @@
-"""`railmend init`."""
+"""The command `railmend init`."""
 
 from argparse import ArgumentParser, Namespace
 from importlib import resources
@@ -16,7 +16,7 @@ EXAMPLES = ("single_track", "main_line", "five_zones")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend init`."""
     parser.add_argument(
         "folder", type=Path, metavar="FOLDER", help="a new folder, or a new .xlsx workbook"
     )

@@ -1,4 +1,4 @@
-"""`railmend learn`."""
+"""The command `railmend learn`."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -10,7 +10,7 @@ from railmend.formats.scope_model import write_scope_model
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend learn`."""
     add = parser.add_argument
     add("folders", type=Path, nargs="+", metavar="FOLDER", help="results of `railmend experiment`")
     add_output(parser, "MODEL.json", "for `--option model=MODEL.json`", required=True)

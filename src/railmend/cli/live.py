@@ -9,7 +9,7 @@ from railmend.live.settings import Settings
 
 
 def add_dispatching(parser: ArgumentParser) -> None:
-    """The scenario, and the settings of its dispatcher."""
+    """Add the arguments for the scenario and for the settings of its dispatcher."""
     add, usual = parser.add_argument, Settings()
     add("path", type=Path, metavar="SCENARIO", help="a folder or workbook")
     text = "a train joins the plan so long before it starts (default: %(default)g)"
@@ -22,7 +22,7 @@ def add_dispatching(parser: ArgumentParser) -> None:
 
 
 def read_dispatching(arguments: Namespace) -> tuple[Scenario, Settings]:
-    """Those two."""
+    """Read the scenario and the settings that the arguments of `add_dispatching` give."""
     settings = Settings(
         **{key: getattr(arguments, key) for key in ("horizon", "price", "time_limit", "seed")}
     )

@@ -1,4 +1,4 @@
-"""`railmend methods`."""
+"""The command `railmend methods`."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -10,7 +10,7 @@ from railmend.methods.table import METHODS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """The command has none."""
+    """Add nothing, as `railmend methods` takes no arguments."""
 
 
 def run(arguments: Namespace) -> Exit:

@@ -1,4 +1,4 @@
-"""`railmend partition`."""
+"""The command `railmend partition`."""
 
 import importlib
 from argparse import ArgumentParser, Namespace
@@ -32,7 +32,7 @@ _PROGRAM_SECONDS = 3
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend partition`."""
     add_input(parser)
     add = parser.add_argument
     add("--regions", default="5", metavar="N|CSV", help="how many, or your own (default: 5)")

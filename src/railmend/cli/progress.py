@@ -14,7 +14,10 @@ _LOG_SECONDS = 1.0
 
 @contextmanager
 def show_progress(started: float, problem: Problem) -> Iterator[Callable[[Progress], None]]:
-    """Give a function for `on_progress`. `started` is the command's start."""
+    """Show a solve's progress. Yield the function to pass as `on_progress`.
+
+    `started` is the time at which the command started, by `time.monotonic`.
+    """
     latest = Progress(seconds=0, objective=None, lower_bound=0)
     next_log = 0.0
 
@@ -53,7 +56,7 @@ def show_progress(started: float, problem: Problem) -> Iterator[Callable[[Progre
 
 @contextmanager
 def show_steps() -> Iterator[Callable[[str, int, int], None]]:
-    """Give a function of a stage's name, its steps done and all its steps, which draws a bar."""
+    """Show a progress bar. Yield a function that takes a stage's name, steps done and total."""
     next_log = 0.0
 
     def log(stage: str, done: int, total: int) -> None:

@@ -1,4 +1,4 @@
-"""`railmend simulate`."""
+"""The command `railmend simulate`."""
 
 import json
 import signal
@@ -29,7 +29,7 @@ _COLUMNS = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the arguments of `railmend simulate`."""
     add_dispatching(parser)
     text = "random days, from --seed on (default: %(default)s)"
     parser.add_argument("--runs", type=within(1, 10_000), default=5, metavar="N", help=text)

@@ -27,7 +27,7 @@ _MEANING = {
 def facts(
     problem: Problem, result: Result, revision: Revision | None, notes: Sequence[str]
 ) -> dict[str, object]:
-    """The object for `--json`."""
+    """Collect the object that `railmend solve --json` prints."""
     first = result.first_plan_seconds
     found: dict[str, object] = {
         "status": result.status,
@@ -65,7 +65,7 @@ def facts(
 def say_summary(
     problem: Problem, result: Result, revision: Revision | None, files: Sequence[tuple[str, str]]
 ) -> None:
-    """The result, a scenario's first instructions, and the most delayed trains."""
+    """Print the result, a scenario's first instructions, and the most delayed trains."""
     _say_result(problem, result, revision.baselines if revision else {}, files)
     if revision and scenario_of(problem):
         _say_instructions(revision.instructions)
@@ -106,6 +106,7 @@ def _say_result(
 
 
 def _agreement(problem: Problem, result: Result) -> str:
+    """Say whether the parts of a decomposition agreed, and what was left if they did not."""
     rounds = count(len(result.iterations), "iteration")
     if plans := sum(each.is_plan for each in result.iterations):
         return f"agreed in {plans} of {rounds}"

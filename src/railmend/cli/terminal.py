@@ -25,18 +25,18 @@ class Exit(IntEnum):
 
 
 def add_input(parser: ArgumentParser) -> None:
-    """The problem."""
+    """Add the argument that names the scenario or problem."""
     text = "a scenario's folder or workbook, or a problem in DISPLIB, SBB or Railmend JSON"
     parser.add_argument("path", type=Path, metavar="INPUT", help=text)
 
 
 def add_output(parser: ArgumentParser, metavar: str, text: str, *, required: bool = False) -> None:
-    """`-o`."""
+    """Add the option `-o`, with `text` as its help."""
     parser.add_argument("-o", "--output", type=Path, metavar=metavar, required=required, help=text)
 
 
 def add_limits(parser: ArgumentParser) -> None:
-    """What every solve takes."""
+    """Add the options that every solve takes: `--time-limit`, `--threads` and `--seed`."""
     text = "seconds from the start, reading and writing included (default: %(default)g)"
     parser.add_argument(
         "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="S", help=text
@@ -46,13 +46,13 @@ def add_limits(parser: ArgumentParser) -> None:
 
 
 def add_jobs(parser: ArgumentParser) -> None:
-    """`--jobs`."""
+    """Add the option `--jobs`, for the number of runs at a time."""
     text = "runs at a time; more than there are cores spoil the times (default: 1)"
     parser.add_argument("--jobs", type=within(1, MAX_THREADS), default=1, metavar="N", help=text)
 
 
 def within(least: int, most: int) -> Callable[[str], int]:
-    """The type of an argument that is a whole number."""
+    """Make an argparse type that takes a whole number from `least` to `most`."""
 
     def read(text: str) -> int:
         if not (text.isdecimal() and len(text) < 20 and least <= int(text) <= most):
@@ -63,13 +63,13 @@ def within(least: int, most: int) -> Callable[[str], int]:
 
 
 def add_cluster(parser: ArgumentParser) -> None:
-    """`--cluster`."""
+    """Add the option `--cluster`, for the address of a Dask scheduler."""
     text = "hand independent work to this Dask scheduler, such as tcp://127.0.0.1:8786"
     parser.add_argument("--cluster", metavar="ADDRESS", help=text)
 
 
 def add_plot(parser: ArgumentParser, text: str) -> None:
-    """`--plot`."""
+    """Add the option `--plot`, with `text` as its help."""
     parser.add_argument("--plot", type=_page, metavar="FILE.html", help=text)
 
 
@@ -80,7 +80,11 @@ def _page(name: str) -> Path:
 
 
 def read_options(pairs: Sequence[str]) -> dict[str, object]:
-    """From `KEY=VALUE`. Regions or zones that are no number are a file, as is a model."""
+    """Read a method's options from `KEY=VALUE` pairs.
+
+    A value for `regions` or `zones` that is not a number names a file, which is read here. So does
+    a value for `model`, other than `shipped`.
+    """
     options: dict[str, object] = {}
     for pair in pairs:
         key, equals, value = pair.partition("=")
@@ -97,7 +101,7 @@ def read_options(pairs: Sequence[str]) -> dict[str, object]:
 
 
 def add_json(parser: ArgumentParser) -> None:
-    """`--json`."""
+    """Add the option `--json`, which makes the command print one JSON object."""
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -113,7 +117,7 @@ def require_output(output: Path, *inputs: Path | None) -> None:
 
 
 def printable(text: str) -> str:
-    """The text with control characters spelt out, so that a name cannot drive the terminal."""
+    """Spell out control characters, so that a name in a file cannot control the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -127,7 +131,7 @@ def say(text: str = "", *, aside: bool = False) -> None:
 
 @contextmanager
 def without_solver_output() -> Iterator[None]:
-    """HiGHS now and then prints a line of its own, whatever it is told."""
+    """Discard standard output, as HiGHS sometimes prints a line even when told not to."""
     sys.stdout.flush()
     kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
     try:
@@ -145,12 +149,12 @@ def complain(message: str) -> None:
 
 
 def number(value: float | None, form: str = ",") -> str:
-    """A figure, or a dash for none."""
+    """Format a number, or return a dash for None."""
     return "-" if value is None else format(value, form)
 
 
 def count(amount: int, noun: str) -> str:
-    """`1 train`, `2 trains`."""
+    """Put a number before a noun, as in `1 train` or `2 trains`."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 

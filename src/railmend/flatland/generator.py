@@ -22,7 +22,10 @@ def environment(
     seed: int,
     malfunction_rate: float = 0,
 ) -> Any:
-    """A square of sparse rails, reset. `malfunction_rate` is for each train and step."""
+    """Generate a square environment with sparse rails, and reset it.
+
+    `malfunction_rate` is the rate of malfunctions for each train and step.
+    """
     breaking = flatland_module("envs.malfunction_generators")
     rates = breaking.MalfunctionParameters(malfunction_rate, *_MALFUNCTION_STEPS)
     with warnings.catch_warnings(action="ignore"):

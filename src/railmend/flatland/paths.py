@@ -19,7 +19,11 @@ _TRIES_A_PATH = 5
 
 
 class PathGraph(NamedTuple):
-    """Each configuration with its successors, which come later. Empty if there is no way."""
+    """A train's paths, joined into one graph.
+
+    `graph` maps each configuration to its successors, which come later in it. It is empty if the
+    train cannot reach a target.
+    """
 
     graph: dict[Configuration, list[Configuration]]
     length: int
@@ -29,7 +33,7 @@ class PathGraph(NamedTuple):
 def shortest_paths(
     start: Configuration, targets: Collection[Configuration], onward: _Neighbours, count: int
 ) -> PathGraph:
-    """A path that would close a loop is left out."""
+    """Join up to `count` shortest paths into a graph, leaving out any that closes a loop."""
     there = _breadth_first([start], lambda each: () if each in targets else onward(each))
     edges = [(one, other) for one in there if one not in targets for other in onward(one)]
     before = defaultdict(list)
@@ -54,7 +58,7 @@ def shortest_paths(
 
 
 def _breadth_first(firsts: Iterable[Configuration], neighbours: _Neighbours) -> _Tree:
-    """Each configuration's distance, and the one from which it was reached."""
+    """Find each configuration's distance, and the configuration from which it is reached."""
     tree: dict[Configuration, tuple[int, Configuration | None]] = dict.fromkeys(firsts, (0, None))
     queue = list(tree)
     for here in queue:
@@ -72,6 +76,7 @@ def _walk(tree: _Tree, here: Configuration | None) -> Iterator[Configuration]:
 
 
 def _in_order(edges: Iterable[tuple[Configuration, Configuration]]) -> list[Configuration]:
+    """Sort the configurations so that every edge leads forward. A loop gives an empty list."""
     sorter: TopologicalSorter[Configuration] = TopologicalSorter()
     for one, other in edges:
         sorter.add(other, one)

@@ -15,23 +15,28 @@ _DO_NOTHING, _MOVES, _STOP = 0, (2, 1, 3), 4  # forward before left and right
 
 
 class FlatlandPilot:
-    """Plans a Flatland 4.3 `RailEnv` that has just been reset, and again at each malfunction.
+    """Drives the trains of a Flatland 4.3 `RailEnv`, and plans again after each malfunction.
 
     Call `env.step(pilot.actions())` until the episode is done.
 
     Args:
-        env: The environment.
+        env: The environment. It must have been reset, and must not have made a step.
         paths: How many shortest paths a train may combine.
-        release_time: Steps for which a cell stays free behind a train.
+        release_time: The number of steps for which a cell stays free behind a train.
         time_limit: Seconds for the first plan.
-        replan_time_limit: Seconds for each later one.
-        threads: By default, the cores available.
+        replan_time_limit: Seconds for each later plan.
+        threads: How many threads the solver uses. By default, as many as there are cores.
         seed: Fixes the random choices.
 
     Attributes:
-        problem: The environment as it was at first.
-        plan: What has happened, and what is to.
+        problem: The environment as it was at first, as a problem.
+        plan: The moves that have been made, and those that are still planned.
         replans: How often the plan has been made again.
+
+    Raises:
+        InputError: An argument is out of range, the environment uses a feature that cannot be
+            planned, or Flatland is not installed.
+        RailmendError: No first plan was found within the time limit.
     """
 
     def __init__(
@@ -60,7 +65,15 @@ class FlatlandPilot:
         self._reached = [0] * len(env.agents)  # each train's position on its route
 
     def actions(self) -> dict[int, Any]:
-        """For the environment's next step."""
+        """Choose the actions for the next step, after planning again if a train is held up.
+
+        Returns:
+            The action of each agent that has not arrived, by its handle, for `env.step`.
+
+        Raises:
+            RailmendError: An agent is not where the earlier actions have put it, or no valid new
+                plan was found.
+        """
         env, now = self._env, self._env._elapsed_steps
         ready = {}
         for train, agent in enumerate(env.agents):
@@ -88,7 +101,11 @@ class FlatlandPilot:
         return self._configurations[train][event.operation]
 
     def _replan(self, now: int, ready: dict[int, int]) -> None:
-        """A malfunction shows only after its first step, which some trains have failed to make."""
+        """Plan again from step `now`. `ready` has each train's earliest next move.
+
+        A malfunction shows only after its first step, so moves that were due but have not been made
+        are first put off to the next step.
+        """
         events = [
             Event(now + 1, e.train, e.operation)
             if e.time <= now and e.train in ready and e.operation >= self._next(e.train).operation
@@ -130,7 +147,7 @@ class FlatlandPilot:
 
 
 def _earliest_next_move(agent: Any, now: int) -> int:
-    """The first step at which it could enter its next cell."""
+    """Return the first step at which the agent could enter its next cell."""
     broken, counter = agent.malfunction_handler.malfunction_down_counter, agent.speed_counter
     if agent.current_configuration is not None:
         return int(now + broken + math.ceil((1 - counter.distance) / counter.max_speed))

@@ -20,14 +20,17 @@ _SAFE_SHARE = 0.9
 
 @dataclass(frozen=True)
 class FlatlandProblem:
-    """`configurations` are by train and operation. None is off the map."""
+    """An environment as a problem, with the place on the map of each operation.
+
+    `configurations` is indexed by train and then by operation. None means off the map.
+    """
 
     problem: Problem
     configurations: Sequence[Sequence[Configuration | None]]
 
 
 def flatland_module(name: str) -> Any:
-    """One of flatland-rl's."""
+    """Import a module of flatland-rl, or raise an error that says how to install it."""
     try:
         return importlib.import_module(f"flatland.{name}")
     except ImportError:
@@ -35,7 +38,7 @@ def flatland_module(name: str) -> Any:
 
 
 def read_environment(env: Any, paths: int, release_time: int) -> FlatlandProblem:
-    """One that has been reset and has not made a step."""
+    """Make a problem of an environment that has been reset and has not made a step."""
     for name, value, least, most in (
         ("paths", paths, 1, MAX_PATHS),
         ("release_time", release_time, 0, 1000),
@@ -73,6 +76,7 @@ def _plain(configuration: Any) -> Configuration:
 
 
 def _require_plain(env: Any, agent: Any) -> None:
+    """Raise `InputError` if the agent uses a feature of Flatland that cannot be planned."""
     counter, cause = agent.speed_counter, None
     if len(agent.waypoints) > 2:
         cause = "stops on its way; use a line_length of 2"

@@ -61,7 +61,10 @@ _TEXTS = {"infrastructure": ("problem",), "run": ("backend", "widen", "scopes", 
 
 @dataclass(frozen=True)
 class Agenda:
-    """Each level has all combinations of its values. Paths are as the file has them."""
+    """The experiments to run. Each level lists all combinations of its values.
+
+    Paths are kept as the file has them, and are relative to `folder`.
+    """
 
     folder: Path
     levels: Mapping[str, Sequence[Values]]
@@ -69,7 +72,10 @@ class Agenda:
 
 
 def read_agenda(path: Path, choices: Mapping[str, Sequence[str]]) -> Agenda:
-    """`choices` has the words for `backend`, `widen` and `scopes`, with the default first."""
+    """Read an agenda from its TOML file.
+
+    `choices` lists the words allowed for `backend`, `widen` and `scopes`, with the default first.
+    """
     with in_file(path):
         document = _document(read_text(path))
         if str(document.pop("format_version", FORMAT_VERSION)) != str(FORMAT_VERSION):
@@ -163,7 +169,7 @@ def _numbers(listed: Sequence[object], rule: _NumberRule) -> Iterator[int]:
 
 
 def _range(entry: Values) -> Sequence[object]:
-    """As in the paper: so many values at equal steps, the upper end left out."""
+    """Expand a range as the paper does: `count` values at equal steps, without the upper end."""
     _require_known(entry, ("from", "to", "count"), "")
     first, stop = entry.get("from", 0), entry.get("to")
     if type(first) is not int or type(stop) is not int or not 0 <= first < stop <= _LARGE:

@@ -15,7 +15,10 @@ ZIP_MAGIC = b"PK"
 
 @contextmanager
 def open_zip(data: bytes, max_bytes: int) -> Iterator[zipfile.ZipFile]:
-    """`zipfile` never unpacks more than a member declares, so the limit is checked beforehand."""
+    """Open a zip archive that unpacks to `max_bytes` at most, or raise `InputError`.
+
+    `zipfile` never unpacks more than a member declares, so the limit is checked beforehand.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = archive.infolist()

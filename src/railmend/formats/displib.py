@@ -61,7 +61,7 @@ class _DisplibPlan(_DisplibObject, frozen=True):
 
 
 def decode_problem(text: str) -> Problem:
-    """The problem in a DISPLIB file."""
+    """Read a problem from the text of a DISPLIB file."""
     raw = decode(text, _DisplibProblem)
     costs: list[dict[int, list[DelayCost]]] = [{} for _ in raw.trains]
     for index, term in enumerate(raw.objective):
@@ -100,7 +100,10 @@ def decode_problem(text: str) -> Problem:
 
 
 def encode_problem(problem: Problem) -> str:
-    """The text of a DISPLIB problem file, which has no names. Raises `InputError` if inexact."""
+    """Return the text of a DISPLIB problem file. The format keeps no names.
+
+    Raise `InputError` if the problem has a rule that DISPLIB cannot express.
+    """
     if features := sorted(set(_beyond_displib(problem))):
         raise InputError(
             f"DISPLIB cannot express this problem's {', '.join(features)}; "
@@ -145,6 +148,7 @@ def holds_whole(problem: Problem) -> bool:
 
 
 def _beyond_displib(problem: Problem) -> Iterator[str]:
+    """Name the problem's features that DISPLIB cannot express."""
     if problem.links:
         yield "links"
     if problem.closures:
@@ -165,13 +169,13 @@ def _with_fixed_cost(operation: Operation) -> tuple[DelayCost, ...]:
 
 
 def decode_plan(text: str) -> Plan:
-    """The plan in a DISPLIB solution file."""
+    """Read a plan from the text of a DISPLIB solution file."""
     raw = decode(text, _DisplibPlan)
     events = tuple(Event(event.time, event.train, event.operation) for event in raw.events)
     return Plan(events, objective=raw.objective_value)
 
 
 def encode_plan(plan: Plan, objective: int) -> str:
-    """The text of a DISPLIB solution file."""
+    """Return the text of a DISPLIB solution file."""
     events = [_DisplibEvent(event.time, event.train, event.operation) for event in plan.events]
     return encode(_DisplibPlan(objective, events))

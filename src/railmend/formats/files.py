@@ -25,7 +25,7 @@ _GZIP_MAGIC = b"\x1f\x8b"
 
 
 def read_bytes(path: StrPath) -> bytes:
-    """The content of a file, gzipped or not."""
+    """Read the content of a file, and unpack it if it is gzipped."""
     with Path(path).open("rb") as file:
         if file.peek(2)[:2] == _GZIP_MAGIC:
             with gzip.GzipFile(fileobj=file) as unpacked:
@@ -34,12 +34,12 @@ def read_bytes(path: StrPath) -> bytes:
 
 
 def read_text(path: StrPath) -> str:
-    """The text of a file, gzipped or not."""
+    """Read the text of a file, which may be gzipped."""
     return decode_text(read_bytes(path))
 
 
 def decode_text(data: bytes) -> str:
-    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """Decode text in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     encoding = json.detect_encoding(data[:4])
     try:
         return codecs.decode(data, encoding).lstrip("\ufeff")
@@ -73,7 +73,7 @@ def _read_limited(stream: BufferedIOBase, verb: str) -> bytearray:
 
 
 def write_text(path: StrPath, text: str) -> None:
-    """`write_bytes`, in UTF-8."""
+    """Write text in UTF-8, replacing the file in one step as `write_bytes` does."""
     write_bytes(path, text.encode(errors="backslashreplace"))
 
 
@@ -136,7 +136,7 @@ def require_writable(path: StrPath) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    """A pipe or a device such as /dev/null must be written to, never replaced."""
+    """Tell whether the path is a pipe or a device, which must be written to, never replaced."""
     return path.is_char_device() or path.is_fifo()
 
 

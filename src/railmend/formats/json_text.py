@@ -19,7 +19,7 @@ _TOKEN = re.compile(r'(?P<text>"(?:[^"\\]++|\\.)*+")(?P<colon>\s*+:)?|[\[\]{}]|\
 
 
 def top_level_keys(text: str) -> set[str]:
-    """The keys of the outermost object, by which a format is recognised."""
+    """Return the keys of the outermost object, by which a format is recognised."""
     with contextlib.suppress(msgspec.MsgspecError, RecursionError, ValueError):
         return set(msgspec.json.decode(text, type=dict[str, msgspec.Raw]))
     document = parse(text)
@@ -45,7 +45,7 @@ def decode(text: str, kind: type[T], *, is_whole: bool = True) -> T:
 
 
 def encode(content: object) -> str:
-    """The text of a file."""
+    """Return the content as JSON text for a file, with a final newline."""
     try:
         return msgspec.json.encode(content).decode() + "\n"
     except UnicodeError:
@@ -67,7 +67,7 @@ def parse(text: str) -> object:
 
 
 def convert(document: object, kind: type[T]) -> T:
-    """Hold parsed JSON to a msgspec type."""
+    """Convert parsed JSON to a msgspec type, or raise an `InputError` that names the place."""
     try:
         return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:

@@ -13,7 +13,7 @@ _COLUMNS = ("place", "region", "format_version")
 
 
 def read_regions(path: StrPath) -> dict[str, str]:
-    """Letter case does not tell regions apart."""
+    """Read the region of each place. Names that differ only in letter case are one region."""
     regions: dict[str, str] = {}
     spellings: dict[str, str] = {}
     with in_file(path):
@@ -33,6 +33,6 @@ def read_regions(path: StrPath) -> dict[str, str]:
 
 
 def write_regions(path: StrPath, regions: Mapping[str, str]) -> None:
-    """One row a place."""
+    """Write a CSV table with one row for each place."""
     rows = ((place, region, FORMAT_VERSION) for place, region in regions.items())
     write_text(path, write_table([_COLUMNS, *rows]))

@@ -27,16 +27,40 @@ _FoundTables = Iterator[tuple[str, str, list[Row]]]
 
 
 def read_scenario(path: StrPath) -> Scenario:
-    """Read a scenario's folder or `.xlsx` workbook. Its content is checked by `to_problem`."""
+    """Read a scenario from a folder of tables or from an `.xlsx` workbook.
+
+    Only the form of the tables is checked here. `to_problem` checks their content.
+
+    Args:
+        path: The folder or the workbook.
+
+    Returns:
+        The scenario. Its cells are text, and its rows remember their file and line, so that later
+        errors can name them.
+
+    Raises:
+        InputError: A file cannot be read, a needed table or column is missing, or a table is given
+            twice or is malformed.
+    """
     path = Path(path)
     with in_file(path):
         return _assemble(_in_folder(path) if path.is_dir() else _in_workbook(path, ""), path)
 
 
 def write_scenario(path: StrPath, scenario: Scenario, *, assumptions: Sequence[str] = ()) -> None:
-    """Write a new folder of CSV tables, or a workbook if the name ends in `.xlsx`.
+    """Write a scenario as a folder of CSV tables, or as a workbook.
 
-    Nothing that exists is replaced. The `assumptions` are listed beside the tables.
+    Nothing that exists is replaced.
+
+    Args:
+        path: A new or empty folder, or a new file whose name ends in `.xlsx`.
+        scenario: The scenario to write. Its content is not checked.
+        assumptions: Sentences to list beside the tables, such as those that `import_timetable`
+            returns.
+
+    Raises:
+        InputError: The path is taken or cannot be written, a row is not a mapping, or a table has
+            too many rows for a workbook.
     """
     tables: dict[str, list[list[Cell]]] = {}
     for name, columns in COLUMNS.items():
@@ -93,7 +117,7 @@ def _resembles(name: str) -> list[str]:
 
 
 def _typed(cell: Cell) -> Cell:
-    """A number where the text would come back from one as it is."""
+    """Turn text into a number for a workbook, if it would be read back as the same text."""
     if isinstance(cell, str) and re.fullmatch(r"(0|[1-9]\d{0,8})(\.\d{0,5}[1-9])?", cell):
         return float(cell) if "." in cell else int(cell)
     return cell
@@ -135,7 +159,7 @@ def _assemble(found: _FoundTables, path: Path) -> Scenario:
 
 
 def _require_no_near_miss(name: str, source: str) -> None:
-    """Other files and sheets are left alone, but a misspelt table must not be."""
+    """Refuse a file or sheet whose name looks like a misspelt table. Others are ignored."""
     if close := _resembles(name):
         raise InputError(
             f"{source}: if this is the table {close[0]}, name it so; if not, rename it"
@@ -167,7 +191,7 @@ def _in_folder(folder: Path) -> _FoundTables:
 
 
 def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _FoundTables:
-    """A workbook that is named after a table has that table on its first sheet."""
+    """Read a workbook's tables. If no sheet has a table's name, the first is the table `only`."""
     from railmend.formats.workbook import read_workbook
 
     titles: list[str] = []

@@ -8,7 +8,17 @@ from railmend.model.scope_model import FORMAT, VERSION, ScopeModel, validate
 
 
 def read_scope_model(path: StrPath) -> ScopeModel:
-    """Read what `railmend learn` wrote, for the option `model` of the method `scoped`."""
+    """Read a model that predicts which trains a malfunction affects.
+
+    Args:
+        path: A file that `railmend learn` wrote.
+
+    Returns:
+        The model, to be passed as the option `model` of the method `scoped`.
+
+    Raises:
+        InputError: The file cannot be read, or is not a valid model of a known version.
+    """
     with in_file(path):
         require_format(text := read_text(path), FORMAT, VERSION)
         validate(model := decode(text, ScopeModel))
@@ -16,5 +26,5 @@ def read_scope_model(path: StrPath) -> ScopeModel:
 
 
 def write_scope_model(path: StrPath, model: ScopeModel) -> None:
-    """As JSON."""
+    """Write a learned scope as JSON."""
     write_text(path, encode(model))

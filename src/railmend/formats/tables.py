@@ -23,7 +23,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def read_table(text: str, required: Sequence[str], name: str = "") -> Iterator[Row]:
-    """The rows under the first line that names the required columns, whatever separates them."""
+    """Read the rows under the first line that names the required columns.
+
+    Commas, semicolons, tabs or bars may separate the cells. `name` is put before the line number in
+    errors.
+    """
     prefix = f"{name}: " if name else ""
     readings = (_records(text, separator, prefix) for separator in _SEPARATORS)
     return under_header(readings, required, f"{prefix}line 1")
@@ -54,7 +58,7 @@ def under_header(readings: Iterable[Records], required: Sequence[str], start: st
 
 
 def write_table(rows: Iterable[Sequence[Cell]]) -> str:
-    """CSV text in which no text cell would be run as a formula."""
+    """Return CSV text in which no spreadsheet would run a text cell as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(
         [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row]
@@ -64,7 +68,7 @@ def write_table(rows: Iterable[Sequence[Cell]]) -> str:
 
 
 def with_header(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) -> list[list[Cell]]:
-    """Rows of cells under their column names."""
+    """Turn rows with named cells into lists of cells, under a row of the column names."""
     cells = ([row.get(column) for column in columns] for row in rows)
     return [
         list(columns),
@@ -101,7 +105,7 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
 
 
 def _unmarked(cell: str) -> str:
-    """Without the mark that `write_table` puts before what looks like a formula."""
+    """Remove the apostrophe that `write_table` puts before text that looks like a formula."""
     return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 

@@ -29,7 +29,10 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 def read_workbook(data: bytes, wanted: Callable[[int, str], bool]) -> dict[str, Sheet]:
-    """The sheets whose position and name are wanted. A formula counts as its stored result."""
+    """Read the sheets for whose position and name `wanted` is true.
+
+    A formula counts as the result that is stored with it.
+    """
     with open_zip(data, MAX_BYTES) as archive, warnings.catch_warnings(action="ignore"):
         try:
             books = [
@@ -57,7 +60,7 @@ def read_workbook(data: bytes, wanted: Callable[[int, str], bool]) -> dict[str, 
 
 
 def write_workbook(sheets: Mapping[str, Sequence[Sequence[Cell]]]) -> bytes:
-    """A workbook whose first rows stay in view."""
+    """Return the bytes of a workbook. The first row of each sheet stays in view."""
     book = openpyxl.Workbook(write_only=True)
     for name, rows in sheets.items():
         if len(rows) > MAX_ROWS:
@@ -107,7 +110,7 @@ def _sheet(name: str, values: Iterable[Sequence[Any]], formulas: Iterable[Sequen
 
 
 def _fill_merged(rows: Sheet, source: bytes) -> None:
-    """A cell that is merged downwards counts in each row that is not otherwise empty."""
+    """Copy the text of a cell that is merged downwards into each non-empty row that it spans."""
     starts: defaultdict[int, dict[int, int]] = defaultdict(dict)
     for letters, first, last in _MERGED.findall(source):
         starts[int(first)][column_index_from_string(letters.decode()) - 1] = int(last)

@@ -6,7 +6,7 @@ _SIXTY = [f"{number:02}" for number in range(60)]
 
 
 def clock(seconds: int, *, always_seconds: bool = False) -> str:
-    """`08:14` or `08:14:30`. Hours go on past 24, as in a timetable."""
+    """Show seconds after midnight as `08:14` or `08:14:30`. Hours go on past 24."""
     if seconds < 0:
         return f"-{clock(-seconds, always_seconds=always_seconds)}"
     text, second = f"{seconds // 3600:02}:{_SIXTY[seconds // 60 % 60]}", seconds % 60
@@ -14,7 +14,7 @@ def clock(seconds: int, *, always_seconds: bool = False) -> str:
 
 
 def span(seconds: int) -> str:
-    """`45 s`, `3 min` or `3 min 20 s`."""
+    """Show a duration in seconds as `45 s`, `3 min` or `3 min 20 s`."""
     minutes, second = divmod(seconds, 60)
     if not minutes:
         return f"{second} s"
@@ -22,7 +22,7 @@ def span(seconds: int) -> str:
 
 
 def shown_time(problem: Problem, time: int) -> str:
-    """A clock time if the problem's unit is known, and otherwise the bare number."""
+    """Show a time as on a clock, or as a bare number if the problem's unit is unknown."""
     if problem.units_per_second is None:
         return str(time)
     seconds, rest = divmod(time, problem.units_per_second)
@@ -31,7 +31,7 @@ def shown_time(problem: Problem, time: int) -> str:
 
 
 def shown_span(problem: Problem, length: int) -> str:
-    """A duration, likewise."""
+    """Show a duration in minutes and seconds, or as a bare number if its unit is unknown."""
     if problem.units_per_second is None:
         return str(length)
     seconds, rest = divmod(length, problem.units_per_second)

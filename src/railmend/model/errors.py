@@ -7,11 +7,18 @@ from os import PathLike
 
 
 class RailmendError(Exception):
-    """Something that Railmend can explain in one line."""
+    """The base of all errors that Railmend raises on purpose.
+
+    Its message explains the cause in one line, and can be shown to a user as it is.
+    """
 
 
 class InputError(RailmendError, ValueError):
-    """A file, problem or argument cannot be used. The message names the place and the cause."""
+    """A file, a problem or an argument cannot be used.
+
+    The message names the place, such as a file, line and column, and then the cause. It is also a
+    `ValueError`. The command line ends with exit code 2 after it.
+    """
 
 
 class InvalidPlanError(InputError):
@@ -23,7 +30,10 @@ class SettingError(InputError):
 
 
 class RefusedError(InputError):
-    """An event is well formed, but comes too late or would leave no plan."""
+    """A dispatcher cannot take an event, although the event is well formed.
+
+    Either the event comes too late, or no plan would be possible after it. The message says which.
+    """
 
 
 @contextmanager
@@ -40,7 +50,7 @@ def in_file(path: str | PathLike[str]) -> Iterator[None]:
 
 
 def quote(value: object) -> str:
-    """A user's value as it may stand in a message: short, and with control characters escaped."""
+    """Show a user's value in a message: shortened, and with control characters escaped."""
     try:
         text = repr(value)
     except ValueError:  # Python refuses to print integers of thousands of digits
@@ -49,7 +59,7 @@ def quote(value: object) -> str:
 
 
 def hint(name: object, known: Iterable[str]) -> str:
-    """The end of a message about a name that is not known."""
+    """Return the end of a message about an unknown name: a similar name, or all known ones."""
     names = list(known)
     if close := difflib.get_close_matches(str(name)[:100].lower(), names, n=1):
         return f"; did you mean {close[0]}?"

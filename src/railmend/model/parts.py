@@ -8,11 +8,17 @@ from msgspec import Struct
 
 
 class Part(Struct, frozen=True, gc=False, omit_defaults=True, forbid_unknown_fields=True):
-    """The field names of every part are also the keys of Railmend's own files."""
+    """The base of the parts of a problem. Field names are also the keys in Railmend's files."""
 
 
 class ResourceUse(Part, frozen=True, cache_hash=True):
-    """Other trains are kept off from `lead_time` before an operation to `release_time` after it."""
+    """An operation's exclusive use of a resource, such as a block section or a platform.
+
+    Attributes:
+        resource: The name of the resource. Uses with the same name exclude each other.
+        release_time: How long other trains are still kept off after the operation has ended.
+        lead_time: How long other trains are already kept off before the operation starts.
+    """
 
     resource: str
     release_time: int = 0
@@ -20,7 +26,16 @@ class ResourceUse(Part, frozen=True, cache_hash=True):
 
 
 class DelayCost(Part, frozen=True, kw_only=True):
-    """Starting at `time >= threshold` costs `rate * (time - threshold) + step`."""
+    """The cost of starting an operation late.
+
+    Starting at `time >= threshold` costs `rate * (time - threshold) + step`. An earlier start costs
+    nothing.
+
+    Attributes:
+        threshold: The time from which the cost applies.
+        rate: The cost of each time unit after the threshold.
+        step: A cost that is paid once, for a start at or after the threshold.
+    """
 
     threshold: int = 0
     rate: int = 0
@@ -28,11 +43,24 @@ class DelayCost(Part, frozen=True, kw_only=True):
 
 
 class Operation(Part, frozen=True, kw_only=True):
-    """One step of a train, such as running over a section. It ends when the next one starts.
+    """One step of a train, such as running over a section or standing at a platform.
 
-    `successors` are the operations that may come next, by their later positions in the train.
-    `fixed_cost` is paid if the operation is on the route: on a branch straight to the exit, it is
-    the price of cancelling. `name` and `place` serve messages and diagrams.
+    An operation ends when the train starts its next one. All times are whole numbers, in the
+    problem's time units.
+
+    Attributes:
+        min_duration: The least time that the train spends in the operation.
+        successors: The operations that may come next, by their positions in the train. Each must be
+            later in the train than this one. Only the last operation has none.
+        earliest_start: The operation may not start before this time.
+        latest_start: The operation may not start after this time. None sets no limit.
+        resources: The resources that the train blocks during the operation.
+        costs: What a late start costs. Each of them applies.
+        max_duration: The most time that the train may spend in the operation. None sets no limit.
+        fixed_cost: A cost that is paid if the operation is on the train's route. On a branch that
+            leads straight to the last operation, it is the price of cancelling the train.
+        name: What messages call the operation.
+        place: Where the operation happens, for messages and diagrams.
     """
 
     min_duration: int = 0
@@ -48,18 +76,36 @@ class Operation(Part, frozen=True, kw_only=True):
 
 
 class Train(Part, frozen=True):
-    """A train takes one route from its first operation to its last, which never ends."""
+    """A train, with all the routes that it may take.
+
+    Attributes:
+        operations: The steps that the train can make. It takes one route from the first operation
+            to the last one, which never ends.
+        name: What messages and reports call the train.
+    """
 
     operations: tuple[Operation, ...]
     name: str = ""
 
 
 class Link(Part, frozen=True, kw_only=True):
-    """`to_train`'s event comes from `min_gap` to `max_gap` after `from_train`'s.
+    """A rule about the time between the events of two trains, such as a connection.
 
-    An event is the start of whichever of the listed operations is on the route; they must be
-    alternatives. If either train takes none, the gaps do not apply. With a `drop_cost`, they may
-    be broken at that price. The two trains never exclude each other on `shared_resources`.
+    Each of the two events is the start of whichever listed operation is on the train's route, so
+    the operations in one list must be alternatives. If either train takes none of its listed
+    operations, the gaps do not apply.
+
+    Attributes:
+        from_train: The position in `Problem.trains` of the train that has the first event.
+        from_operations: The operations of `from_train` whose start is the first event.
+        to_train: The position of the train that has the second event.
+        to_operations: The operations of `to_train` whose start is the second event.
+        min_gap: The least time from the first event to the second. It may be negative. None sets no
+            limit.
+        max_gap: The most time from the first event to the second. None sets no limit.
+        drop_cost: The price at which a plan may break the gaps. With None, it may not.
+        shared_resources: Resources on which the two trains never exclude each other.
+        name: What messages call the link.
     """
 
     from_train: int
@@ -74,7 +120,14 @@ class Link(Part, frozen=True, kw_only=True):
 
 
 class Closure(Part, frozen=True):
-    """No train may block `resource`, lead and release times included, between `start` and `end`."""
+    """A period in which no train may block a resource, not even by a lead or release time.
+
+    Attributes:
+        resource: The name of the closed resource.
+        start: The time at which it closes.
+        end: The time at which it opens again.
+        name: What messages call the closure.
+    """
 
     resource: str
     start: int

@@ -9,7 +9,13 @@ from railmend.model.validation import MAX_HORIZON
 
 
 class Event(Part, frozen=True):
-    """`train` starts `operation` at `time`, and so ends the one before."""
+    """A train starts an operation, and so ends its previous one.
+
+    Attributes:
+        time: When the operation starts, in the problem's time units.
+        train: The train's position in `Problem.trains`.
+        operation: The operation's position in the train's `operations`.
+    """
 
     time: int
     train: int
@@ -18,19 +24,27 @@ class Event(Part, frozen=True):
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Plan:
-    """Events in time order. Within an instant, freeing a resource comes before taking it."""
+    """The route of every train, and the time at which it starts each operation on it.
+
+    Making a plan does not check it. Use `railmend.check` for that.
+
+    Attributes:
+        events: The events of all trains, in time order. Among events at the same time, one that
+            frees a resource comes before one that takes it.
+        objective: The cost that the plan claims to have, or None. The checker compares it with the
+            true cost.
+    """
 
     events: tuple[Event, ...]
     _: KW_ONLY
     objective: int | None = None
-    """The cost that the plan claims, if any. The checker compares it with the true one."""
 
     def __repr__(self) -> str:
         return f"<Plan of {len(self.events)} events, objective {self.objective}>"
 
 
 def by_train(problem: Problem, plan: Plan) -> list[list[Event]]:
-    """Each train's events."""
+    """Return a list of events for each train, in the order of the plan."""
     routes: list[list[Event]] = [[] for _ in problem.trains]
     for event in plan.events:
         routes[event.train].append(event)
@@ -38,7 +52,7 @@ def by_train(problem: Problem, plan: Plan) -> list[list[Event]]:
 
 
 def routes_of(problem: Problem, plan: Plan) -> list[list[int]]:
-    """Each train's operations."""
+    """Return the route of each train, as the positions of the operations that it starts."""
     return [[event.operation for event in events] for events in by_train(problem, plan)]
 
 

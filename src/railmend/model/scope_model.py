@@ -55,7 +55,7 @@ def validate(model: ScopeModel) -> None:
 
 
 def probability(model: ScopeModel, values: Sequence[float]) -> float:
-    """That a train with these features changes."""
+    """Return the probability that a train with these feature values has to change its plan."""
     score = model.base
     for tree in model.trees:
         feature, limit, low, high = tree[0]

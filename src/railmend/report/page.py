@@ -13,7 +13,11 @@ from railmend.report.drawing import Drawing
 def render(
     title: str, figures: Sequence[tuple[str, str]], rows: Mapping[str, object], drawing: Drawing
 ) -> str:
-    """Users' text reaches the page only as JSON, and the script shows it only as text."""
+    """Return the report as one HTML page, with its style and scripts inside.
+
+    Users' text in the figures, rows and drawing reaches the page only as JSON, and the script shows
+    it only as text.
+    """
     data = {"figures": figures, **rows, **msgspec.to_builtins(drawing)}
     assets = resources.files(__package__) / "assets"
     plotly = resources.files("plotly") / "package_data" / "plotly.min.js"

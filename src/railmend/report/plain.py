@@ -13,12 +13,12 @@ from railmend.report.waits import Wait, find_waits
 
 
 def place_of(operation: Operation) -> str:
-    """Its place, or else its first resource."""
+    """Return an operation's place or, if it has none, the name of its first resource."""
     return operation.place or (operation.resources[0].resource if operation.resources else "")
 
 
 def plain_account(problem: Problem, plan: Plan) -> Account:
-    """The account of a valid plan."""
+    """Work out the timetable, the instructions and the delays of a valid plan."""
     waits, routes = find_waits(problem, plan), by_train(problem, plan)
     waits_by_train: defaultdict[int, list[Wait]] = defaultdict(list)
     for wait in waits:
@@ -71,7 +71,10 @@ def _instructions(
 
 
 def _delay(problem: Problem, route: Sequence[Event], waits: Sequence[Wait]) -> Delay | None:
-    """Its own delay is what it would have on the same route with no waiting."""
+    """Find a train's largest delay, and split it into its own and the knock-on delay.
+
+    Its own delay is what it would have on the same route without any waiting.
+    """
     train = route[0].train
     alone, worst = 0, (0, 0, 0, "")
     place = ""

@@ -30,7 +30,7 @@ _STRESS_ROUNDS = 100
 
 
 def iterations_page(title: str, problem: Problem, result: Result) -> str:
-    """After figure 7 of Luan et al. (2020)."""
+    """Plot cost, violation and changes by iteration, like figure 7 of Luan et al. (2020)."""
     iterations = result.iterations
     unit = "time units" if problem.units_per_second is None else "seconds"
     figure = make_subplots(rows=3, shared_xaxes=True, vertical_spacing=0.05)
@@ -59,7 +59,10 @@ def iterations_page(title: str, problem: Problem, result: Result) -> str:
 
 
 def portals_page(title: str, problem: Problem, result: Result) -> str:
-    """After figure 4 of Toletti et al. (2019): a segment joins the two zones' times for a train."""
+    """Plot the trains' times at the portals, like figure 4 of Toletti et al. (2019).
+
+    A segment joins the two zones' times for a train.
+    """
     portals: defaultdict[str, list[Passing]] = defaultdict(list)
     for passing in sorted(result.passings, key=lambda p: p.uncoordinated[0] or 0):
         portals[passing.portal].append(passing)
@@ -137,7 +140,10 @@ def _time_ticks(problem: Problem, first: int, last: int) -> list[int]:
 def regions_page(
     title: str, regions: Mapping[str, str], neighbours: Mapping[str, Collection[str]]
 ) -> str:
-    """A problem has no coordinates, so places are laid out by how far apart they are in steps."""
+    """Draw a map of the regions.
+
+    A problem has no coordinates, so places are laid out by the number of steps between them.
+    """
     at = dict(zip(regions, _lay_out(list(regions), neighbours), strict=True))
     figure = go.Figure()
     pairs = [(a, b) for a in regions for b in neighbours[a] if a < b]
@@ -166,7 +172,7 @@ def regions_page(
 
 
 def _lay_out(places: Sequence[str], neighbours: Mapping[str, Collection[str]]) -> list[list[float]]:
-    """Classical scaling from some pivots, and then stress majorisation."""
+    """Give each place coordinates, by classical scaling and then stress majorisation."""
     if len(places) < 3:
         return [[float(number), 0.0] for number in range(len(places))]
     is_small = len(places) <= _MOST_FOR_STRESS
@@ -200,12 +206,12 @@ def _steps_from(start: str, neighbours: Mapping[str, Collection[str]]) -> dict[s
 
 
 def _text(text: str) -> str:
-    """Plotly reads tags in its labels."""
+    """Escape a label, as Plotly would read HTML tags in it."""
     return html.escape(text.encode(errors="replace").decode(), quote=False)
 
 
 def figure_page(title: str, figure: go.Figure) -> str:
-    """A page that works offline."""
+    """Return an HTML page with the figure, which works without a network."""
     figure.update_layout(template="plotly_white", margin={"t": 30})
     config = {"displaylogo": False}
     parts = {

@@ -17,7 +17,7 @@ _BOXES = {
 
 
 def scopes_page(title: str, outcomes: Sequence[Mapping[str, Any]]) -> str:
-    """Each outcome is one scope in one experiment."""
+    """Plot the gains and losses of each scope. An outcome is one scope in one experiment."""
     figure = make_subplots(rows=3, cols=2, vertical_spacing=0.09)
     scopes = dict.fromkeys(each["scope"] for each in outcomes if each["scope"] != "unrestricted")
     for number, scope in enumerate(scopes):

@@ -30,7 +30,7 @@ _MOST_CHANGES = 1000  # the latest dates on which service changes, searched for 
 
 
 class Feed:
-    """A zip file or a folder."""
+    """The files of a GTFS feed, from a zip file or a folder."""
 
     def __init__(self, path: Path) -> None:
         self._files: dict[str, bytes] = {}
@@ -49,7 +49,7 @@ class Feed:
                     self._files[name] = archive.read(member)
 
     def rows(self, name: str, columns: str, *, optional: bool = False) -> Iterator[Row]:
-        """The rows of a file that must have these columns."""
+        """Read a file's rows. `columns` names those that it must have, separated by spaces."""
         if not (data := self._files.get(file := f"{name}.txt", b"")).strip():
             if optional:
                 return iter(())
@@ -60,7 +60,7 @@ class Feed:
 
 
 class Calendar:
-    """The days of some services."""
+    """The days on which the services in `trips_by_service` run."""
 
     def __init__(self, feed: Feed, trips_by_service: Mapping[str, int]) -> None:
         self._counts = trips_by_service
@@ -86,7 +86,7 @@ class Calendar:
             raise InputError("neither calendar.txt nor calendar_dates.txt gives its trains a day")
 
     def services(self, date: datetime.date) -> set[str]:
-        """Those that run on a day."""
+        """Return the ids of the services that run on a date."""
         running = {
             s: True
             for s, first, last, days in self._periods
@@ -97,7 +97,7 @@ class Calendar:
         }
 
     def busiest(self) -> datetime.date:
-        """The first day with the most trips."""
+        """Return the first of the days with the most trips."""
         week = [datetime.timedelta(days) for days in range(8)]
         changes = sorted(date for date in set(self.dates) if date.year < datetime.MAXYEAR)
         days = sorted({date + days for date in changes[-_MOST_CHANGES:] for days in week})

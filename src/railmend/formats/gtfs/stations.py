@@ -18,14 +18,14 @@ _SAME_STATION_KM = 0.4
 
 @dataclass(frozen=True, eq=False)
 class FeedStation:
-    """A station. Its position is a latitude and longitude in radians."""
+    """A station of a feed. Its position is a latitude and a longitude in radians."""
 
     name: str
     position: tuple[float, float] | None
 
 
 def kilometres(a: FeedStation, b: FeedStation) -> float | None:
-    """As the crow flies."""
+    """Return the straight distance between two stations, or None if a position is missing."""
     if a.position is None or b.position is None:
         return None
     (north, east), (other_north, other_east) = a.position, b.position
@@ -34,7 +34,7 @@ def kilometres(a: FeedStation, b: FeedStation) -> float | None:
 
 
 class Stations:
-    """Stops are one station if they have one parent, or one name and lie close together."""
+    """Groups a feed's stops into stations: by their parent, or by name if they lie close."""
 
     def __init__(self, feed: Feed) -> None:
         self._rows = {row.text("stop_id"): row for row in feed.rows("stops", "stop_id")}
@@ -43,7 +43,7 @@ class Stations:
         self._names = UniqueNames()
 
     def find(self, call: Row) -> tuple[FeedStation, str]:
-        """The station and the platform of a row of stop_times.txt."""
+        """Return the station and the platform of a row of stop_times.txt."""
         if (row := self._rows.get(call.required("stop_id"))) is None:
             raise call.error("stop_id", f"stops.txt has no stop {quote(call['stop_id'])}")
         parent = self._rows.get(row.text("parent_station") or row["stop_id"], row)
@@ -68,10 +68,10 @@ class Stations:
 def skipped_stations(
     lengths: Mapping[tuple[FeedStation, FeedStation], float], detour: float
 ) -> dict[tuple[FeedStation, FeedStation], list[FeedStation]]:
-    """For each hop in both directions, the stations that a train passes.
+    """Find the stations that a train passes between two consecutive stops, in both directions.
 
-    From the shortest hop up: one is a line of its own unless the lines so far join its ends by a
-    way that is at most `detour` times as long.
+    The hops between stops are taken from the shortest up. A hop becomes a new line, unless the
+    lines so far join its ends by a path that is at most `detour` times as long.
     """
     lines: defaultdict[FeedStation, dict[FeedStation, float]] = defaultdict(dict)
     passed: dict[tuple[FeedStation, FeedStation], list[FeedStation]] = {}
@@ -91,6 +91,7 @@ def _stations_between(
     end: FeedStation,
     limit: float,
 ) -> list[FeedStation] | None:
+    """Return the stations inside the shortest path, or None if that is longer than `limit`."""
     best = {start: (0.0, start)}
     queue = [(0.0, start.name, start)]
     while queue:

@@ -50,7 +50,7 @@ class _FeedTrip:
 
 
 def import_feed(path: Path, date: datetime.date | None) -> Import:
-    """The trips of a service day, with the stations that they skip put back."""
+    """Import the trips of a service day, and add the stations that they pass without a stop."""
     feed, found = Feed(path), Import()
     routes = _rail_routes(feed, found)
     listed = list(feed.rows("trips", "route_id service_id trip_id"))
@@ -147,7 +147,10 @@ def _read_calls(feed: Feed, trips: dict[str, _FeedTrip], known: set[str]) -> Non
 
 
 def _mend(trips: Sequence[_FeedTrip], found: Import) -> list[_FeedTrip]:
-    """Join calls at one station, keep time from running back, and leave out what is no run."""
+    """Merge repeated calls at a station, and correct times that run backwards.
+
+    A trip without two timed ends is left out.
+    """
     kept = []
     for trip in trips:
         calls: list[_FeedCall] = []
@@ -170,7 +173,7 @@ def _mend(trips: Sequence[_FeedTrip], found: Import) -> list[_FeedTrip]:
 
 
 def _expand(feed: Feed, trips: Sequence[_FeedTrip], found: Import) -> Iterator[_FeedTrip]:
-    """A trip in frequencies.txt is a pattern for many."""
+    """Replace each trip in frequencies.txt by all the trains for which it is the pattern."""
     periods: defaultdict[str, list[Row]] = defaultdict(list)
     for row in feed.rows("frequencies", "trip_id start_time end_time headway_secs", optional=True):
         periods[row.text("trip_id")].append(row)
@@ -206,7 +209,7 @@ def _expand(feed: Feed, trips: Sequence[_FeedTrip], found: Import) -> Iterator[_
 
 
 def _name(trips: Sequence[_FeedTrip]) -> None:
-    """By the number that passengers see, or else the route or the trip's id."""
+    """Name each trip by the number that passengers see, or else by its route or its id."""
     on_route, with_id = Counter(t.route for t in trips), Counter(t.row["trip_id"] for t in trips)
     names = UniqueNames()
     for trip in trips:
@@ -222,6 +225,7 @@ def _name(trips: Sequence[_FeedTrip]) -> None:
 
 
 def _tabulate(trips: Sequence[_FeedTrip], found: Import) -> None:
+    """Fill the tables of trains and calls, and the lengths of the lines."""
     hops = [(a, b) for trip in trips for a, b in pairwise(trip.calls)]
     lengths = {pair: kilometres(*pair) for pair in dict.fromkeys((a.stop, b.stop) for a, b in hops)}
     is_measured = None not in lengths.values()
@@ -284,6 +288,7 @@ def _row(trip: _FeedTrip, call: _FeedCall) -> Cells:
 
 
 def _join_blocks(trips: Sequence[_FeedTrip], found: Import) -> None:
+    """Make turnrounds of trips that follow each other in a block, and so share a vehicle."""
     blocks: defaultdict[str, list[_FeedTrip]] = defaultdict(list)
     for trip in trips:
         if block := trip.row.text("block_id"):

@@ -14,7 +14,7 @@ class OperatingDays:
         self._periods, self._years = by_id(root, "operatingPeriod"), by_id(root, "timetablePeriod")
 
     def period(self, part: Element) -> Element | None:
-        """None for a part that names none."""
+        """Return a train part's operating period, or None if it names none."""
         if (ref := part.find("operatingPeriodRef")) is None:
             return None
         if (key := ref.get("ref", "")) not in self._periods:
@@ -23,12 +23,15 @@ class OperatingDays:
         return self._periods[key]
 
     def offset(self, part: Element) -> int:
-        """The days to add to all the part's times."""
+        """Return the number of days to add to all of a train part's times."""
         where = f"the operatingPeriod of {quote(part.get('id'))}"
         return attributes(self.period(part), where).integer("dayOffset", 0, 13) or 0
 
     def runs(self, part: Element, date: datetime.date) -> bool:
-        """A bit mask decides if there is one; else special days, holidays and weekdays do."""
+        """Tell whether a train part runs on a date.
+
+        A bit mask decides if there is one. Otherwise special days, holidays and weekdays do.
+        """
         if (period := self.period(part)) is None:
             return True
         year = self._years.get(period.get("timetablePeriodRef", ""), Element("none"))

@@ -13,7 +13,11 @@ from railmend.railway.tables.cells import Row
 
 
 def parse(data: bytes) -> Element:
-    """Exporters put marks and spaces before the declaration, and declare encodings wrongly."""
+    """Parse a railML 2 file, and drop the namespaces from its tags.
+
+    Exporters put byte-order marks and spaces before the XML declaration, and declare wrong
+    encodings. Both are tolerated.
+    """
     declared = re.match(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w-]{1,20})", data[:200])
     text = None
     if declared and not declared[1].lower().startswith(b"utf"):
@@ -46,24 +50,24 @@ def parse(data: bytes) -> Element:
 
 
 def by_id(root: Element, tag: str) -> dict[str, Element]:
-    """The elements of one kind."""
+    """Map the id of each element with this tag to the element."""
     return {element.get("id", ""): element for element in root.iter(tag)}
 
 
 def attributes(element: Element | None, where: str) -> Row:
-    """An element's attributes, to be read like cells."""
+    """Return an element's attributes as a row, so that they can be read like cells."""
     if element is None:
         return Row((), where, "attribute")
     return Row(((key, text.strip()) for key, text in element.items()), where, "attribute")
 
 
 def number(text: str | float | None, where: str, name: str) -> float:
-    """0 if there is none."""
+    """Read the attribute `name` as a number from 0 to a million. A missing one gives 0."""
     return Row([(name, str(text or ""))], where, "attribute").number(name, 0, 1e6) or 0
 
 
 def in_order(elements: Iterator[Element], key: str, where: str) -> list[Element]:
-    """By an attribute; without it, as in the file."""
+    """Sort elements by a numeric attribute. Without it, they keep the order of the file."""
     return sorted(elements, key=lambda element: number(element.get(key), where, key))
 
 

@@ -33,7 +33,7 @@ _NOT_IMPORTED = {
 
 
 def import_railml(data: bytes, date: datetime.date | None) -> Import:
-    """The operational trains, or the train parts if the file has none."""
+    """Import a day's operational trains, and the train parts that belong to none of them."""
     root, found = parse(data), Import()
     parts = by_id(root, "trainPart")
     if not parts:
@@ -93,7 +93,7 @@ def _times(row: Cells) -> list[int]:
 
 
 def _time_ends(runs: Mapping[str, list[Cells]], found: Import) -> None:
-    """Give a first or last station without a time one, from what other trains take on the way."""
+    """Estimate a missing time at a first or last station from other trains' running times."""
     seen: defaultdict[frozenset[object], list[float]] = defaultdict(list)
     hops = {
         name: [frozenset((a["station"], b["station"])) for a, b in pairwise(rows)]
@@ -158,7 +158,7 @@ def _formation_lengths(root: Element) -> dict[str, float]:
 def _trains(
     root: Element, parts: Mapping[str, Element], found: Import, *, is_dated: bool
 ) -> Iterator[tuple[str, list[list[Element]]]]:
-    """Each train's name and legs. The parts of one leg are coupled, or run on different days."""
+    """Give each train's name and legs. A leg's parts are coupled, or run on different days."""
     trains = [train for train in root.iter("train") if train.get("type") != "commercial"]
     unused = dict(parts)
     for train in trains:
@@ -187,7 +187,10 @@ def _trains(
 def _running(
     legs: Sequence[list[Element]], days: OperatingDays, date: datetime.date | None
 ) -> Iterator[list[list[Element]]]:
-    """The unbroken stretches of legs that run. A leg that starts after midnight may be dated so."""
+    """Give the unbroken stretches of legs that run on the date.
+
+    A leg that starts after midnight may have the next day as its operating day.
+    """
     stretch: list[list[Element]] = []
     for leg in legs:
         if date and stretch and (times := _clocks(leg, days)):
@@ -204,7 +207,7 @@ def _running(
 
 
 def _clocks(leg: Sequence[Element], days: OperatingDays) -> list[int]:
-    """A leg's times, from the midnight of the date on which it is said to run."""
+    """Return a leg's times, counted from the midnight that starts its operating day."""
     times = []
     for part in leg[:1]:
         where = f"trainPart {quote(part.get('id'))}"

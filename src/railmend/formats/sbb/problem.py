@@ -29,7 +29,10 @@ _COST_SCALE = 60 * UNITS_PER_SECOND * _WEIGHT_SCALE
 
 @dataclass
 class TrainSections:
-    """A train's operations in the challenge's terms. Those that are no section have no arc."""
+    """The route section and the marker of each of a train's operations.
+
+    An operation that is not a section, such as the first one, has None as its arc.
+    """
 
     service: ServiceIntention
     arcs: list[SectionArc | None] = field(default_factory=lambda: [None])
@@ -41,14 +44,14 @@ class TrainSections:
 
 @dataclass(frozen=True)
 class Challenge(Origin):
-    """The origin of such a problem."""
+    """The SBB instance from which a problem was made, kept to read and write its solutions."""
 
     instance: Instance
     courses: Sequence[TrainSections]
 
 
 def decode_problem(text: str) -> Problem:
-    """The problem in an instance file."""
+    """Read a problem from the text of an instance file."""
     if '"connections1"' in text:
         raise InputError(
             "this is the Abels dialect of the SBB format, with links under connections1; "
@@ -117,7 +120,11 @@ def _timed(
 
 
 def _train(course: TrainSections, graph: Sequence[SectionArc], where: str) -> Train:
-    """A section has one operation for each requirement that the section before it can meet."""
+    """Make a train from its route graph.
+
+    A requirement's exit times apply to the operation after its section. So a section gets one
+    operation for each requirement that a section just before it can meet.
+    """
     required: dict[str | None, Requirement] = {
         r.section_marker: r for r in course.service.section_requirements
     }

@@ -12,7 +12,7 @@ from railmend.model.parts import ResourceUse
 
 @dataclass(eq=False, slots=True)
 class SectionArc:
-    """A section, and the ones that can come just before it."""
+    """A section in a route graph, with the sections that can come just before it."""
 
     name: str
     path: Id
@@ -24,7 +24,7 @@ class SectionArc:
 
 
 def route_graph(route: Route, uses: Mapping[str, ResourceUse], where: str) -> list[SectionArc]:
-    """The arcs, each after all that can come before it."""
+    """Return a route's sections, each after all those that can come before it."""
     glued: dict[Hashable, Hashable] = {}
 
     def node(key: Hashable) -> Hashable:

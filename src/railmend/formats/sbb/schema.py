@@ -19,7 +19,7 @@ class _SbbObject(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_onl
 
 
 class SbbConnection(_SbbObject, frozen=True):
-    """Listed under the train that gives it."""
+    """A connection onto another train. It is listed under the train that brings the passengers."""
 
     onto_service_intention: Id
     onto_section_marker: str
@@ -44,7 +44,7 @@ class Requirement(_SbbObject, frozen=True):
 
 
 class ServiceIntention(_SbbObject, frozen=True):
-    """A train."""
+    """A train, with its route graph and what it must do on the way."""
 
     id: Id
     route: Id
@@ -52,7 +52,7 @@ class ServiceIntention(_SbbObject, frozen=True):
 
 
 class Occupation(_SbbObject, frozen=True):
-    """The direction matters only where following is allowed."""
+    """A section's use of a resource. The direction matters only where following is allowed."""
 
     resource: Id
     occupation_direction: str | None = None
@@ -80,14 +80,14 @@ class RoutePath(_SbbObject, frozen=True):
 
 
 class Route(_SbbObject, frozen=True):
-    """A route graph."""
+    """All the paths that a train may take, which together form a graph."""
 
     id: Id
     route_paths: list[RoutePath]
 
 
 class Resource(_SbbObject, frozen=True):
-    """A piece of track."""
+    """A piece of track that one train at a time may occupy."""
 
     id: Id
     release_time: str
@@ -119,14 +119,14 @@ class RunSection(_SbbObject, frozen=True):
 
 
 class SbbTrainRun(_SbbObject, frozen=True):
-    """A train's way."""
+    """The sections that one train runs over in a solution."""
 
     service_intention_id: Id
     train_run_sections: list[RunSection]
 
 
 class SbbSolution(_SbbObject, frozen=True):
-    """A plan."""
+    """A plan in the form that the challenge takes."""
 
     train_runs: list[SbbTrainRun]
     problem_instance_label: str | None = None
@@ -135,7 +135,7 @@ class SbbSolution(_SbbObject, frozen=True):
 
 
 def read_time(text: str, where: str) -> int:
-    """A time of day."""
+    """Read a time of day such as `08:14:30`, as milliseconds after midnight."""
     match = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,20})?))?", text)
     if not match:
         raise InputError(f"{where}: expected a time such as 08:14:30, got {quote(text)}")
@@ -144,13 +144,13 @@ def read_time(text: str, where: str) -> int:
 
 
 def read_duration(text: str | None, where: str) -> int:
-    """An ISO duration; 0 if there is none."""
+    """Read an ISO duration such as `PT1M30S`, as milliseconds. None gives 0."""
     if (seconds := iso_duration("PT0S" if text is None else text)) is None:
         raise InputError(f"{where}: expected a duration such as PT1M30S, got {quote(text)}")
     return round(UNITS_PER_SECOND * seconds)
 
 
 def write_time(time: int) -> str:
-    """A time of day."""
+    """Write milliseconds after midnight as a time of day."""
     seconds, rest = divmod(time, UNITS_PER_SECOND)
     return clock(seconds, always_seconds=True) + (f".{rest:03}" if rest else "")

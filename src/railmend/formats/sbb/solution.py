@@ -12,7 +12,7 @@ from railmend.model.problem import Problem
 
 
 def decode_plan(text: str, problem: Problem, challenge: Challenge) -> Plan:
-    """The plan in a solution file. Raises `InvalidPlanError` if it breaks a consistency rule."""
+    """Read the plan in a solution file. Raise `InvalidPlanError` for a consistency fault."""
     solution = decode(text, SbbSolution)
     if solution.problem_instance_hash != challenge.instance.hash:
         raise InvalidPlanError("problem_instance_hash is not the hash of this problem (rule 1)")
@@ -30,7 +30,7 @@ def decode_plan(text: str, problem: Problem, challenge: Challenge) -> Plan:
 
 
 def encode_plan(problem: Problem, plan: Plan, challenge: Challenge) -> str:
-    """The text of a solution file."""
+    """Return the text of a solution file for the plan."""
     runs = []
     for course, route in zip(challenge.courses, by_train(problem, plan), strict=True):
         sections: list[RunSection] = []

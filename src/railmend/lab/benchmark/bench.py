@@ -27,7 +27,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class BenchmarkRun:
-    """One row: an instance solved once."""
+    """One row of a benchmark: an instance that was solved once, and its best known cost."""
 
     instance: str
     settings: TrialSettings
@@ -35,7 +35,10 @@ class BenchmarkRun:
     reference: int | None
 
     def gap(self, objective: int | None) -> float | None:
-        """Percent above the reference. A reference of 0 counts as 1, so that a miss shows."""
+        """Return by how many percent a cost is above the reference.
+
+        A reference of 0 counts as 1 in the division, so that a miss still shows.
+        """
         if objective is None or self.reference is None:
             return None
         return 100 * (objective - self.reference) / max(1, self.reference)
@@ -43,7 +46,7 @@ class BenchmarkRun:
 
 @dataclass(frozen=True)
 class FamilySummary:
-    """The runs of one method on one family. A mean is over the runs that have the figure."""
+    """The runs of one method on one family. Each mean covers the runs that have the figure."""
 
     name: str
     method: str
@@ -57,7 +60,7 @@ class FamilySummary:
 
 
 def find_instances(folder: Path) -> dict[str, Path]:
-    """The problems in the folder by name, in natural order."""
+    """Find the problem files in a folder, by name. Numbers in names sort by their value."""
     with in_file(folder):
         instances: dict[str, Path] = {}
         for path in sorted(folder.iterdir(), key=_natural_order):
@@ -71,7 +74,7 @@ def find_instances(folder: Path) -> dict[str, Path]:
 
 
 def read_references(path: Path) -> dict[str, int]:
-    """The column `best_known` by the column `instance`, in lower case."""
+    """Read each instance's best known cost from a table. The names are put in lower case."""
     references: dict[str, int] = {}
     with in_file(path):
         for row in read_table(read_text(path), ("instance", "best_known")):
@@ -82,7 +85,7 @@ def read_references(path: Path) -> dict[str, int]:
 
 
 def read_runs(path: Path) -> list[BenchmarkRun]:
-    """The rows that `write_runs` wrote."""
+    """Read the runs from a file that `write_runs` wrote."""
     with in_file(path):
         return [_run(row) for row in read_table(read_text(path), _COLUMNS)]
 
@@ -98,7 +101,7 @@ def write_runs(path: Path, runs: Iterable[BenchmarkRun]) -> None:
 
 
 def by_family(runs: Iterable[BenchmarkRun]) -> list[FamilySummary]:
-    """A family is an instance's name without its final number."""
+    """Summarise the runs by method and family. A family is a name without its final number."""
     groups: defaultdict[tuple[str, str], list[BenchmarkRun]] = defaultdict(list)
     for run in runs:
         family = re.sub(r"[-_ ]*\d+$", "", run.instance) or "(numbered)"
@@ -148,7 +151,7 @@ def _run(row: Row) -> BenchmarkRun:
 
 
 def _instance_name(file_name: str) -> str:
-    """Without the suffix, and in the form in which a table keeps it."""
+    """Return a file's name without its suffix, as it would be read back from a table."""
     return _SUFFIX.sub("", file_name).strip().encode(errors="backslashreplace").decode()
 
 

@@ -26,7 +26,10 @@ class Entrant:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`groups` make a problem for a seed."""
+    """Methods to compare, and the groups of problems on which to compare them.
+
+    `groups` maps each group's name to a function that makes a problem for a seed.
+    """
 
     summary: str
     groups: Mapping[str, Callable[[int], Problem]]
@@ -105,6 +108,7 @@ def compare(
 def _timed(
     problem: Problem, entrant: Entrant, time_limit: float, threads: int | None
 ) -> tuple[Result, float | None]:
+    """Solve the problem. Return the result, and the seconds until its plan was found."""
     history: list[Progress] = []
     result = solve(
         problem,

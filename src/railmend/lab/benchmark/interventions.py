@@ -11,7 +11,7 @@ from railmend.report.waits import find_waits
 
 @dataclass(frozen=True)
 class Interventions:
-    """Only what is still to come counts."""
+    """Counts of what a plan changes. What has already happened is not counted."""
 
     delay: int
     """The seconds by which trains arrive late at their stops, in all."""
@@ -26,7 +26,7 @@ class Interventions:
 
 
 def interventions(problem: Problem, plan: Plan) -> Interventions:
-    """The problem must have been made from a scenario."""
+    """Count what a plan changes. The problem must have been made from a scenario."""
     compiled = require_scenario(problem)
     delay = station_stops = retimings = reroutings = 0
     for event in (event for event in plan.events if event.operation):

@@ -11,7 +11,7 @@ from railmend.model.errors import RailmendError
 
 @contextmanager
 def workers(jobs: int) -> Iterator[ProcessPoolExecutor]:
-    """Ctrl-C is for this process, which then ends the others."""
+    """Start a pool of processes. They ignore Ctrl-C, and are ended when the block is left."""
     context, before = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
     try:

@@ -26,21 +26,27 @@ class ComparisonRun:
 
 @dataclass(frozen=True)
 class TableLayout:
-    """`rows` takes a group's name, and its runs by seed and entrant."""
+    """The headings of a comparison's table, and the function that makes its rows.
+
+    `rows` takes a group's name, and the group's runs by seed and then by entrant.
+    """
 
     headings: TextRow
     rows: Callable[[str, Sequence[Sequence[ComparisonRun]]], Iterator[TextRow]]
 
 
 def _gap(runs: Sequence[ComparisonRun]) -> str:
-    """How far their total cost is above that of the best plans for the same problems."""
+    """Show by how many percent the runs' total cost is above that of the best plans."""
     planned = [run for run in runs if run.result.plan]
     total, best = sum(r.result.objective or 0 for r in planned), sum(r.best or 0 for r in planned)
     return f"{100 * (total - best) / max(1, best):.1f}" if planned else "-"
 
 
 def _summaries(group: str, table: Sequence[Sequence[ComparisonRun]]) -> Iterator[TextRow]:
-    """Optima are plans at a bound that some entrant proved. Means are over the runs with a plan."""
+    """Give one row for each entrant. Means are taken over the runs that have a plan.
+
+    A plan counts as an optimum if its cost equals a lower bound that any entrant proved.
+    """
     for runs in zip(*table, strict=True):
         planned = [run for run in runs if run.result.plan]
         counts = (
@@ -66,7 +72,7 @@ def _figures(run: ComparisonRun) -> list[float | None]:
 
 
 def _each_run(_: str, table: Sequence[Sequence[ComparisonRun]]) -> Iterator[TextRow]:
-    """And then each entrant's means."""
+    """Give one row for each run and, if there are several seeds, each entrant's means."""
 
     def row(name: str, runs: Sequence[ComparisonRun]) -> TextRow:
         columns = zip(*map(_figures, runs), strict=True)

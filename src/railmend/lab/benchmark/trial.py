@@ -1,4 +1,4 @@
-"""One measured solve, in a process of its own so that its time and memory are its own."""
+"""One measured solve, in a separate process so that nothing else adds to its time or memory."""
 
 import json
 import os
@@ -24,7 +24,7 @@ _OVERRUN_SECONDS = 60
 
 @dataclass(frozen=True)
 class TrialSettings:
-    """How a problem is solved."""
+    """The method and the limits with which a problem is solved."""
 
     method: str
     time_limit: float
@@ -34,7 +34,10 @@ class TrialSettings:
 
 @dataclass(frozen=True)
 class TrialOutcome:
-    """What came of it. `status` is the result's, or `error`. Times count from the launch."""
+    """What one solve achieved. Times count from the launch of its process.
+
+    `status` is that of the result, or `error` if the solve failed.
+    """
 
     status: str
     objective: int | None = None
@@ -49,9 +52,10 @@ class TrialOutcome:
 def run_trials(
     executor: Executor, trials: Sequence[tuple[Path, TrialSettings]], plans: Path | None = None
 ) -> Iterator[TrialOutcome]:
-    """In order. A cluster's workers need not see the files, which are sent along.
+    """Run the trials, and give their outcomes in the same order.
 
-    Runs on this machine write their plans into the folder `plans`, each under its problem's name.
+    The files are sent to a cluster's workers, which therefore need not see them. Runs on this
+    machine write their plans into the folder `plans`, each under its problem's name.
     """
     if not executor.is_cluster:
         return executor.map(_run_here, plans, trials)

@@ -17,7 +17,10 @@ HEADINGS = (
 
 @dataclass(frozen=True)
 class ScopeOutcome:
-    """Of one scope in one experiment. If the full solve was cut off, the speed-up is too low."""
+    """How one scope did in one experiment, compared with the full solve.
+
+    If the full solve was cut off by its time limit, the true speed-up is higher.
+    """
 
     scope: str
     full_seconds: float | None
@@ -34,7 +37,7 @@ class ScopeOutcome:
 
 
 def outcomes(record: Record) -> Iterator[ScopeOutcome]:
-    """None if there is no known solution."""
+    """Give the outcome of each scope, or nothing if the experiment has no known solution."""
     full, changed = record.scopes.get(FULL), set(record.changed)
     if record.cost is None or record.lateness is None:
         return
@@ -56,7 +59,7 @@ def outcomes(record: Record) -> Iterator[ScopeOutcome]:
 
 
 def table(records: Sequence[Record]) -> list[list[Cell]]:
-    """A row for each experiment and scope, under a header."""
+    """Make a table with a header, and a row for each experiment and scope."""
     keys = list(
         dict.fromkeys(
             (level, key)
@@ -75,12 +78,16 @@ def table(records: Sequence[Record]) -> list[list[Cell]]:
 
 
 def worth_restricting(every: Iterable[ScopeOutcome]) -> list[ScopeOutcome]:
-    """Those whose full solve finished, and took long enough for its time to mean something."""
+    """Keep the outcomes whose full solve finished, and took long enough to compare with."""
     return [o for o in every if o.is_full_finished and (o.full_seconds or 0) > LEAST_FULL_SECONDS]
 
 
 def summary(every: Sequence[ScopeOutcome]) -> Iterator[tuple[str, ...]]:
-    """Speed-ups and times are medians, extra cost is of the total, and the rest are means."""
+    """Give one row for each scope, under `HEADINGS`.
+
+    Speed-ups and times are medians, the extra cost is a share of the total cost, and the other
+    figures are means or counts.
+    """
     for scope in dict.fromkeys(outcome.scope for outcome in every):
         of_scope = [outcome for outcome in every if outcome.scope == scope]
         planned = [outcome for outcome in of_scope if outcome.extra_cost is not None]

@@ -21,7 +21,7 @@ _INHERITED = FEATURES.index("inherited_delay")
 
 @dataclass(frozen=True)
 class Score:
-    """Of a predictor on networks that training has not seen. Broken trains are not counted."""
+    """How well a predictor does on unseen networks. Broken-down trains are not counted."""
 
     name: str
     experiments: int
@@ -31,7 +31,11 @@ class Score:
 
 
 def learn(records: Sequence[Record], recall: float, seed: int) -> tuple[ScopeModel, list[Score]]:
-    """The threshold finds that share of the changed trains, each by a model without its network."""
+    """Train a scope model, and score it on networks that were kept out of the training.
+
+    The threshold is set so that the share `recall` of the changed trains is found. For that, each
+    train is judged by a model that has not seen its network.
+    """
     # A malfunction that was run again, with other scopes or solvers, counts once.
     distinct = {(r.network, repr(r.features)): r for r in records if r.cost is not None}
     solved = [record for record in distinct.values() if record.features]
@@ -65,7 +69,7 @@ def learn(records: Sequence[Record], recall: float, seed: int) -> tuple[ScopeMod
 
 
 def fit(values: Any, labels: Any, seed: int) -> Any:
-    """scikit-learn's classifier."""
+    """Train scikit-learn's gradient boosting classifier on feature values and their labels."""
     try:
         ensemble = importlib.import_module("sklearn.ensemble")
     except ImportError:
@@ -78,7 +82,7 @@ def fit(values: Any, labels: Any, seed: int) -> Any:
 
 
 def export(fitted: Any, threshold: float, provenance: str) -> ScopeModel:
-    """Its trees as numbers."""
+    """Turn a trained classifier into a `ScopeModel`, which holds its trees as plain numbers."""
     trees = tuple(
         tuple(_nodes(stage[0].tree_, fitted.learning_rate)) for stage in fitted.estimators_
     )

@@ -14,9 +14,10 @@ from railmend.model.problem import Problem, barred
 
 
 def least_changed(situation: Situation, solution: Plan, seconds: float) -> Plan:
-    """A solver moves trains where that costs nothing. Here those are put back, if they can be.
+    """Put back the trains that a solver has moved without need, as far as that costs nothing.
 
-    A try fixes some of them as planned, and gives `auto` so long to find a plan that is as cheap.
+    Each attempt fixes some of those trains to their old plan, and gives the method `auto` `seconds`
+    to find a plan that is as cheap.
     """
     problem, best = situation.problem, solution
     costs, scope = check(problem, solution).train_costs, changed_trains(situation, solution)
@@ -33,13 +34,17 @@ def least_changed(situation: Situation, solution: Plan, seconds: float) -> Plan:
 
 
 def changed_trains(situation: Situation, solution: Plan) -> set[int]:
-    """Algorithm 8."""
+    """Find the trains whose route or times the solution changes (the paper's algorithm 8)."""
     routes = by_train(situation.problem, solution)
     return {train for train, route in enumerate(routes) if route != situation.routes[train]}
 
 
 def perfect_problem(situation: Situation, solution: Plan) -> Problem:
-    """Algorithm 6: only the two plans' routes, and where they have the same time, only that."""
+    """Narrow the problem to what the old plan and the solution use (the paper's algorithm 6).
+
+    A changed train may take only the routes of the two plans. Where both have the same time, that
+    time is fixed.
+    """
     problem = situation.problem
     trains, routes = list(problem.trains), by_train(problem, solution)
     for train in changed_trains(situation, solution):

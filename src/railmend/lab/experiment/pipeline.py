@@ -23,7 +23,7 @@ OnStep = Callable[[str, int, int], object]
 
 
 def run_agenda(agenda: Agenda, folder: Path, jobs: int, on_step: OnStep) -> list[Record]:
-    """In the agenda's order."""
+    """Run the experiments that have no record yet. Return all records in the agenda's order."""
     experiments = dict(_experiments(agenda, folder))
     for name in (FOLDER, "schedules"):
         with in_file(folder):
@@ -58,7 +58,7 @@ def run_agenda(agenda: Agenda, folder: Path, jobs: int, on_step: OnStep) -> list
 
 
 def _experiments(agenda: Agenda, folder: Path) -> Iterator[tuple[Path, Experiment]]:
-    """A file's name is a digest of all that its content depends on."""
+    """Give each experiment with its record's file, whose name is a digest of all its inputs."""
     levels = agenda.levels
     models = {
         name: _digest(repr(read_scope_model(agenda.folder / name) if name else shipped_model()))

@@ -29,7 +29,11 @@ class ScopeRun(Part, frozen=True):
 
 
 class Record(Part, frozen=True):
-    """`changed` are the trains that the best known solution changes: the solver's labels."""
+    """What one experiment found, as it is stored.
+
+    `changed` lists the trains that the best known solution changes. These are the labels for
+    learning, and they come from the solver.
+    """
 
     format: str
     version: int
@@ -45,7 +49,7 @@ class Record(Part, frozen=True):
 
 
 def read_record(path: Path) -> Record:
-    """Raises `InputError` if it is none."""
+    """Read an experiment's record. Raise `InputError` if the file is not one."""
     with in_file(path):
         require_format(text := read_text(path), FORMAT, VERSION)
         record = decode(text, Record)
@@ -58,5 +62,5 @@ def read_record(path: Path) -> Record:
 
 
 def write_record(path: Path, record: Record) -> None:
-    """As JSON."""
+    """Write an experiment's record as JSON."""
     write_text(path, encode(record))

@@ -31,7 +31,11 @@ _TRY_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Experiment:
-    """`parameters` are by level. `schedule` is the stem of its files."""
+    """All that is needed to run one experiment.
+
+    `parameters` has the values for each level of the agenda. `schedule` is the path of the
+    schedule's files, without their suffixes.
+    """
 
     parameters: Mapping[str, Mapping[str, Any]]
     network: str
@@ -41,7 +45,10 @@ class Experiment:
 
 
 def run_experiment(experiment: Experiment) -> Record:
-    """`auto` gives the known solution, unless the full solve has a better one."""
+    """Solve the malfunction in full and within each scope, and record the results.
+
+    The known solution comes from the method `auto`, unless the full solve finds a better one.
+    """
     run, remainder = experiment.parameters["run"], _disturbed(experiment)
     importlib.import_module(f"railmend.methods.{find_method(run['backend']).module}")  # not timed
     model = read_scope_model(experiment.model) if experiment.model else shipped_model()
@@ -72,7 +79,7 @@ def run_experiment(experiment: Experiment) -> Record:
 
 
 def _disturbed(experiment: Experiment) -> Remainder:
-    """The train breaks down so long after it has started, but before it has arrived."""
+    """Let a train break down `earliest` after its start, but before it has arrived."""
     problem, plan = read_schedule(experiment.schedule)
     malfunction, run = experiment.parameters["malfunction"], experiment.parameters["run"]
     train = malfunction["train"] % len(problem.trains)
@@ -86,7 +93,7 @@ def _disturbed(experiment: Experiment) -> Remainder:
 def _timed(
     name: str, remainder: Remainder, run: Mapping[str, Any], model: ScopeModel, known: Plan | None
 ) -> tuple[ScopeRun, Plan | None]:
-    """No solve is given a plan to start from."""
+    """Solve within the named scope, and measure it. No solve gets a plan to start from."""
     settings = {"method": run["backend"], "threads": run["threads"], "seed": run["seed"]}
     begun, everyone = time.monotonic(), tuple(range(len(remainder.problem.trains)))
     if name == FULL:

@@ -21,7 +21,10 @@ _MOST_SECONDS = 3600
 def make_schedule(
     stem: Path, infrastructure: Mapping[str, Any], schedule: Mapping[str, Any]
 ) -> None:
-    """Write its two files. A count of moves, not the clock, ends the search, so a seed repeats."""
+    """Make a problem and its plan, and write each to a file.
+
+    The search ends after a number of moves, not by the clock, so a seed gives the same plan.
+    """
     if "problem" in infrastructure:
         problem = read(infrastructure["problem"])
     else:
@@ -43,12 +46,12 @@ def make_schedule(
 
 
 def has_schedule(stem: Path) -> bool:
-    """Whether both files are there."""
+    """Tell whether the files of both the problem and its plan exist."""
     return all(path.is_file() for path in _files(stem))
 
 
 def read_schedule(stem: Path) -> tuple[Problem, Plan]:
-    """Those two."""
+    """Read the problem and the plan that `make_schedule` wrote."""
     first, second = _files(stem)
     with in_file(second):
         plan = decode_plan(read_text(second))
@@ -60,9 +63,10 @@ def _files(stem: Path) -> tuple[Path, Path]:
 
 
 def with_green_waves(problem: Problem, plan: Plan) -> Plan:
-    """Each event as late as the orders and costs allow, so that trains wait before they start.
+    """Make each event as late as orders and costs allow, so that trains wait before they start.
 
-    That is what the paper's objective (6) is for. If it breaks a rule, the plan stays as it is.
+    That is the purpose of the paper's objective (6). If the result would break a rule, the plan
+    stays as it is.
     """
     later: dict[int, int] = {}
     taken: dict[str, tuple[int, int]] = {}

@@ -14,13 +14,13 @@ _MEAN_LATE_MINUTES = 4
 
 
 def five_zones(seed: int) -> Scenario:
-    """The example as it is shipped has the delays of seed 0."""
+    """Return the five-zone example with random delays. Seed 0 gives it as it is shipped."""
     scenario = read_scenario(str(resources.files("railmend") / "examples" / "five_zones"))
     return replace(scenario, disturbances=list(delays(scenario, seed)))
 
 
 def delays(scenario: Scenario, seed: int) -> Iterator[dict[str, object]]:
-    """Trains start late, or break down if they are running already."""
+    """Draw disturbances: trains start late, or break down if they are running already."""
     draw, railway = random.Random(seed), Railway(scenario)
     trips, now = list(railway.trips), railway.settings.row.time("now") or 0
     for trip in draw.sample(trips, round(_LATE_SHARE * len(trips))):

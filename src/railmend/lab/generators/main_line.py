@@ -51,7 +51,7 @@ _MEAN_LATE_MINUTES = 4
 
 
 def main_line(horizon_minutes: int, seed: int) -> Scenario:
-    """The trains that run in the horizon, with late ones, speed restrictions and blocked tracks."""
+    """Generate the line's trains within the horizon, with delays and track disturbances."""
     end = _NOW + 60 * horizon_minutes
     trains = {
         name: (kind, within)
@@ -126,7 +126,10 @@ def _trains(end: int) -> Iterator[tuple[str, str, list[PlannedCall]]]:
 
 
 def _within(calls: Sequence[PlannedCall], end: int) -> Sequence[PlannedCall]:
-    """Up to the first station beyond the horizon, if the train still has somewhere to go in it."""
+    """Cut a train's calls after the first station that it leaves beyond the horizon.
+
+    A train that does not run within the horizon gets no calls.
+    """
     if calls[-1].arrival <= _NOW or calls[0].departure >= end:
         return ()
     last = next((at for at, call in enumerate(calls) if call.departure >= end), len(calls))

@@ -37,14 +37,17 @@ _WEIBULL = {"Intercity": (2.0, 360, -60), "Local": (1.5, 240, -30)}
 
 @dataclass(frozen=True)
 class _Corridor:
-    """`stations` run from one hub to the other."""
+    """A double-track line between two large stations. `stations` includes both of them."""
 
     hubs: tuple[Hub, Hub]
     stations: Sequence[str]
 
 
 def network(trains: int, seed: int) -> Scenario:
-    """So many trains, each with a random delay at its start. The seed changes only the delays."""
+    """Generate a network with this many trains, which start with random delays.
+
+    The seed changes only the delays.
+    """
     corridors = list(_corridors(max(4, round(trains / _TRAINS_A_CORRIDOR))))
     runs = _timetable(corridors, trains)
     tracks = {name: _tracks(c, at) for c in corridors for at, name in enumerate(c.stations)}
@@ -72,7 +75,7 @@ def network(trains: int, seed: int) -> Scenario:
 
 
 def _corridors(number: int) -> Iterator[_Corridor]:
-    """The grid grows square by square, so that it is connected at every size."""
+    """Lay out corridors in a grid, square by square, so that it is connected at every size."""
     side = math.isqrt(number) + 2
     hubs = sorted(((x, y) for x in range(side) for y in range(side)), key=lambda h: (max(h), h))
     pairs = (((x - dx, y - dy), (x, y)) for x, y in hubs for dx, dy in ((1, 0), (0, 1)))
@@ -93,7 +96,7 @@ def _tracks(corridor: _Corridor, at: int) -> int:
 
 
 def _tracks_for(corridor: _Corridor, at: int, is_forward: bool) -> list[str]:
-    """At a small station, each direction has half of them."""
+    """Name the station tracks for one direction. At a small station, that is half of them."""
     names = [str(track) for track in range(1, _tracks(corridor, at) + 1)]
     if len(names) == _HUB_TRACKS:
         return names

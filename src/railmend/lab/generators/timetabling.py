@@ -17,7 +17,7 @@ _LONGEST_RUN = 1800
 
 @dataclass(frozen=True)
 class DirectedLine:
-    """From one station to the next: the line's tracks that lead there, and the stations'."""
+    """The line from one station to the next, and the tracks for trains in that direction."""
 
     kilometres: float
     line_tracks: Sequence[int]
@@ -27,7 +27,7 @@ class DirectedLine:
 
 @dataclass(frozen=True)
 class ServicePattern:
-    """What the trains of one line have in common."""
+    """The stations, stops and speed that the trains of one service have in common."""
 
     stations: Sequence[str]
     stops: frozenset[str]
@@ -49,7 +49,10 @@ class PlannedCall:
 
 
 class Timetabler:
-    """`ways` are by the two stations, in the direction of travel."""
+    """Adds trains to a timetable one by one, each on a path that is still free.
+
+    `ways` has the line for each pair of neighbouring stations, in the direction of travel.
+    """
 
     def __init__(self, ways: Mapping[tuple[str, str], DirectedLine]) -> None:
         self._ways = ways
@@ -58,7 +61,10 @@ class Timetabler:
         self._stays: defaultdict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
 
     def place(self, service: ServicePattern, wish: int, patience: int) -> list[PlannedCall] | None:
-        """None if no path is free within so many seconds."""
+        """Reserve the first free path that leaves from the time `wish` on, and return its calls.
+
+        Return None if no path is free within `patience` seconds.
+        """
         first = wish // _STEP * _STEP
         paths = (self._path(service, start) for start in range(first, first + patience, _STEP))
         if (calls := next(filter(None, paths), None)) is None:
@@ -128,7 +134,7 @@ class Timetabler:
 
 
 def timetable_rows(train: str, calls: Sequence[PlannedCall]) -> Iterator[dict[str, object]]:
-    """The train's rows in a scenario. It ends at the last of these calls."""
+    """Give a train's rows for a scenario's timetable. It ends at the last of these calls."""
     for call in calls:
         is_first, is_last = call is calls[0], call is calls[-1]
         yield {
@@ -143,5 +149,5 @@ def timetable_rows(train: str, calls: Sequence[PlannedCall]) -> Iterator[dict[st
 
 
 def _stay(arrival: int, departure: int) -> tuple[int, int]:
-    """For how long the track is kept for a train."""
+    """Return the start and end of the time for which a station track is kept for a call."""
     return arrival - _HEADWAY * 3 // 5, departure + _HEADWAY * 2 // 5

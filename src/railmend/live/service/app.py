@@ -1,4 +1,8 @@
-"""The routes. None plans: a request that asks to wait only sleeps until the desk has."""
+"""The service's HTTP routes.
+
+No route makes a plan. A request that asks to wait only sleeps until the event queue has made one.
+The docstrings of the routes are published in the OpenAPI description.
+"""
 
 import asyncio
 import json
@@ -52,7 +56,11 @@ Wait = Annotated[float, Query(ge=0, le=30, description="Seconds to wait for the 
 def make_app(
     queue: EventQueue, names: Collection[str], token: str | None, is_ending: Callable[[], bool]
 ) -> FastAPI:
-    """`names` are those of this host, besides loopback."""
+    """Make the web application for an event queue.
+
+    `names` are the host names that requests may use, besides loopback. `is_ending` tells waiting
+    requests and streams that the service is shutting down.
+    """
     app = FastAPI(
         title="Railmend", version="1", docs_url=None, redoc_url=None, redirect_slashes=False
     )

@@ -27,7 +27,7 @@ _HEADERS = {
 
 
 def is_loopback(host: str) -> bool:
-    """Of an address or a name."""
+    """Tell whether an address or a host name means this machine only."""
     return host.lower() == "localhost" or bool((address := _address(host)) and address.is_loopback)
 
 
@@ -39,14 +39,17 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 class Guards:
-    """The page and its scripts need no token, as they hold nothing of the scenario."""
+    """Middleware that refuses a request unless it passes every check.
+
+    The page and its scripts need no token, as they hold nothing of the scenario.
+    """
 
     def __init__(self, app: ASGIApp, names: Collection[str], token: str | None) -> None:
         self._app, self._names, self._token = app, {name.lower() for name in names}, token
         self._credits: OrderedDict[str, tuple[float, float]] = OrderedDict()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """Reads the whole body first, so that no route sees too much of it."""
+        """Check a request. Its whole body is read first, so that no route gets too large a one."""
 
         async def send_marked(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -97,7 +100,11 @@ class Guards:
         return _too_large(int(length)) if length.isdecimal() else None
 
     def _is_ours(self, host: str) -> bool:
-        """A page can make its own name lead here, but cannot have an address for its origin."""
+        """Tell whether the Host header names this service.
+
+        A foreign page can make its own name lead here (DNS rebinding), so names must be known. It
+        cannot have an IP address as its origin, so with a token any address is taken.
+        """
         try:
             name = urlsplit(f"//{host}").hostname or ""
         except ValueError:
@@ -105,6 +112,7 @@ class Guards:
         return is_loopback(name) or name in self._names or bool(self._token and _address(name))
 
     def _has_credit(self, client: str) -> bool:
+        """Count a request against its client's rate limit, and tell whether it is allowed."""
         now = time.monotonic()
         credit, then = self._credits.pop(client, (_BURST, now))
         credit = min(_BURST, credit + REQUESTS_A_SECOND * (now - then))
@@ -123,5 +131,5 @@ def _too_large(size: int) -> JSONResponse | None:
 
 
 def error_response(status: int, cause: str, headers: dict[str, str] | None = None) -> JSONResponse:
-    """The form of every error."""
+    """Make the JSON answer that the service gives for every error."""
     return JSONResponse({"cause": cause.encode(errors="replace").decode()}, status, headers)

@@ -12,7 +12,7 @@ _GAUGES = {
 
 
 class Metrics:
-    """In a registry of their own."""
+    """The service's counters and gauges, in a registry that nothing else shares."""
 
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()

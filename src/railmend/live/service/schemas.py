@@ -67,7 +67,7 @@ BINARY: Schema = {"type": "string", "format": "binary"}
 
 
 def body(schema: Schema, media: str = "application/json") -> Schema:
-    """For `openapi_extra`."""
+    """Describe the body of a request, for a route's `openapi_extra`."""
     return {"requestBody": {"required": True, "content": {media: {"schema": schema}}}}
 
 
@@ -77,7 +77,10 @@ EVENTS_BODY = body({"anyOf": [_EVENT, _list(_EVENT, minItems=1, maxItems=MAX_EVE
 def answers(
     schema: Schema, media: str = "application/json", **others: str
 ) -> dict[int | str, Schema]:
-    """For `responses`. The keywords are other statuses with this body, such as `s202`."""
+    """Describe a route's answers, for its `responses`.
+
+    Each further keyword, such as `s202`, describes another status that has the same body.
+    """
     descriptions = {"200": "Done", **{status[1:]: text for status, text in others.items()}}
     found: dict[int | str, Schema] = {
         s: {"description": t, "content": {media: {"schema": schema}}}
