@@ -11,7 +11,7 @@ from pathlib import Path
 from railmend.formats.files import StrPath, read_bytes, read_text, write_bytes, write_folder
 from railmend.formats.tables import Cell, read_table, under_header, with_header, write_table
 from railmend.model.errors import InputError, in_file, quote
-from railmend.railway.tables.cells import Row, column_name
+from railmend.railway.tables.cells import Row, cell_text, column_name
 from railmend.railway.tables.scenario import COLUMNS, FORMAT_VERSION, REQUIRED_COLUMNS, Scenario
 
 SETTINGS_FILE = "settings.toml"
@@ -62,16 +62,11 @@ def write_scenario(path: StrPath, scenario: Scenario, *, assumptions: Sequence[s
         InputError: The path is taken or cannot be written, a row is not a mapping, or a table has
             too many rows for a workbook.
     """
-    tables: dict[str, list[list[Cell]]] = {}
-    for name, columns in COLUMNS.items():
-        rows = [Row.of(row, name) for row in getattr(scenario, name)]
-        if rows or name in _TO_EDIT:
-            from_file = all(isinstance(row, Row) for row in getattr(scenario, name))
-            used = dict.fromkeys(
-                column for row in rows for column, cell in row.items() if cell or from_file
-            )
-            shown = [c for c in columns if c in used or c in REQUIRED_COLUMNS[name] or not rows]
-            tables[name] = with_header(rows, [*shown, *(c for c in used if c not in columns)])
+    tables = {
+        name: _tabulate(name, rows)
+        for name in COLUMNS
+        if (rows := list(getattr(scenario, name))) or name in _TO_EDIT
+    }
     settings = {"format_version": str(FORMAT_VERSION), **Row.of(scenario.settings, "settings")}
     if Path(path).suffix.lower() == ".xlsx":
         from railmend.formats.workbook import write_workbook
@@ -105,6 +100,34 @@ def would_disturb(scenario: Path, output: Path) -> bool:
             if _table_in(path.name) or (is_workbook and any(_in_workbook(path, ""))):
                 return True
     return False
+
+
+def _tabulate(name: str, rows: Sequence[Mapping[str, object]]) -> list[Sequence[Cell]]:
+    """Turn a table's rows into text cells under a header.
+
+    An optional column that is empty throughout is left out, unless the rows came from a file.
+    """
+    known = COLUMNS[name]
+    if not rows:
+        return [known]
+    if all(type(row) is dict for row in rows) and (given := set().union(*rows)) <= set(known):
+        # No column's name needs mending, so the cells can be converted without making any `Row`.
+        given.update(REQUIRED_COLUMNS[name])
+        cells = {column: _texts([row.get(column) for row in rows]) for column in given}
+        shown = [c for c in known if c in REQUIRED_COLUMNS[name] or any(cells.get(c, ()))]
+        return [shown, *zip(*(cells[column] for column in shown), strict=True)]
+    from_file = all(isinstance(row, Row) for row in rows)
+    text_rows = [Row.of(row, name) for row in rows]
+    used = dict.fromkeys(
+        column for row in text_rows for column, cell in row.items() if cell or from_file
+    )
+    shown = [c for c in known if c in REQUIRED_COLUMNS[name] or c in used]
+    return [*with_header(text_rows, [*shown, *(c for c in used if c not in known)])]
+
+
+def _texts(values: Sequence[object]) -> list[str]:
+    """Apply `cell_text` to each value, with a short cut for text and for empty cells."""
+    return [v.strip() if type(v) is str else "" if v is None else cell_text(v) for v in values]
 
 
 def _table_in(file_name: str) -> str | None:
@@ -208,13 +231,12 @@ def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _FoundTabl
                 _require_no_near_miss(title, f"sheet {title}")
     for title in named or sheets:
         name, source = column_name(title) if named else only or "", f"{prefix}sheet {title}"
-        records = ((f"{source}, row {number}", cells) for number, cells in sheets[title])
-        is_blank = name not in _NEEDED and not sheets[title]
-        yield (
-            name,
-            source,
-            [] if is_blank else list(under_header([records], _HEADERS[name], f"sheet {title}")),
-        )
+        if name not in _NEEDED and not sheets[title]:
+            yield name, source, []
+            continue
+        records = iter(sheets[title])
+        reader = under_header([records], _HEADERS[name], f"{source}, row", f"sheet {title}")
+        yield name, source, list(reader.rows())
 
 
 def _read_settings(path: Path) -> list[Row]:

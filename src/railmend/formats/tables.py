@@ -4,14 +4,15 @@ import csv
 import datetime
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, islice
+from operator import itemgetter
 
 from railmend.model.errors import InputError, quote
 from railmend.railway.tables.cells import Row, column_name, nearest
 
 Cell = str | float | datetime.timedelta | None
-Records = Iterator[tuple[str, list[str]]]
-"""The place and the trimmed cells of each row that is not empty."""
+Record = tuple[int, list[str]]
+"""The number and the trimmed cells of a line, or of a sheet's row, that is not empty."""
 
 MAX_COLUMNS = 1000
 
@@ -20,6 +21,71 @@ _CELLS = (str, int, float, datetime.timedelta, type(None))
 _TITLE_ROWS = 20
 _END = "\uffff"  # no character, so it can mark the end
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_BLOCK_CHARACTERS = 2**16
+# All that `str.strip` removes, other than spaces and line feeds.
+_RARE_WHITESPACE = (
+    "\t\v\f\r\x1c\x1d\x1e\x1f\x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007"
+    "\u2008\u2009\u200a\u2028\u2029\u202f\u205f\u3000"
+)
+
+
+class TableReader:
+    """The lines under a table's header. They can be gone through once, and are checked on the way.
+
+    Attributes:
+        header: The names of the columns. A column without a name has an empty one.
+    """
+
+    def __init__(self, header: list[str], records: Iterator[Record], place: str) -> None:
+        """`place` is what stands before a line's number in messages, such as `stops.txt: line`."""
+        self.header, self._records, self._place = header, records, place
+
+    def rows(self) -> Iterator[Row]:
+        """Give each line as a `Row`."""
+        return map(self.row, self._checked_records())
+
+    def select(self, *columns: str) -> Iterator[tuple[tuple[str, ...], Record]]:
+        """Give each line's cells in two or more required columns, and its record for `row`.
+
+        This is several times faster than `rows`, for a large table of which little is needed.
+        """
+        pick = itemgetter(*map(self.header.index, columns))
+        width = len(self.header)
+        for record in self._checked_records():
+            cells = record[1]
+            yield pick(cells if len(cells) >= width else cells + [""] * width), record
+
+    def row(self, record: Record) -> Row:
+        """Make the `Row` of one line."""
+        number, cells = record
+        # Passing `strict=False` would make every row noticeably slower.
+        row = Row(zip(self.header, cells), f"{self._place} {number}")  # noqa: B905
+        if "" in row:
+            del row[""]
+        return row
+
+    def _checked_records(self) -> Iterator[Record]:
+        """Refuse cells outside the named columns, and skip lines that repeat the header."""
+        header = self.header
+        width, first_name = len(header), header[0]
+        unnamed = [index for index, name in enumerate(header) if not name]
+        for record in self._records:
+            cells = record[1]
+            if unnamed or len(cells) > width:
+                self._require_named(record, unnamed)
+            if cells[0].lower() != first_name or list(map(column_name, cells)) != header:
+                yield record
+
+    def _require_named(self, record: Record, unnamed: Sequence[int]) -> None:
+        number, cells = record
+        where = f"{self._place} {number}"
+        if any(cells[len(self.header) :]):
+            raise InputError(f"{where}: more cells than the header has columns")
+        for index in unnamed:
+            if index < len(cells) and (cell := cells[index]):
+                is_row_number = index == 0 and cell.isdigit()  # as pandas writes them
+                if not is_row_number:
+                    raise InputError(f"{where}: {quote(cell)} stands in a column without a name")
 
 
 def read_table(text: str, required: Sequence[str], name: str = "") -> Iterator[Row]:
@@ -28,23 +94,36 @@ def read_table(text: str, required: Sequence[str], name: str = "") -> Iterator[R
     Commas, semicolons, tabs or bars may separate the cells. `name` is put before the line number in
     errors.
     """
-    prefix = f"{name}: " if name else ""
-    readings = (_records(text, separator, prefix) for separator in _SEPARATORS)
-    return under_header(readings, required, f"{prefix}line 1")
+    return open_table(text, required, name).rows()
 
 
-def under_header(readings: Iterable[Records], required: Sequence[str], start: str) -> Iterator[Row]:
-    """The rows of the first reading that has a header with the required columns."""
+def open_table(text: str, required: Sequence[str], name: str = "") -> TableReader:
+    """Find the header as `read_table` does, and return a reader for the lines under it."""
+    place = f"{name}: line" if name else "line"
+    readings = (_records(text, separator, place) for separator in _SEPARATORS)
+    return under_header(readings, required, place, f"{place} 1")
+
+
+def under_header(
+    readings: Iterable[Iterator[Record]], required: Sequence[str], place: str, start: str
+) -> TableReader:
+    """Take the first of several readings of a table that has a header with the required columns.
+
+    In messages, `place` stands before a line's number, and `start` names the table's beginning.
+    """
     closest: tuple[int, str, list[str]] = (0, start, [])
     is_empty = True
     for records in readings:
-        for _, (where, cells) in zip(range(_TITLE_ROWS), records, strict=False):
+        for number, cells in islice(records, _TITLE_ROWS):
             is_empty, header = False, [column_name(cell) for cell in cells[:MAX_COLUMNS]]
             found = len(set(required) & set(header))
             if found == len(required):
-                return _rows(where, header, records)
+                names = [name for name in header if name]
+                if len(set(names)) < len(names):
+                    raise InputError(f"{place} {number}: a column is named twice")
+                return TableReader(header, records, place)
             if found > closest[0]:
-                closest = found, where, header
+                closest = found, f"{place} {number}", header
     if is_empty:
         raise InputError(f"{start}: it is empty, and needs a header with {', '.join(required)}")
     found, where, header = closest
@@ -76,7 +155,44 @@ def with_header(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) ->
     ]
 
 
-def _records(text: str, separator: str, prefix: str) -> Records:
+def _records(text: str, separator: str, place: str) -> Iterator[Record]:
+    """Split text into lines and cells. Most tables need no CSV parser, which is much slower."""
+    blocks = _plain_blocks(text, separator)
+    if blocks is None:
+        return _parsed_records(text, separator, place)
+    lines = chain.from_iterable(block.split("\n") for block in blocks)
+    return (
+        (number, line.split(separator))
+        for number, line in enumerate(lines, 1)
+        if line.strip(separator)
+    )
+
+
+def _plain_blocks(text: str, separator: str) -> list[str] | None:
+    """Cut text into blocks of whole lines, so that not all lines are in memory at once.
+
+    Return None if splitting them might not give what `_parsed_records` gives: if a cell may be
+    quoted, marked with an apostrophe, in need of trimming, or too long.
+    """
+    if '"' in text or _END in text:
+        return None
+    if "\r" in text:
+        text = text.replace("\r\n", "\n")
+    if any(character in text for character in _RARE_WHITESPACE):
+        return None
+    for edge in " '":
+        at_edges = (edge + separator, separator + edge, edge + "\n", "\n" + edge)
+        if edge in text and (edge in (text[0], text[-1]) or any(s in text for s in at_edges)):
+            return None
+    blocks, start = [], 0
+    while (end := text.find("\n", start + _BLOCK_CHARACTERS)) >= 0:
+        blocks.append(text[start:end])
+        start = end + 1
+    blocks.append(text[start:])
+    return blocks if max(map(len, blocks)) <= csv.field_size_limit() else None
+
+
+def _parsed_records(text: str, separator: str, place: str) -> Iterator[Record]:
     lines = chain(io.StringIO(text, newline=""), ["", _END])
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     has_marks = "'" in text
@@ -89,13 +205,10 @@ def _records(text: str, separator: str, prefix: str) -> Records:
                     "a quotation mark is not closed, or its cell looks like several rows"
                 )
             if any(trimmed := list(map(str.strip, cells))):
-                yield (
-                    f"{prefix}line {line}",
-                    list(map(_unmarked, trimmed)) if has_marks else trimmed,
-                )
+                yield line, list(map(_unmarked, trimmed)) if has_marks else trimmed
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{prefix}line {line}: {error}") from None
+        raise InputError(f"{place} {line}: {error}") from None
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:
@@ -107,20 +220,3 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
 def _unmarked(cell: str) -> str:
     """Remove the apostrophe that `write_table` puts before text that looks like a formula."""
     return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
-
-
-def _rows(header_place: str, header: list[str], records: Records) -> Iterator[Row]:
-    names = [name for name in header if name]
-    if len(set(names)) < len(names):
-        raise InputError(f"{header_place}: a column is named twice")
-    unnamed = [index for index, name in enumerate(header) if not name]
-    for where, cells in records:
-        if any(cells[len(header) :]):
-            raise InputError(f"{where}: more cells than the header has columns")
-        for i in unnamed:
-            if i < len(cells) and cells[i] and (i or not cells[i].isdigit()):
-                raise InputError(f"{where}: {quote(cells[i])} stands in a column without a name")
-        row = Row(zip(header, cells, strict=False), where)
-        row.pop("", None)
-        if cells[0].lower() != header[0] or [column_name(cell) for cell in cells] != header:
-            yield row

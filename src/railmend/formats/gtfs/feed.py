@@ -8,7 +8,7 @@ from pathlib import Path
 
 from railmend.formats.archive import open_zip
 from railmend.formats.files import decode_text, read_bytes
-from railmend.formats.tables import read_table
+from railmend.formats.tables import TableReader, open_table
 from railmend.model.errors import InputError, in_file, quote
 from railmend.railway.tables.cells import Row
 
@@ -50,13 +50,19 @@ class Feed:
 
     def rows(self, name: str, columns: str, *, optional: bool = False) -> Iterator[Row]:
         """Read a file's rows. `columns` names those that it must have, separated by spaces."""
-        if not (data := self._files.get(file := f"{name}.txt", b"")).strip():
+        return self.table(name, columns, optional=optional).rows()
+
+    def table(self, name: str, columns: str, *, optional: bool = False) -> TableReader:
+        """Open a file as `rows` does. An optional file that is missing has no lines."""
+        file = f"{name}.txt"
+        data = self._files.get(file)
+        if not data or data.isspace():
             if optional:
-                return iter(())
+                return TableReader(columns.split(), iter(()), file)
             raise InputError(f"a GTFS feed needs {file}")
         with in_file(file):
             text = decode_text(data)
-        return read_table(text, columns.split(), file)
+        return open_table(text, columns.split(), file)
 
 
 class Calendar:
@@ -74,16 +80,25 @@ class Calendar:
                 self._periods.append(
                     (service, _date(row, "start_date"), _date(row, "end_date"), days)
                 )
-        for row in feed.rows("calendar_dates", "service_id date exception_type", optional=True):
-            if (service := row.text("service_id")) in trips_by_service:
-                is_added = (
-                    row.text("exception_type") == "1" or row.integer("exception_type", 1, 2) == 1
-                )
-                self._changes[_date(row, "date")][service] = is_added
+        self._read_changes(feed)
         self.dates = [*self._changes, *(date for period in self._periods for date in period[1:3])]
         self.known = {period[0] for period in self._periods}.union(*self._changes.values())
         if not self.dates:
             raise InputError("neither calendar.txt nor calendar_dates.txt gives its trains a day")
+
+    def _read_changes(self, feed: Feed) -> None:
+        """Read calendar_dates.txt, which may have a line for every service on every day."""
+        table = feed.table("calendar_dates", "service_id date exception_type", optional=True)
+        dates: dict[str, datetime.date] = {}
+        for (service, day, kind), record in table.select("service_id", "date", "exception_type"):
+            if service not in self._counts:
+                continue
+            is_added = kind == "1"
+            if kind not in ("1", "2"):
+                is_added = table.row(record).integer("exception_type", 1, 2) == 1
+            if day not in dates:
+                dates[day] = _date(table.row(record), "date")
+            self._changes[dates[day]][service] = is_added
 
     def services(self, date: datetime.date) -> set[str]:
         """Return the ids of the services that run on a date."""

@@ -4,6 +4,7 @@ import datetime
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -22,6 +23,7 @@ _DETOUR = 1.2
 _DETOUR_IN_TIME = 1.6  # a train that stops is slower too
 _TURNROUND = 180
 _LONGEST_ON_A_PLATFORM = 1800
+_cached_clock = lru_cache(maxsize=2**12)(clock)  # many calls share a time
 
 
 @dataclass(slots=True)
@@ -131,17 +133,23 @@ def _known_trips(feed: Feed, trips: Sequence[Row]) -> set[str]:
 
 def _read_calls(feed: Feed, trips: dict[str, _FeedTrip], known: set[str]) -> None:
     stations = Stations(feed)
-    for row in feed.rows("stop_times", "trip_id stop_id stop_sequence"):
-        if row.text("trip_id") not in known:
-            raise row.error("trip_id", f"trips.txt has no trip {quote(row.text('trip_id'))}")
-        if trip := trips.get(row.text("trip_id")):
-            row.required("stop_sequence")
-            arrival, departure = row.time("arrival_time"), row.time("departure_time")
-            times = (
-                departure if arrival is None else arrival,
-                arrival if departure is None else departure,
-            )
-            trip.calls.append(_FeedCall(*stations.find(row), *times, row))
+    table = feed.table("stop_times", "trip_id stop_id stop_sequence")
+    places: dict[str, tuple[FeedStation, str]] = {}  # the station and platform of each stop
+    for (trip_id, stop_id), record in table.select("trip_id", "stop_id"):
+        if trip_id not in known:
+            raise table.row(record).error("trip_id", f"trips.txt has no trip {quote(trip_id)}")
+        if trip_id not in trips:  # most trips run on other days
+            continue
+        row = table.row(record)
+        row.required("stop_sequence")
+        arrival, departure = row.time("arrival_time"), row.time("departure_time")
+        if arrival is None:
+            arrival = departure
+        if departure is None:
+            departure = arrival
+        if stop_id not in places:
+            places[stop_id] = stations.find(row)
+        trips[trip_id].calls.append(_FeedCall(*places[stop_id], arrival, departure, row))
     for trip in trips.values():
         trip.calls.sort(key=lambda call: call.row.integer("stop_sequence") or 0)
 
@@ -250,12 +258,12 @@ def _tabulate(trips: Sequence[_FeedTrip], found: Import) -> None:
             {"train": trip.name, "class": trip.route, "trip_id": trip.row["trip_id"]}
         )
         for before, call in pairwise([trip.calls[0], *trip.calls]):
-            between = passed.get((before.stop, call.stop), [])
-            found.timetable += (
-                {"train": trip.name, "station": s.name, "activity": "pass"} for s in between
-            )
+            for station in passed.get((before.stop, call.stop), ()):
+                found.timetable.append(
+                    {"train": trip.name, "station": station.name, "activity": "pass"}
+                )
+                passes += 1
             found.timetable.append(_row(trip, call))
-            passes += len(between)
     measure = (
         f"{_DETOUR - 1:.0%} longer as the crow flies"
         if is_measured
@@ -278,8 +286,8 @@ def _row(trip: _FeedTrip, call: _FeedCall) -> Cells:
     return {
         "train": trip.name,
         "station": call.stop.name,
-        "arrival": None if call.arrival is None else clock(call.arrival),
-        "departure": None if call.departure is None else clock(call.departure),
+        "arrival": None if call.arrival is None else _cached_clock(call.arrival),
+        "departure": None if call.departure is None else _cached_clock(call.departure),
         "activity": activity,
         "track": call.platform,
         "stop_id": call.row["stop_id"],
