@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate
 from math import inf
 from weakref import ref
@@ -13,40 +13,14 @@ from railmend.model.errors import quote
 from railmend.model.parts import Closure, Link, Operation, ResourceUse
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem, sharing_trains
+from railmend.model.verdict import Fault, Verdict
 
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Fault:
-    """One broken rule. `message` says it in full; the rest is None where it does not apply."""
-
-    message: str
-    train: int | None = None
-    operation: int | None = None
-    time: int | None = None
-    resource: str | None = None
-    other_train: int | None = None
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Verdict:
-    """The plan's faults, and what its events cost: in all, and for each train."""
-
-    faults: tuple[Fault, ...]
-    objective: int
-    train_costs: tuple[int, ...]
-    """A dropped link counts for its `to_train`."""
-    dropped_links: tuple[int, ...] = ()
-    """The positions in `Problem.links` of those that are broken at their price."""
-
-    @property
-    def valid(self) -> bool:
-        """Whether the plan breaks no rule."""
-        return not self.faults
+__all__ = ["Fault", "Verdict", "check"]
 
 
 def check(problem: Problem, plan: Plan) -> Verdict:
     """Find the faults of a plan and compute its cost."""
-    verdict = _LATEST.verdict(problem, tuple(plan.events))
+    verdict = _LATEST.verdict(problem, plan)
     # A plan with other faults has no true cost to compare its claim with.
     if verdict.valid and plan.objective not in (None, verdict.objective):
         message = f"the plan claims to cost {plan.objective} but costs {verdict.objective}"
@@ -55,20 +29,31 @@ def check(problem: Problem, plan: Plan) -> Verdict:
 
 
 class _Latest:
-    """A plan is checked at every door that it passes, and replayed only at the first."""
+    """A plan is checked at every door that it passes, and judged only at the first."""
 
     def __init__(self) -> None:
-        self._seen: tuple[ref[Problem], tuple[Event, ...], Verdict] | None = None
+        self._seen: tuple[ref[Problem], object, Verdict] | None = None
 
-    def verdict(self, problem: Problem, events: tuple[Event, ...]) -> Verdict:
+    def verdict(self, problem: Problem, plan: Plan) -> Verdict:
+        events = plan.columns or tuple(plan.events)
         if (seen := self._seen) and seen[0]() is problem and seen[1] is events:
             return seen[2]
-        verdict = _replay(problem, events)
+        verdict = _judge(problem, plan)
         self._seen = ref(problem), events, verdict
         return verdict
 
 
 _LATEST = _Latest()
+
+
+def _judge(problem: Problem, plan: Plan) -> Verdict:
+    """Vector operations can pass a plan for a table. Only the replay words faults."""
+    if problem.table is not None:
+        from railmend.model.table_checker import verdict_if_valid  # numpy is slow to load
+
+        if verdict := verdict_if_valid(problem, problem.table, plan):
+            return verdict
+    return _replay(problem, tuple(plan.events))
 
 
 def _replay(problem: Problem, events: tuple[Event, ...]) -> Verdict:

@@ -6,6 +6,9 @@ by `msgspec.structs.replace`.
 
 from msgspec import Struct
 
+CANCELLATION = "cancellation"
+"""An operation with this name and a fixed cost cancels its train, even if it holds a resource."""
+
 
 class Part(Struct, frozen=True, gc=False, omit_defaults=True, forbid_unknown_fields=True):
     """The base of the parts of a problem. Field names are also the keys in Railmend's files."""

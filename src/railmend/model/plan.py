@@ -1,11 +1,15 @@
 """The plan: when each train starts each operation on its route."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 from railmend.model.errors import InputError, quote
 from railmend.model.parts import Part
-from railmend.model.problem import Problem, train_name
+from railmend.model.problem import Problem, train_name, train_total
 from railmend.model.validation import MAX_HORIZON
+
+if TYPE_CHECKING:
+    from railmend.model.columns import Column
 
 
 class Event(Part, frozen=True):
@@ -22,6 +26,14 @@ class Event(Part, frozen=True):
     operation: int
 
 
+class EventColumns(NamedTuple):
+    """The fields of a plan's events, each as a column in the order of the plan."""
+
+    times: "Column"
+    trains: "Column"
+    operations: "Column"
+
+
 @dataclass(frozen=True, slots=True, repr=False)
 class Plan:
     """The route of every train, and the time at which it starts each operation on it.
@@ -33,19 +45,75 @@ class Plan:
             frees a resource comes before one that takes it.
         objective: The cost that the plan claims to have, or None. The checker compares it with the
             true cost.
+        columns: What `plan_from_columns` made the plan from, or None.
     """
 
     events: tuple[Event, ...]
     _: KW_ONLY
     objective: int | None = None
+    columns: EventColumns | None = field(init=False, compare=False, default=None)
 
     def __repr__(self) -> str:
-        return f"<Plan of {len(self.events)} events, objective {self.objective}>"
+        count = len(self.events if self.columns is None else self.columns.times)
+        return f"<Plan of {count} events, objective {self.objective}>"
+
+    if not TYPE_CHECKING:  # a type checker would take this to allow any attribute
+
+        def __getattr__(self, name: str) -> tuple[Event, ...]:
+            """Build the events from the columns when they are first asked for."""
+            if name != "events" or self.columns is None:
+                raise AttributeError(f"'Plan' object has no attribute {name!r}")
+            fields = (values.tolist() for values in self.columns)
+            object.__setattr__(self, "events", tuple(map(Event, *fields)))
+            return self.events
+
+
+def plan_from_columns(
+    times: "Column", trains: "Column", operations: "Column", objective: int | None = None
+) -> Plan:
+    """A plan whose `events` are built only if they are asked for.
+
+    Operations are counted within their train. The columns must not be changed afterwards.
+    """
+    columns = EventColumns(times, trains, operations)
+    if any(values.dtype != "int64" or values.shape != (len(times),) for values in columns):
+        raise InputError("a plan's columns must be equally long, and hold integers of 64 bits")
+    return _plan_of(columns, objective)
+
+
+def _plan_of(columns: EventColumns, objective: int | None) -> Plan:
+    plan = object.__new__(Plan)
+    object.__setattr__(plan, "columns", columns)
+    object.__setattr__(plan, "objective", objective)
+    return plan
+
+
+def columns_of(plan: Plan) -> EventColumns:
+    """The events of any plan as columns."""
+    from railmend.model.columns import column  # numpy is slow to load
+
+    return plan.columns or EventColumns(
+        column(event.time for event in plan.events),
+        column(event.train for event in plan.events),
+        column(event.operation for event in plan.events),
+    )
+
+
+def with_objective(plan: Plan, cost: int | None) -> Plan:
+    """The same plan with another claim of its cost. This does not build its events."""
+    return _plan_of(plan.columns, cost) if plan.columns else Plan(plan.events, objective=cost)
+
+
+def end_of(plan: Plan) -> int:
+    """The time of the plan's last event, or 0 if it has none."""
+    if plan.columns is None:
+        return plan.events[-1].time if plan.events else 0
+    return int(plan.columns.times[-1]) if len(plan.columns.times) else 0
 
 
 def by_train(problem: Problem, plan: Plan) -> list[list[Event]]:
     """Return a list of events for each train, in the order of the plan."""
-    routes: list[list[Event]] = [[] for _ in problem.trains]
+    routes: list[list[Event]] = [[] for _ in range(train_total(problem))]
     for event in plan.events:
         routes[event.train].append(event)
     return routes

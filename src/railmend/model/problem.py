@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from msgspec import structs
 
 from railmend.model.guide import Guide, Role
 from railmend.model.origin import Origin
-from railmend.model.parts import Closure, DelayCost, Link, Operation, Train
+from railmend.model.parts import CANCELLATION, Closure, DelayCost, Link, Operation, Train
 from railmend.model.validation import check_units, validated_horizon
+
+if TYPE_CHECKING:
+    from railmend.model.operation_table import OperationTable
 
 OriginKind = TypeVar("OriginKind", bound=Origin)
 
@@ -32,6 +35,8 @@ class Problem:
     """No operation need start later: if the problem has a plan, a best one ends by this time."""
     origin: Origin | None = field(init=False, compare=False, default=None)
     """Opaque: what the problem was made from, so that plans can be written in its terms."""
+    table: "OperationTable | None" = field(init=False, compare=False, default=None)
+    """The columns that `problem_from_table` made it from. A copy with changes has none."""
 
     def __post_init__(self) -> None:
         check_units(self.objective, self.cost_scale, self.units_per_second)
@@ -40,17 +45,66 @@ class Problem:
         )
 
     def __repr__(self) -> str:
-        return f"<Problem of {len(self.trains)} trains and {operation_count(self)} operations>"
+        return f"<Problem of {train_total(self)} trains and {operation_count(self)} operations>"
+
+    if not TYPE_CHECKING:  # a type checker would take this to allow any attribute
+
+        def __getattr__(self, name: str) -> tuple[Train, ...]:
+            """Build the trains from the table when they are first asked for."""
+            if name != "trains" or self.table is None:
+                raise AttributeError(f"'Problem' object has no attribute {name!r}")
+            object.__setattr__(self, "trains", self.table.trains())
+            return self.trains
+
+
+def problem_from_table(
+    table: "OperationTable",
+    *,
+    links: tuple[Link, ...] = (),
+    closures: tuple[Closure, ...] = (),
+    objective: Literal["sum", "max"] = "sum",
+    cost_scale: int = 1,
+    units_per_second: int | None = None,
+) -> Problem:
+    """A problem whose `trains` are built only if they are asked for.
+
+    The table must not be changed afterwards. Raises `InputError` if the problem is malformed.
+    """
+    from railmend.model.table_validation import validated_table_horizon  # numpy is slow to load
+
+    check_units(objective, cost_scale, units_per_second)
+    problem = object.__new__(Problem)
+    for name, value in {
+        "links": links,
+        "closures": closures,
+        "objective": objective,
+        "cost_scale": cost_scale,
+        "units_per_second": units_per_second,
+        "horizon": validated_table_horizon(table, links, closures),
+        "origin": None,
+        "table": table,
+    }.items():
+        object.__setattr__(problem, name, value)
+    return problem
+
+
+def train_total(problem: Problem) -> int:
+    """The number of trains."""
+    return len(problem.trains if problem.table is None else problem.table.train_names)
 
 
 def operation_count(problem: Problem) -> int:
     """The size of a problem."""
+    if problem.table is not None:
+        return len(problem.table.min_duration)
     return sum(len(train.operations) for train in problem.trains)
 
 
 def cancels(operation: Operation) -> bool:
-    """Whether it is a priced way that keeps off the track."""
-    return bool(operation.fixed_cost) and not operation.resources
+    """Whether it has a fixed cost, and either keeps off the track or is named a cancellation."""
+    return bool(operation.fixed_cost) and (
+        not operation.resources or operation.name == CANCELLATION
+    )
 
 
 def barred(operation: Operation) -> Operation:
@@ -91,7 +145,9 @@ def shown_cost(problem: Problem, cost: int | None) -> int | float | None:
 
 def train_name(problem: Problem, train: int) -> str:
     """The train's name, or its number if it has none."""
-    return problem.trains[train].name or f"train {train}"
+    table = problem.table
+    name = problem.trains[train].name if table is None else table.train_names[train]
+    return name or f"train {train}"
 
 
 def ends_of(link: Link) -> tuple[tuple[int, tuple[int, ...]], tuple[int, tuple[int, ...]]]:

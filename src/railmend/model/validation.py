@@ -1,6 +1,6 @@
 """What makes a problem well formed, and the limits on its numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from railmend.model.errors import InputError, quote
 from railmend.model.parts import Closure, Link, Operation, ResourceUse, Train
@@ -9,6 +9,8 @@ MAX_NUMBER = 2**63 - 1
 MAX_HORIZON = 2**53
 MAX_COST = 2**61
 MAX_SHARING_LINKS = 500  # for one resource
+
+_Successors = Callable[[int, int], Sequence[int]]
 
 _TIMES_OVERFLOW = (
     "times overflow: the last earliest start plus all durations, gaps, lead and release times "
@@ -21,10 +23,41 @@ def validated_horizon(
 ) -> int:
     """Check the problem, and return a time by which a plan without needless waiting has ended."""
     last_start, lengths = _check_trains(trains)
+    horizon = horizon_with(
+        links,
+        closures,
+        last_start=last_start,
+        lengths=lengths,
+        sizes=[len(train.operations) for train in trains],
+        successors=lambda train, index: trains[train].operations[index].successors,
+    )
+    worst_cost(trains, links, horizon)
+    return horizon
+
+
+def horizon_with(
+    links: Sequence[Link],
+    closures: Sequence[Closure],
+    *,
+    last_start: int,
+    lengths: int,
+    sizes: Sequence[int],
+    successors: _Successors,
+) -> int:
+    """Check the links and closures of well-formed trains, and return the problem's horizon.
+
+    Args:
+        links: The problem's links.
+        closures: The problem's closures.
+        last_start: The last earliest start of any operation.
+        lengths: The sum of all times for which operations block resources.
+        sizes: The number of operations of each train.
+        successors: Gives the successors of a train's operation.
+    """
     sharing: dict[str, int] = {}
     for number, link in enumerate(links):
         try:
-            lengths += _check_link(link, trains, sharing)
+            lengths += _check_link(link, sizes, successors, sharing)
         except InputError as error:
             raise InputError(f"link {number}: {error}") from None
     for number, closure in enumerate(closures):
@@ -34,7 +67,6 @@ def validated_horizon(
             raise InputError(f"closure {number}: {error}") from None
     if last_start + lengths > MAX_HORIZON:
         raise InputError(f"links and closures: {_TIMES_OVERFLOW}")
-    worst_cost(trains, links, last_start + lengths)
     return last_start + lengths
 
 
@@ -152,10 +184,12 @@ def _margin(uses: Sequence[ResourceUse]) -> int:
     return release + lead
 
 
-def _check_link(link: Link, trains: Sequence[Train], sharing: dict[str, int]) -> int:
+def _check_link(
+    link: Link, sizes: Sequence[int], successors: _Successors, sharing: dict[str, int]
+) -> int:
     """Return by how much the link can hold a train back."""
-    _check_event(trains, link.from_train, link.from_operations)
-    _check_event(trains, link.to_train, link.to_operations)
+    _check_event(sizes, successors, link.from_train, link.from_operations)
+    _check_event(sizes, successors, link.to_train, link.to_operations)
     if link.from_train == link.to_train:
         raise InputError("it must join two different trains")
     _check_text(link.name, "its name")
@@ -176,25 +210,27 @@ def _check_link(link: Link, trains: Sequence[Train], sharing: dict[str, int]) ->
     return max(0, link.min_gap or 0, -(link.max_gap or 0))
 
 
-def _check_event(trains: Sequence[Train], train: int, listed: Sequence[int]) -> None:
-    if type(train) is not int or not 0 <= train < len(trains):
+def _check_event(
+    sizes: Sequence[int], successors: _Successors, train: int, listed: Sequence[int]
+) -> None:
+    if type(train) is not int or not 0 <= train < len(sizes):
         raise InputError(f"there is no train {quote(train)}")
-    operations = trains[train].operations
     if not listed:
         raise InputError(f"it names no operation of train {train}")
     for index in listed:
-        if type(index) is not int or not 0 <= index < len(operations):
+        if type(index) is not int or not 0 <= index < sizes[train]:
             raise InputError(f"train {train} has no operation {quote(index)}")
     alternatives = set(listed)
     later: set[int] = set()
-    for index in range(min(listed), max(listed) + 1):
+    last = max(listed)
+    for index in range(min(listed), last + 1):
         if index in alternatives and index in later:
             raise InputError(
                 f"its operations of train {train} must be alternatives, but {index} can follow "
                 "another of them"
             )
-        if index in alternatives or index in later:
-            later.update(operations[index].successors)
+        if index < last and (index in alternatives or index in later):
+            later.update(successors(train, index))
 
 
 def _check_closure(closure: Closure) -> int:
