@@ -1,11 +1,19 @@
 from collections.abc import Sequence
 from enum import Enum
 
+import numpy as np
+from numpy.typing import NDArray
+
+_Table = Sequence[int] | NDArray[np.int64]
+_Events = Sequence[tuple[int, int]] | NDArray[np.int64]
+"""The time and operation of each event. An array has a row for each."""
+
 class Network:
     """A problem in flat tables; read-only, so threads can share it.
 
     Operations are numbered through all trains, and the rows of one operation lie together.
-    Raises `ValueError` on tables that do not describe a problem.
+    Raises `ValueError` on tables that do not describe a problem. The tables are either all
+    lists or all contiguous arrays, which are read in place.
 
     Args:
         trains: For each train, its number of operations.
@@ -15,7 +23,7 @@ class Network:
         uses: Resource, release time and lead time. Resources are numbered by first use, and
             ascend within an operation.
         terms: Threshold, rate and step.
-        ties: For each link, its price (-1 if it must hold), then for each of its two ends: the
+        links: For each link, its price (-1 if it must hold), then for each of its two ends: the
             least gap from it to the other, its number of operations, and those operations.
         horizon: No time in the tables or in a plan is later. As a maximum duration, or negated
             as a gap, it means no limit.
@@ -23,12 +31,12 @@ class Network:
 
     def __init__(
         self,
-        trains: Sequence[int],
-        operations: Sequence[int],
-        successors: Sequence[int],
-        uses: Sequence[int],
-        terms: Sequence[int],
-        ties: Sequence[int],
+        trains: _Table,
+        operations: _Table,
+        successors: _Table,
+        uses: _Table,
+        terms: _Table,
+        links: _Table,
         horizon: int,
     ) -> None: ...
     @property
@@ -54,6 +62,10 @@ class Snapshot:
     def cost(self) -> int: ...
     def events(self) -> list[tuple[int, int]]:
         """The time and operation of each event, in a valid event order."""
+    def event_array(self) -> NDArray[np.int64]:
+        """The same as `events`, with a row for each. This loads numpy."""
+    def packed_times(self) -> bytes:
+        """The times of `events`, as native integers of 64 bits."""
     def fuse(self, other: Snapshot) -> Snapshot:
         """The cheapest plan that runs each stretch of each train as one of the two does."""
 
@@ -64,7 +76,7 @@ class Annealer:
         """With `is_thrifty`, the first plan is far cheaper, but keeps less to the trains' order."""
     def build(self, seconds: float) -> bool:
         """Work towards a first plan until an attempt fails or the time is up; true once found."""
-    def load(self, events: Sequence[tuple[int, int]]) -> bool:
+    def load(self, events: _Events) -> bool:
         """Take the routes and orders of these events as the current plan.
 
         Returns False if they are not a valid plan, which leaves the annealer without one.
@@ -151,7 +163,7 @@ class Tree:
     def most(self, cost: int) -> int: ...
     def restrict(self, limits: Sequence[tuple[int, int]]) -> None:
         """From now on, only plans within these limits count. The question stays as it is."""
-    def prefer(self, events: Sequence[tuple[int, int]]) -> None:
+    def prefer(self, events: _Events) -> None:
         """Where there is a choice, try first what this plan does."""
     def ask(self, trains: Sequence[int], limits: Sequence[tuple[int, int]]) -> None:
         """Pose the question: a plan within the limits, with no conflict among these trains."""
@@ -161,6 +173,8 @@ class Tree:
         """After `FOUND`: within the limits, and at least what the plan costs."""
     def events(self) -> list[tuple[int, int]]:
         """After `FOUND`: time and operation for the trains asked about, in a valid order."""
+    def event_array(self) -> NDArray[np.int64]:
+        """The same as `events`, with a row for each. This loads numpy."""
     @property
     def core(self) -> list[int]:
         """After `REFUTED`: variables whose limits cannot all be kept."""

@@ -11,7 +11,7 @@ from railmend.kernel import Annealer
 from railmend.methods.shared.executors import Executor, LocalExecutor
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.model.checker import check
-from railmend.model.plan import Plan
+from railmend.model.plan import Plan, with_objective
 from railmend.model.problem import Problem
 from railmend.model.result import Iteration, Passing, Progress
 
@@ -134,7 +134,7 @@ class Job:
 
     def offer(self, plan: Plan) -> Plan:
         """Report a plan whose cost the method does not know, and return it priced."""
-        priced = replace(plan, objective=check(self.problem, plan).objective)
+        priced = with_objective(plan, check(self.problem, plan).objective)
         self.findings.offer(priced.objective or 0, lambda: priced)
         return priced
 

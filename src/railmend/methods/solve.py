@@ -15,7 +15,7 @@ from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.table import Method, find_method
 from railmend.model.checker import check
 from railmend.model.errors import InputError, RailmendError, quote
-from railmend.model.plan import Plan, require_routes
+from railmend.model.plan import Plan, end_of, require_routes, with_objective
 from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Progress, Result, Status
 from railmend.model.validation import MAX_COST, MAX_HORIZON
@@ -171,17 +171,17 @@ def verify_start(method: Method, problem: Problem, start: Plan) -> Plan | None:
 
     None if it is outdated, and the method takes such a plan.
     """
-    verdict = check(problem, replace(start, objective=None))
+    verdict = check(problem, with_objective(start, None))
     if not verdict.valid and method.takes_outdated_start:
         require_routes(problem, start, "the start plan")
         return None
     if not verdict.valid:
         raise InputError(f"the start plan is invalid: {verdict.faults[0].message}")
-    if verdict.objective > MAX_COST or any(event.time > MAX_HORIZON for event in start.events[-1:]):
+    if verdict.objective > MAX_COST or end_of(start) > MAX_HORIZON:
         raise InputError(
             "the start plan is too late: times must stay within 2^53, costs within 2^61"
         )
-    return replace(start, objective=verdict.objective)
+    return with_objective(start, verdict.objective)
 
 
 def _supervise(

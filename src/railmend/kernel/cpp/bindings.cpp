@@ -1,5 +1,6 @@
 // The Python module. Its documentation is in _native.pyi.
 #include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/tuple.h>
@@ -18,7 +19,9 @@ using namespace railmend;
 
 namespace {
 
-using Table = std::vector<int64_t>;
+using TableList = std::vector<int64_t>;
+using TableArray = nb::ndarray<const int64_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using EventArray = nb::ndarray<const int64_t, nb::shape<-1, 2>, nb::device::cpu>;
 using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
 // Annealers and snapshots share the network, and let go of it without the GIL.
@@ -31,21 +34,68 @@ void require_same_network(const Snapshot &a, const Network *network) {
         throw std::invalid_argument("the plans belong to different networks");
 }
 
+template <class Table>
+void make_network(SharedNetwork *self, const Table &trains, const Table &operations,
+                  const Table &successors, const Table &uses, const Table &terms,
+                  const Table &links, Time horizon) {
+    const auto cells = [](const Table &table) { return Cells{table.data(), table.size()}; };
+    const Tables tables{cells(trains), cells(operations), cells(successors),
+                        cells(uses),   cells(terms),      cells(links)};
+    const nb::gil_scoped_release release;
+    new (self) SharedNetwork{std::make_shared<const Network>(tables, horizon)};
+}
+
+// An operation whose number does not fit becomes NONE, which the kernel refuses.
+std::vector<Event> events_in(const EventArray &array) {
+    std::vector<Event> events(array.shape(0));
+    for (size_t row = 0; row < events.size(); ++row) {
+        const int64_t operation = array(row, 1);
+        events[row] = {array(row, 0), operation == static_cast<int>(operation)
+                                          ? static_cast<int>(operation)
+                                          : NONE};
+    }
+    return events;
+}
+
+template <class Source> auto event_array(const Source &source) {
+    auto cells = std::make_unique<std::vector<int64_t>>();
+    {
+        const nb::gil_scoped_release release;
+        const std::vector<Event> events = source.events();
+        cells->reserve(2 * events.size() + 1); // an empty array needs an address too
+        for (auto [time, operation] : events) {
+            cells->push_back(time);
+            cells->push_back(operation);
+        }
+    }
+    const nb::capsule owner(cells.get(), [](void *owned) noexcept {
+        delete static_cast<std::vector<int64_t> *>(owned);
+    });
+    std::vector<int64_t> &owned = *cells.release();
+    return nb::ndarray<nb::numpy, int64_t>(owned.data(), {owned.size() / 2, 2}, owner);
+}
+
+nb::bytes packed_times(const Snapshot &plan) {
+    std::vector<Time> times;
+    {
+        const nb::gil_scoped_release release;
+        for (const Event &event : plan.events())
+            times.push_back(event.first);
+    }
+    return nb::bytes(times.data(), times.size() * sizeof(Time));
+}
+
 } // namespace
 
 NB_MODULE(_native, module) {
     nb::set_leak_warnings(false);
 
     nb::class_<SharedNetwork>(module, "Network")
-        .def(
-            "__init__",
-            [](SharedNetwork *self, Table trains, Table operations, Table successors, Table uses,
-               Table terms, Table ties, Time horizon) {
-                const Tables tables{std::move(trains), std::move(operations), std::move(successors),
-                                    std::move(uses),   std::move(terms),      std::move(ties)};
-                new (self) SharedNetwork{std::make_shared<const Network>(tables, horizon)};
-            },
-            "trains"_a, "operations"_a, "successors"_a, "uses"_a, "terms"_a, "ties"_a, "horizon"_a)
+        .def("__init__", &make_network<TableArray>, "trains"_a.noconvert(),
+             "operations"_a.noconvert(), "successors"_a.noconvert(), "uses"_a.noconvert(),
+             "terms"_a.noconvert(), "links"_a.noconvert(), "horizon"_a)
+        .def("__init__", &make_network<TableList>, "trains"_a, "operations"_a, "successors"_a,
+             "uses"_a, "terms"_a, "links"_a, "horizon"_a)
         .def_prop_ro("alone",
                      [](const SharedNetwork &self) {
                          std::vector<std::optional<Cost>> costs;
@@ -62,6 +112,8 @@ NB_MODULE(_native, module) {
     nb::class_<Snapshot>(module, "Snapshot")
         .def_ro("cost", &Snapshot::cost)
         .def("events", &Snapshot::events, WithoutGil())
+        .def("event_array", &event_array<Snapshot>)
+        .def("packed_times", &packed_times)
         .def(
             "fuse",
             [](const Snapshot &self, const Snapshot &other) {
@@ -76,8 +128,12 @@ NB_MODULE(_native, module) {
             [](Annealer *self, const SharedNetwork &shared, uint64_t seed, bool is_thrifty) {
                 new (self) Annealer(shared.network, seed, is_thrifty);
             },
-            "network"_a, "seed"_a, "is_thrifty"_a = false)
+            "network"_a, "seed"_a, "is_thrifty"_a = false, WithoutGil())
         .def("build", &Annealer::build, "seconds"_a, WithoutGil())
+        .def(
+            "load",
+            [](Annealer &self, const EventArray &events) { return self.load(events_in(events)); },
+            "events"_a.noconvert(), WithoutGil())
         .def("load", &Annealer::load, "events"_a, WithoutGil())
         .def(
             "resume", [](Annealer &self, const Snapshot &plan) { return self.load(plan.events()); },
@@ -127,11 +183,15 @@ NB_MODULE(_native, module) {
         .def("least", &Tree::least, "cost"_a)
         .def("most", &Tree::most, "cost"_a)
         .def("restrict", &Tree::restrict, "limits"_a)
+        .def(
+            "prefer", [](Tree &self, const EventArray &events) { self.prefer(events_in(events)); },
+            "events"_a.noconvert(), WithoutGil())
         .def("prefer", &Tree::prefer, "events"_a, WithoutGil())
         .def("ask", &Tree::ask, "trains"_a, "limits"_a, WithoutGil())
         .def("work", &Tree::work, "effort"_a, "seconds"_a, WithoutGil())
         .def("value", &Tree::value, "cost"_a)
         .def("events", &Tree::events, WithoutGil())
+        .def("event_array", &event_array<Tree>)
         .def_prop_ro("core", &Tree::core)
         .def_prop_ro("suspects", &Tree::suspects)
         .def_prop_ro("rivals", &Tree::rivals)

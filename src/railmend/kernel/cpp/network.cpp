@@ -18,20 +18,20 @@ void require(bool condition, const char *message) {
 // Reads a table from the front, and checks the range of every number.
 class Cursor {
   public:
-    explicit Cursor(const std::vector<int64_t> &table) : table_(table) {
-        require(static_cast<int64_t>(table.size()) <= MAX_ROWS, "a table is too long");
+    explicit Cursor(Cells table) : table_(table) {
+        require(static_cast<int64_t>(table.size) <= MAX_ROWS, "a table is too long");
     }
     int64_t take(int64_t least, int64_t most) {
         require(!done(), "a table is too short");
-        const int64_t value = table_[at_++];
+        const int64_t value = table_.data[at_++];
         require(least <= value && value <= most, "a number in a table is out of range");
         return value;
     }
     int take_index(int64_t least, int64_t most) { return static_cast<int>(take(least, most)); }
-    bool done() const { return at_ == table_.size(); }
+    bool done() const { return at_ == table_.size; }
 
   private:
-    const std::vector<int64_t> &table_;
+    Cells table_;
     size_t at_ = 0;
 };
 
@@ -74,9 +74,9 @@ Network::Network(const Tables &tables, Time horizon) : horizon(horizon) {
 void Network::read(const Tables &tables) {
     Cursor train_rows(tables.trains), operation_rows(tables.operations),
         successor_rows(tables.successors), use_rows(tables.uses), term_rows(tables.terms);
-    operations.reserve(tables.operations.size() / 8 + tables.trains.size()); // and their stubs
-    successors.reserve(tables.successors.size());
-    uses.reserve(tables.uses.size() / 3);
+    operations.reserve(tables.operations.size / 8 + tables.trains.size); // and their stubs
+    successors.reserve(tables.successors.size);
+    uses.reserve(tables.uses.size / 3);
     double worst_cost = 0;
     while (!train_rows.done()) {
         const int train = train_count();
@@ -135,7 +135,7 @@ void Network::read(const Tables &tables) {
 }
 
 // Returns the sum of the prices.
-double Network::read_links(const std::vector<int64_t> &table) {
+double Network::read_links(Cells table) {
     std::vector<std::pair<int, int>> found; // operation, end
     double prices = 0;
     for (Cursor rows(table); !rows.done();) {

@@ -21,15 +21,21 @@ constexpr Stamp UNPLACED = -1;
 constexpr int64_t NEVER = int64_t{1} << 62;
 constexpr Time MAX_HORIZON = int64_t{1} << 53;
 
+// The cells of a table, which belong to the caller and are read in place.
+struct Cells {
+    const int64_t *data;
+    size_t size;
+};
+
 // Flat tables, a row for each train, operation, successor, resource use and cost term.
 // Operations are numbered through all trains; the rows of one operation lie together.
 struct Tables {
-    std::vector<int64_t> trains;     // operations
-    std::vector<int64_t> operations; // duration, longest, earliest, latest, fixed cost, and counts
-    std::vector<int64_t> successors; // operation, counted within the train
-    std::vector<int64_t> uses;       // resource, release time, lead time
-    std::vector<int64_t> terms;      // threshold, rate, step
-    std::vector<int64_t> links;      // price; for each end: gap, a count, and so many operations
+    Cells trains;     // operations
+    Cells operations; // duration, longest, earliest, latest, fixed cost, and counts
+    Cells successors; // operation, counted within the train
+    Cells uses;       // resource, release time, lead time
+    Cells terms;      // threshold, rate, step
+    Cells links;      // price; for each end: gap, a count, and so many operations
 };
 
 // The indices from `first` up to, but not including, `stop`. A for loop can run over them.
@@ -172,7 +178,7 @@ class Network {
 
   private:
     void read(const Tables &tables);
-    double read_links(const std::vector<int64_t> &table);
+    double read_links(Cells table);
     void mark_mixed_uses(Range train);
     void tighten_windows(Range train);
     void look_ahead(Range train);

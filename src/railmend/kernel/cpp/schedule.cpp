@@ -4,6 +4,7 @@ namespace railmend {
 
 Schedule::Schedule(const Network &network)
     : network(network), queued_(network.operations.size()), pushed_by_(network.operations.size()) {
+    reservations_.reserve(network.uses.size() + network.resource_count);
     for (const Use &use : network.uses)
         reservations_.push_back({use.release, use.lead, head(use.resource), NONE, use.operation,
                                  use.train, use.mixed, false});

@@ -24,7 +24,7 @@ def best_orders(job: Job, routes: Routes, plan: Plan | None, nodes: float) -> Br
     best = None
     if plan is not None:
         first = ordering(job, routes)
-        first.follow([operation for _, operation in job.native.events(plan)])
+        first.follow(job.native.order_of(plan))
         best = first if improve(job, first) else None
     return better_orders(job, routes, best, nodes)
 

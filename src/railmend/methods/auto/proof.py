@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from railmend.kernel import Tree, TreeOutcome
 from railmend.methods.job import Job
 from railmend.model.checker import check
-from railmend.model.problem import operation_count
+from railmend.model.problem import operation_count, train_total
 
 # Effort is the tree's own clock: the bounds that it has set.
 _STEP_EFFORT = 200_000
@@ -51,7 +51,7 @@ class Proof:
 
     def __init__(self, job: Job) -> None:
         self._job, self._size = job, operation_count(job.problem)
-        self._everyone = frozenset(range(len(job.problem.trains)))
+        self._everyone = frozenset(range(train_total(job.problem)))
         self._is_maximum = job.problem.objective == "max"
         self._tree = tree = Tree(job.native.network, self._is_maximum)
         self.groups = [Group(tree.cost_of(train), frozenset([train])) for train in self._everyone]
@@ -219,7 +219,7 @@ class Proof:
         if outcome is TreeOutcome.EXHAUSTED:
             raise _FinishedError
         if outcome is TreeOutcome.FOUND and len(trains) == len(self._everyone):
-            job.offer_closed_up(job.native.plan_of(self._tree.events()))
+            job.offer_closed_up(job.native.plan_in(self._tree))
         return outcome
 
     def _report(self) -> int:

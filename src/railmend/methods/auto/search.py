@@ -19,6 +19,7 @@ from railmend.methods.auto import minimax
 from railmend.methods.job import LEAST_ATTEMPTS, Job, SideWork
 from railmend.model.errors import RailmendError
 from railmend.model.plan import Plan
+from railmend.model.problem import train_total
 
 # Temperatures, as multiples of what a train loses in the best plan.
 _HOT = 2.0
@@ -70,6 +71,11 @@ def minimise_sum(job: Job, side_work: SideWork | None = None) -> None:
 
     with ThreadPoolExecutor(job.threads, thread_name_prefix="railmend") as pool:
         list(pool.map(work, range(job.threads)))
+
+
+def _event_times(plan: Snapshot) -> Sequence[int]:
+    """The times of the plan's events in ascending order, without an object for each."""
+    return memoryview(plan.packed_times()).cast("q")
 
 
 class _Quota:
@@ -149,7 +155,7 @@ class _Worker:
         )
         self._draw = random.Random(f"{job.seed} {thread}")
         self._annealer.focus(job.focus)
-        self._trains = len(job.problem.trains)
+        self._trains = train_total(job.problem)
         self._least = sum(job.native.costs_alone)
         self._heat = job.options["heat"]
         self._moves = 0
@@ -221,7 +227,7 @@ class _Worker:
         What happens in one period hardly depends on later ones, so each can be tried often.
         """
         best = current = self._latest()
-        times = [time for time, _ in best.events()]
+        times = _event_times(best)
         while not self._has_ended() and (progress := stage.progress(self._moves)) < 1:
             found, last = self._cool_period(current, times), self._annealer.current()
             loss = (best.cost - self._least) / self._trains
@@ -246,7 +252,7 @@ class _Worker:
 
     def _improve(self, plan: Snapshot, to_beat: float) -> None:
         """Improve the plan period by period, for as long as its cost keeps falling."""
-        times, idle = [time for time, _ in plan.events()], 0.0
+        times, idle = _event_times(plan), 0.0
         while not self._has_ended():
             if idle >= (_PATIENCE_WITH_THE_BEST if plan.cost < to_beat else _PATIENCE):
                 return

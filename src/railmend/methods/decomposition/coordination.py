@@ -182,7 +182,7 @@ class CoordinationRun:
             for e, after in pairwise([*events, Event(0, -1, 0)])
         )
         in_order = Plan(tuple(sorted(middles, key=lambda event: event.time)))
-        tree.follow([operation for _, operation in job.native.events(in_order)], not is_repair)
+        tree.follow(job.native.order_of(in_order), not is_repair)
         job.findings.is_repaired = is_repair
         is_found = improve(job, tree, 1000 + _REPAIR_NODES_AN_EVENT * len(events))
         return tree.cost if is_found else None

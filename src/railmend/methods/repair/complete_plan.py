@@ -8,7 +8,7 @@ from railmend.methods.repair.fcfs import without_cancelling
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.shared.probe import probe
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Problem
+from railmend.model.problem import Problem, train_total
 
 
 def complete_plan(job: Job, events: Iterable[Event]) -> Plan | None:
@@ -37,9 +37,9 @@ def _first_plan(
 ) -> tuple[TreeOutcome, Plan | None]:
     tree = Tree(native.network, job.problem.objective == "max")
     tree.prefer(native.events(preferred))
-    outcome = probe(tree, len(job.problem.trains), lambda: job.over)
+    outcome = probe(tree, train_total(job.problem), lambda: job.over)
     is_found = outcome is TreeOutcome.FOUND
-    return outcome, job.offer_closed_up(native.plan_of(tree.events())) if is_found else None
+    return outcome, job.offer_closed_up(native.plan_in(tree)) if is_found else None
 
 
 def _extended_to_exits(problem: Problem, events: Iterable[Event]) -> Plan:

@@ -1,8 +1,9 @@
 """`fcfs`: first come, first served, wherever that leads to no deadlock."""
 
-from collections.abc import Container
+from collections.abc import Collection
 from dataclasses import replace
 from math import inf
+from typing import TYPE_CHECKING
 
 from msgspec import structs
 
@@ -10,7 +11,10 @@ from railmend.kernel import Annealer
 from railmend.methods.job import LEAST_ATTEMPTS, Job
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.shared.windows import Key
-from railmend.model.problem import Problem, barred, cancels
+from railmend.model.problem import Problem, barred, cancels, problem_from_table
+
+if TYPE_CHECKING:
+    from railmend.model.operation_table import OperationTable
 
 _SLICE_SECONDS = 0.05
 
@@ -34,12 +38,13 @@ def _serve(job: Job, native: NativeProblem, attempts: float) -> bool:
     return True
 
 
-def without_cancelling(problem: Problem, but: Container[Key] = ()) -> Problem | None:
+def without_cancelling(problem: Problem, but: Collection[Key] = ()) -> Problem | None:
     """The problem with every cancellation barred, except the operations in `but`.
 
-    A cancellation is an operation with a fixed cost and no resources. None if there is nothing to
-    bar.
+    None if there is nothing to bar.
     """
+    if problem.table is not None:
+        return _table_without_cancelling(problem, problem.table, but)
     trains = list(problem.trains)
     for number, train in enumerate(problem.trains):
         operations = train.operations
@@ -47,3 +52,22 @@ def without_cancelling(problem: Problem, but: Container[Key] = ()) -> Problem | 
             changed = tuple(barred(o) if i in found else o for i, o in enumerate(operations))
             trains[number] = structs.replace(train, operations=changed)
     return None if tuple(trains) == problem.trains else replace(problem, trains=tuple(trains))
+
+
+def _table_without_cancelling(
+    problem: Problem, table: "OperationTable", but: Collection[Key]
+) -> Problem | None:
+    is_barred, first = table.cancellations(), table.operation_first.tolist()
+    is_barred[[first[train] + index for train, index in but]] = False
+    earliest, latest = table.earliest_start.copy(), table.latest_start.copy()
+    if ((earliest[is_barred] == 1) & (latest[is_barred] == 0)).all():
+        return None
+    earliest[is_barred], latest[is_barred] = 1, 0  # as `barred` has them
+    return problem_from_table(
+        replace(table, earliest_start=earliest, latest_start=latest),
+        links=problem.links,
+        closures=problem.closures,
+        objective=problem.objective,
+        cost_scale=problem.cost_scale,
+        units_per_second=problem.units_per_second,
+    )

@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import replace
 from itertools import product
 
 from railmend.model.checker import check
-from railmend.model.plan import Event, Plan
+from railmend.model.plan import Event, Plan, with_objective
 from railmend.model.problem import Problem, closures_by_resource, reopenings
 
 Rank = Callable[[int, int], tuple[float, ...]]
@@ -36,7 +35,7 @@ def keep_order(
     order.sort(key=times.__getitem__)
     plan = Plan(tuple(Event(times[event], *events.keys[event]) for event in order))
     verdict = check(problem, plan)
-    return replace(plan, objective=verdict.objective) if verdict.valid else None
+    return with_objective(plan, verdict.objective) if verdict.valid else None
 
 
 class _Events:
@@ -72,14 +71,18 @@ class _Events:
             for feeder, gap in self.feeders.get(event, ()):
                 time = max(time, times[feeder] + gap)
             times[event] = time
-            for use in left.resources if index else ():
+            if not index:
+                continue
+            for use in left.resources:
                 release = (time + use.release_time, train)
                 releases[use.resource] = max(release, releases.get(use.resource, release))
         return times
 
     def closure_hits(self, times: Sequence[int]) -> Iterator[tuple[int, int]]:
         """Events that run into a closure, and the times at which they would not."""
-        for event, operation in enumerate(self.operations if self._closures else ()):
+        if not self._closures:
+            return
+        for event, operation in enumerate(self.operations):
             if operation.successors:
                 for start in reopenings(self._closures, operation, *times[event : event + 2]):
                     yield event, start
@@ -135,7 +138,9 @@ class _Queues:
         for resource in self._takes[event]:
             if resource in self._holders:
                 return self._holders[resource]
-        for resource in self._takes[event] if in_turn else ():
+        if not in_turn:
+            return None
+        for resource in self._takes[event]:
             queue = self._queues[resource]
             while queue[-1] in self._done:
                 queue.pop()
@@ -145,8 +150,9 @@ class _Queues:
 
     def _move(self, train: int) -> None:
         event, operations = self._next[train], self._events.operations
-        for use in operations[event - 1].resources if self._events.keys[event][1] else ():
-            self._holders.pop(use.resource, None)
+        if self._events.keys[event][1]:  # an entry has no operation before it
+            for use in operations[event - 1].resources:
+                self._holders.pop(use.resource, None)
         for use in operations[event].resources:
             self._holders[use.resource] = train
         self._done[event] = None

@@ -2,15 +2,20 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from heapq import merge
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING
 
-from railmend.kernel import Network, Snapshot
+from railmend.kernel import Network, Snapshot, Tree
 from railmend.methods.shared.shared_resources import SharedResources
 from railmend.model.parts import Closure, DelayCost, Link, Operation, ResourceUse, Train
 from railmend.model.plan import Event, Plan
-from railmend.model.problem import Problem
+from railmend.model.problem import Problem, train_total
 from railmend.model.validation import MAX_COST, MAX_HORIZON
+
+if TYPE_CHECKING:
+    from railmend.model.columns import Column
 
 Repricing = Callable[[Sequence[DelayCost]], Iterable[DelayCost]]
 _Rows = dict[tuple[ResourceUse, ...], list[int]]
@@ -28,22 +33,36 @@ class NativeProblem:
         self, problem: Problem, reprice: Repricing | None = None, weight: int = 1, spare: int = 0
     ) -> None:
         self._is_exact = problem.objective == "sum" and reprice is None and weight == 1
-        sizes = [len(train.operations) for train in problem.trains]
-        self._first = [0, *accumulate(sizes)]
-        self._train_of = [train for train, size in enumerate(sizes) for _ in range(size)]
+        self._table = table = problem.table
+        if table is None:
+            self._first = [0, *accumulate(len(train.operations) for train in problem.trains)]
+        else:
+            self._first = table.operation_first.tolist()
         self._closures = _disjoint(problem.closures)
-        costs = (c for t in problem.trains for o in t.operations for c in o.costs)
-        spare = spare and min(spare, MAX_COST // 4 // (1 + sum(cost.rate for cost in costs)))
-        tables = _Tables(
-            problem, reprice or tuple, weight, min(problem.horizon + spare, MAX_HORIZON)
-        )
-        for number, train in enumerate(problem.trains):
-            tables.add_train(number, train.operations)
-        for number, closure in enumerate(self._closures, len(sizes)):
+        spare = spare and min(spare, MAX_COST // 4 // (1 + _sum_of_rates(problem)))
+        horizon = min(problem.horizon + spare, MAX_HORIZON)
+        tables, columns = _Tables(problem, reprice or tuple, weight, horizon), None
+        if table is None or any(link.shared_resources for link in problem.links):
+            for number, train in enumerate(problem.trains):
+                tables.add_train(number, train.operations)
+        else:
+            from railmend.methods.shared.kernel_columns import KernelColumns  # loads numpy
+
+            columns = KernelColumns(table, reprice, weight, horizon)
+            if self._closures:
+                tables.number_resources(columns.resource_names())
+        for number, closure in enumerate(self._closures, train_total(problem)):
             tables.add_train(number, _as_train(closure))
         for link in problem.links:
             tables.add_link(link, self._first)
-        self.network = tables.network()
+        cells = columns.tables(tables.cells()) if columns else tables.cells()
+        trains, operations, successors, uses, terms, links = cells
+        self.network = Network(trains, operations, successors, uses, terms, links, horizon)
+
+    @cached_property
+    def _train_of(self) -> list[int]:
+        bounds = enumerate(pairwise(self._first))
+        return [train for train, (begin, end) in bounds for _ in range(begin, end)]
 
     @property
     def costs_alone(self) -> list[int]:
@@ -52,23 +71,31 @@ class NativeProblem:
 
     def plan(self, snapshot: Snapshot) -> Plan:
         """The snapshot as a plan. Where the kernel's cost is the problem's, the plan claims it."""
-        return self.plan_of(snapshot.events(), snapshot.cost if self._is_exact else None)
+        return self.plan_in(snapshot, snapshot.cost if self._is_exact else None)
+
+    def plan_in(self, source: Snapshot | Tree, objective: int | None = None) -> Plan:
+        """The plan that a snapshot or a tree holds. It is made of columns if the problem is."""
+        if self._table is None:
+            return self.plan_of(source.events(), objective)
+        from railmend.methods.shared.kernel_columns import plan_of_array  # loads numpy
+
+        return plan_of_array(self._table, source.event_array(), objective)
 
     def plan_of(self, events: Iterable[tuple[int, int]], objective: int | None = None) -> Plan:
         """The plan of the kernel's events."""
         first, train_of, count = self._first, self._train_of, len(self._train_of)
-        own = [
+        of_trains = [
             Event(time, train := train_of[operation], operation - first[train])
             for time, operation in events
             if operation < count
         ]
-        return Plan(tuple(own), objective=objective)
+        return Plan(tuple(of_trains), objective=objective)
 
     def numbers(self, routes: Sequence[Sequence[int]]) -> list[int]:
         """The trains' routes for `BranchAndBound`, with those of the closures."""
-        count = len(self._train_of)
-        own = [self._first[train] + index for train, route in enumerate(routes) for index in route]
-        return [*own, *range(count, count + 2 * len(self._closures))]
+        first, count = self._first, self._first[-1]
+        routed = [first[train] + index for train, route in enumerate(routes) for index in route]
+        return [*routed, *range(count, count + 2 * len(self._closures))]
 
     def operations_of(self, train: int) -> range:
         """The kernel's numbers for them."""
@@ -80,21 +107,42 @@ class NativeProblem:
             return None
         return (train := self._train_of[operation]), operation - self._first[train]
 
-    def events(self, plan: Plan) -> list[tuple[int, int]]:
+    def events(self, plan: Plan) -> "list[tuple[int, int]] | Column":
         """The plan for `Annealer.load`. Within an instant, closures end first and begin last."""
+        if self._table is None:
+            return self._listed_events(plan)
+        from railmend.methods.shared.kernel_columns import array_of_plan  # loads numpy
+
+        return array_of_plan(self._table, plan, *self._closure_events())
+
+    def order_of(self, plan: Plan) -> list[int]:
+        """The operations of the plan's `events`, for `BranchAndBound.follow`."""
+        return [operation for _, operation in self._listed_events(plan)]
+
+    def _listed_events(self, plan: Plan) -> list[tuple[int, int]]:
         events = [(event.time, self._first[event.train] + event.operation) for event in plan.events]
         if not self._closures:
             return events
-        numbered = [(len(self._train_of) + 2 * n, c) for n, c in enumerate(self._closures)]
-        ends = sorted((closure.end, first + 1) for first, closure in numbered)
-        starts = sorted((closure.start, first) for first, closure in numbered)
+        ends, starts = self._closure_events()
         return list(merge(ends, events, starts, key=lambda event: event[0]))
+
+    def _closure_events(self) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+        """The kernel's events for the ends of the closures, and those for their starts."""
+        numbered = [(self._first[-1] + 2 * n, c) for n, c in enumerate(self._closures)]
+        ends = sorted((closure.end, first + 1) for first, closure in numbered)
+        return ends, sorted((closure.start, first) for first, closure in numbered)
+
+
+def _sum_of_rates(problem: Problem) -> int:
+    if problem.table is not None:
+        return int(problem.table.rate.sum())
+    return sum(c.rate for train in problem.trains for o in train.operations for c in o.costs)
 
 
 class _Tables:
     def __init__(self, problem: Problem, reprice: Repricing, weight: int, horizon: int) -> None:
         self._horizon, self._reprice, self._weight = horizon, reprice, weight
-        self._lanes = SharedResources(problem)
+        self._shared = SharedResources(problem)
         self._numbers: dict[tuple[str, int], int] = {}
         self._rows: _Rows = {}
         self._sizes: list[int] = []
@@ -102,15 +150,20 @@ class _Tables:
         self._successors: list[int] = []
         self._uses: list[int] = []
         self._terms: list[int] = []
-        self._ties: list[int] = []
+        self._links: list[int] = []
 
-    def network(self) -> Network:
-        tables = self._sizes, self._operations, self._successors, self._uses, self._terms
-        return Network(*tables, self._ties, self._horizon)
+    def cells(self) -> list[list[int]]:
+        """The six tables of `Network`."""
+        by_operation = self._operations, self._successors, self._uses, self._terms
+        return [self._sizes, *by_operation, self._links]
+
+    def number_resources(self, names: Iterable[str]) -> None:
+        """Give the first numbers to these resources, which trains from elsewhere use."""
+        self._numbers = {(name, 0): number for number, name in enumerate(names)}
 
     def add_train(self, train: int, operations: Sequence[Operation]) -> None:
         horizon, weight = self._horizon, self._weight
-        known = {} if self._lanes.shares(train) else self._rows
+        known = {} if self._shared.shares(train) else self._rows
         uses = [
             known.get(o.resources) or self._use_rows(train, o.resources, known) for o in operations
         ]
@@ -142,19 +195,19 @@ class _Tables:
         unlimited = -self._horizon
         onward = unlimited if link.min_gap is None else link.min_gap
         back = unlimited if link.max_gap is None else -link.max_gap
-        self._ties.append(-1 if link.drop_cost is None else self._weight * link.drop_cost)
+        self._links.append(-1 if link.drop_cost is None else self._weight * link.drop_cost)
         for gap, train, operations in (
             (onward, link.from_train, set(link.from_operations)),
             (back, link.to_train, set(link.to_operations)),
         ):
-            self._ties += (max(gap, unlimited), len(operations))
-            self._ties += sorted(first[train] + operation for operation in operations)
+            self._links += (max(gap, unlimited), len(operations))
+            self._links += sorted(first[train] + operation for operation in operations)
 
     def _use_rows(self, train: int, uses: tuple[ResourceUse, ...], known: _Rows) -> list[int]:
         times: dict[int, tuple[int, int]] = {}  # of a resource listed twice, the longer ones hold
         for use in uses:
-            for lane in self._lanes.of(train, use.resource):
-                number = self._numbers.setdefault((use.resource, lane), len(self._numbers))
+            for copy in self._shared.of(train, use.resource):
+                number = self._numbers.setdefault((use.resource, copy), len(self._numbers))
                 release, lead = use.release_time, use.lead_time
                 if number in times:
                     release, lead = max(release, times[number][0]), max(lead, times[number][1])

@@ -177,6 +177,7 @@ def cancellations(cut: SplitProblem) -> dict[int, int]:
         if not operations[0].resources:
             for index in operations[0].successors:
                 is_whole = len(operations) - 1 in operations[index].successors
-                if cancels(operations[index]) and is_whole and roles[train][index] is Role.STAND:
+                is_off_track = cancels(operations[index]) and not operations[index].resources
+                if is_off_track and is_whole and roles[train][index] is Role.STAND:
                     found[train] = index
     return found
