@@ -1,6 +1,18 @@
 #include "arcs.hpp"
 
 namespace railmend {
+namespace {
+
+// Building or loading a whole plan makes a log far longer than any move needs, so that memory is
+// given back.
+template <class Entry> void forget(std::vector<Entry> &log) {
+    constexpr size_t MOST_KEPT = size_t{1} << 18;
+    log.clear();
+    if (log.capacity() > MOST_KEPT)
+        log.shrink_to_fit();
+}
+
+} // namespace
 
 Schedule::Schedule(const Network &network)
     : network(network), queued_(network.operations.size()), pushed_by_(network.operations.size()) {
@@ -164,10 +176,10 @@ void Schedule::roll_back(Mark mark) {
 }
 
 void Schedule::commit() {
-    node_log_.clear();
-    reservation_log_.clear();
-    link_log_.clear();
-    loose_.clear();
+    forget(node_log_);
+    forget(reservation_log_);
+    forget(link_log_);
+    forget(loose_);
 }
 
 // ---- Whole plans and trains
