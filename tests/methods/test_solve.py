@@ -198,3 +198,16 @@ def test_exact_methods_are_exact_where_floats_are_not(method):
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         solve(LINE, **arguments)
+
+
+def test_the_proof_is_left_out_of_a_very_large_problem(monkeypatch):
+    monkeypatch.setattr("railmend.methods.auto._MOST_OPERATIONS_TO_PROVE", 0)
+    monkeypatch.delattr("railmend.methods.auto.proof.Proof")
+    assert solve(crowded_line(), iterations=2000, threads=1).plan
+
+
+def test_no_plan_is_loaded_without_the_time_for_it(monkeypatch):
+    problem = crowded_line()
+    first = solve(problem, method="search", iterations=0, threads=1)
+    monkeypatch.setattr("railmend.methods.auto.search._LOAD_SECONDS_AN_OPERATION", 100)
+    assert solve(problem, method="search", time_limit=60, threads=1).plan == first.plan

@@ -12,17 +12,26 @@ from railmend.methods.shared.executors import Executor, LocalExecutor
 from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.model.checker import check
 from railmend.model.plan import Plan, with_objective
-from railmend.model.problem import Problem
+from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Iteration, Passing, Progress
 
 # A failed attempt at a first plan counts as a move, but a small count still allows this many.
 LEAST_ATTEMPTS = 300
 # For a solve or a proof. Setting up cannot be interrupted, so none is begun with less time.
 SET_UP_SECONDS_AN_OPERATION = 5e-6
+_SET_UP_SECONDS_A_TABLE_ROW = 1.2e-6
+# By so much, a step that cannot be interrupted may pass the deadline.
+_LEEWAY_SECONDS = 0.08
 
 SideWork = Callable[[int, Callable[[], bool]], None]
 """Other work for the search's last thread, which calls it after each batch of moves. Its arguments
 are the number of moves made, and a function that says whether the search has ended."""
+
+
+def set_up_seconds(problem: Problem) -> float:
+    """About how long `solve` takes for a first checked plan, or the proof to build its tree."""
+    each = SET_UP_SECONDS_AN_OPERATION if problem.table is None else _SET_UP_SECONDS_A_TABLE_ROW
+    return each * operation_count(problem)
 
 
 class AbandonedError(Exception):
@@ -84,8 +93,13 @@ class Findings:
 
     def plan(self) -> Plan | None:
         """The best plan so far, not yet checked."""
-        make_plan = self._make_plan
-        return make_plan() if make_plan else None
+        if (make_plan := self._make_plan) is None:
+            return None
+        plan = make_plan()
+        with self._lock:  # so it is made only once, and the memory that made it can be freed
+            if self._make_plan is make_plan:
+                self._make_plan = lambda: plan
+        return plan
 
     def take_news(self) -> list[Progress]:
         """The improvements since the last call."""
@@ -131,6 +145,10 @@ class Job:
     def over(self) -> bool:
         """Whether the method should return now."""
         return self.cancelled.is_set() or self.findings.proven or self.remaining == 0
+
+    def has_time_for(self, seconds: float) -> bool:
+        """Whether a step of this length, which cannot be interrupted, may still begin."""
+        return seconds <= self.remaining + _LEEWAY_SECONDS
 
     def offer(self, plan: Plan) -> Plan:
         """Report a plan whose cost the method does not know, and return it priced."""

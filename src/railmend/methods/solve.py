@@ -25,6 +25,7 @@ MAX_THREADS = 256
 
 # Kept back from the limit to make, check and write the plan.
 _FINISHING_SECONDS_AN_OPERATION = 5e-6
+_FINISHING_SECONDS_A_TABLE_ROW = 3e-7
 # How long a method may take to notice the end before it is left behind.
 _GRACE_SECONDS = 0.15
 _POLL_SECONDS = 0.02
@@ -119,14 +120,15 @@ def solve_unexplained(
     if start is not None and (verified := verify_start(chosen, problem, start)):
         findings.offer(verified.objective or 0, lambda: verified)
 
+    filling = time.monotonic()
     native = NativeProblem(problem)
+    finishing = _finishing_seconds(problem, time.monotonic() - filling)
     if None in native.network.alone:
         findings.prove_infeasible()
     elif problem.objective == "max":
         findings.raise_bound(maximum_bound_alone(problem))
     else:
         findings.raise_bound(sum(native.costs_alone))
-    finishing = _FINISHING_SECONDS_AN_OPERATION * operation_count(problem)
     threads = threads or available_cores()
     with executor_for(cluster, threads) as executor:
         job = Job(
@@ -143,6 +145,17 @@ def solve_unexplained(
         )
         _supervise(chosen, job, on_progress, stop)
     return _conclude(chosen, job, started)
+
+
+def _finishing_seconds(problem: Problem, filling_seconds: float) -> float:
+    """The time to keep back for the plan, given how long it took to fill the kernel.
+
+    For a table, making and checking the plan takes a little less than that did. So the estimate
+    follows the machine's present speed.
+    """
+    if problem.table is None:
+        return _FINISHING_SECONDS_AN_OPERATION * operation_count(problem)
+    return max(_FINISHING_SECONDS_A_TABLE_ROW * operation_count(problem), filling_seconds)
 
 
 def available_cores() -> int:

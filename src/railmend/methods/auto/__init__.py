@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 
 from railmend.methods.auto import conflict_clusters, minimax, proof, search
-from railmend.methods.job import SET_UP_SECONDS_AN_OPERATION, Job
+from railmend.methods.job import Job, set_up_seconds
 from railmend.methods.shared.executors import LocalExecutor
 from railmend.model.problem import operation_count
 
@@ -19,6 +20,9 @@ _PATIENCE = 3
 _LEAST_SHARE = 0.1  # of its thread, once it has stalled
 _SHARED_THREAD_SHARE = 0.5
 _EFFORT_A_MOVE = 1000  # so much effort of the proof takes about as long as one move
+# The proof's tree takes about 650 bytes an operation before it has learnt anything. In a larger
+# problem than this, the proof gets a turn only while the search finds no plan at all.
+_MOST_OPERATIONS_TO_PROVE = 500_000
 
 
 def run(job: Job) -> None:
@@ -42,12 +46,17 @@ def run(job: Job) -> None:
 
 
 def _search_and_prove(job: Job) -> None:
-    search.run(job, _ProofTurns(job))
+    _search_with_proof(job)
     if job.findings.objective is None and not job.over:  # the search has run out of attempts
         proof.run(job, first_plan_only=True)
-        search.run(job, _ProofTurns(job))
+        _search_with_proof(job)
     if job.problem.objective == "max" and job.findings.proven:
         minimax.reduce_total_delay(job, search.minimise_sum)
+
+
+def _search_with_proof(job: Job) -> None:
+    with closing(_ProofTurns(job)) as turns:
+        search.run(job, turns)
 
 
 class _ProofTurns:
@@ -56,7 +65,8 @@ class _ProofTurns:
     def __init__(self, job: Job) -> None:
         self._job, self._begun = job, time.monotonic()
         self._proof: proof.Proof | None = None
-        self._set_up = SET_UP_SECONDS_AN_OPERATION * operation_count(job.problem)
+        self._set_up = set_up_seconds(job.problem)
+        self._is_too_large = operation_count(job.problem) > _MOST_OPERATIONS_TO_PROVE
         self._credit = 0
         self._spent = 0.0
         self._allowed = max(
@@ -75,8 +85,17 @@ class _ProofTurns:
             if has_ended():
                 return
 
+    def close(self) -> None:
+        """End the proof, and free its tree."""
+        if self._proof:
+            self._proof.close()
+            self._proof = None
+
     def _is_due(self) -> bool:
         job, findings = self._job, self._job.findings
+        if self._is_too_large and findings.objective is not None:
+            self.close()
+            return False
         if job.iterations is not None:  # with a count of moves, the clock must decide nothing
             return self._credit > 0
         if self._proof is None and job.remaining < 2 * self._set_up:

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass
 
 from railmend.kernel import Tree, TreeOutcome
-from railmend.methods.job import Job
+from railmend.methods.job import Job, set_up_seconds
 from railmend.model.checker import check
 from railmend.model.problem import operation_count, train_total
 
@@ -77,6 +77,10 @@ class Proof:
             else:
                 self._job.findings.raise_bound(self._to_beat)
         return max(1, self._tree.effort - before)
+
+    def close(self) -> None:
+        """End the proof. Its steps refer back to it, which would keep the tree in memory."""
+        self._steps.close()
 
     def _prove(self) -> Generator[None, None, None]:
         findings = self._job.findings
@@ -240,6 +244,8 @@ class Proof:
 
     def _take_plan(self) -> None:
         job, tree = self._job, self._tree
+        if self._guide is not None and not job.has_time_for(set_up_seconds(job.problem)):
+            return
         is_due = tree.effort >= self._guided_at + _EFFORT_AN_OPERATION_BETWEEN_PLANS * self._size
         if is_due and self._guide != job.findings.objective and (plan := job.findings.plan()):
             verdict = check(job.problem, plan)

@@ -19,7 +19,7 @@ from railmend.methods.auto import minimax
 from railmend.methods.job import LEAST_ATTEMPTS, Job, SideWork
 from railmend.model.errors import RailmendError
 from railmend.model.plan import Plan
-from railmend.model.problem import train_total
+from railmend.model.problem import operation_count, train_total
 
 # Temperatures, as multiples of what a train loses in the best plan.
 _HOT = 2.0
@@ -43,6 +43,9 @@ _SLICE_MOVES = 300
 _SLICE_SECONDS = 0.05
 _SLICES_A_ROUND = 10
 _ATTEMPTS_ALONE = 20  # at a first plan, before anything else gets time
+# Loading a plan into an annealer cannot be interrupted. This is a guess until one has been timed.
+_LOAD_SECONDS_AN_OPERATION = 3e-7
+_LOADS_TO_CLOSE_UP = 1.5  # kept back for the last plan, which needs a new annealer too
 
 
 def run(job: Job, side_work: SideWork | None = None) -> None:
@@ -103,6 +106,19 @@ class _Best:
         self._lock = threading.Lock()
         self._refused: int | None = None  # the cost of a plan that could not be loaded
         self.plan: Snapshot | None = None
+        self.load_seconds = _LOAD_SECONDS_AN_OPERATION * operation_count(job.problem)
+        """How long it last took to load a plan into an annealer."""
+
+    def offer_built(self, plan: Snapshot) -> Snapshot:
+        """Take a thread's first plan, which has no needless waits until it is fused."""
+        job = self._job
+        with self._lock:
+            if self.plan is None:
+                self.plan = plan
+                job.findings.offer(plan.cost, partial(job.native.plan, plan))
+            if self.plan is plan or job.iterations == 0:
+                return self.plan
+        return self.merge(plan)
 
     def merge(self, plan: Snapshot) -> Snapshot:
         with self._lock:
@@ -125,8 +141,11 @@ class _Best:
     def _closed_up(self, plan: Snapshot) -> Plan:
         """The plan with every event as early as its orders allow.
 
-        After a fusion, a train may still wait for one that is no longer in its way.
+        After a fusion, a train may still wait for one that is no longer in its way. The plan
+        stays as it is if closing it up would overrun the time limit.
         """
+        if not self._job.has_time_for(self.load_seconds):
+            return self._job.native.plan(plan)
         annealer = Annealer(self._job.native.network, 0)
         return self._job.native.plan(annealer.current() if annealer.resume(plan) else plan)
 
@@ -159,6 +178,7 @@ class _Worker:
         self._least = sum(job.native.costs_alone)
         self._heat = job.options["heat"]
         self._moves = 0
+        self._is_out_of_time = False
         self._started = time.monotonic()
 
     @property
@@ -166,7 +186,11 @@ class _Worker:
         return self._job.over or self._quota.has_failed
 
     def _has_ended(self) -> bool:
-        return self._over or not self._quota.moves
+        return self._over or not self._quota.moves or self._is_out_of_time or not self._can_load(0)
+
+    def _can_load(self, loads: int) -> bool:
+        """Whether there is time to load so many plans, and then to close up the best one."""
+        return self._job.has_time_for((loads + _LOADS_TO_CLOSE_UP) * self._best.load_seconds)
 
     def run(self) -> None:
         if (best := self._first_plan()) is None:
@@ -188,7 +212,7 @@ class _Worker:
             attempts = LEAST_ATTEMPTS
         while (best := self._best.adopt(annealer)) is None:
             if annealer.build(_SLICE_SECONDS):
-                return self._best.merge(annealer.current())
+                return self._best.offer_built(annealer.current())
             if self._over or annealer.failures >= attempts or self._quota.is_given_up:
                 self._quota.is_given_up = True
                 return None
@@ -229,7 +253,10 @@ class _Worker:
         best = current = self._latest()
         times = _event_times(best)
         while not self._has_ended() and (progress := stage.progress(self._moves)) < 1:
-            found, last = self._cool_period(current, times), self._annealer.current()
+            found = self._cool_period(current, times)
+            if self._has_ended():
+                return
+            last = self._annealer.current()
             loss = (best.cost - self._least) / self._trains
             leeway = self._heat * _DRIFT * (1 - progress) * loss * self._draw.expovariate(1)
             current = last if current.cost == found.cost > last.cost - leeway else found
@@ -248,7 +275,8 @@ class _Worker:
             return
         best = self._latest()
         self._cool(best, stage, _MOLTEN)
-        self._improve(self._annealer.current(), best.cost)
+        if not self._has_ended():
+            self._improve(self._annealer.current(), best.cost)
 
     def _improve(self, plan: Snapshot, to_beat: float) -> None:
         """Improve the plan period by period, for as long as its cost keeps falling."""
@@ -284,8 +312,13 @@ class _Worker:
     ) -> Snapshot:
         """Cool once from `best`, and return the fusion of all the plans on the way."""
         job, annealer = self._job, self._annealer
+        self._is_out_of_time |= not self._can_load(1)
+        if self._has_ended():
+            return best
+        begun = time.monotonic()
         if not annealer.resume(best):
             raise RailmendError("the search has a bug: it cannot load its own plan")
+        self._best.load_seconds = time.monotonic() - begun
         coldest = min(heat, _COLD)
         while not self._has_ended() and (progress := stage.progress(self._moves)) < 1:
             temperature = self._heat * heat ** (1 - progress) * coldest**progress

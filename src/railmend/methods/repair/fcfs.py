@@ -22,6 +22,8 @@ _SLICE_SECONDS = 0.05
 def run(job: Job) -> None:
     """Report one plan. A sweep that the time cuts short follows no rule, so it is not reported."""
     if (running := without_cancelling(job.problem)) is not None:
+        if job.over:
+            return
         native = NativeProblem(running)
         if None not in native.network.alone and _serve(job, native, LEAST_ATTEMPTS):
             return
@@ -29,6 +31,8 @@ def run(job: Job) -> None:
 
 
 def _serve(job: Job, native: NativeProblem, attempts: float) -> bool:
+    if job.over:
+        return False
     annealer = Annealer(native.network, job.seed % 2**64)
     for stage in (annealer.build, annealer.serve_in_order):
         while not stage(_SLICE_SECONDS):
