@@ -139,6 +139,7 @@ def test_bad_input_is_exit_code_2(command, tmp_path, arguments, message):
 
 
 def test_the_search_does_not_wait_for_heavy_libraries(command, line_file):
-    imports = command("solve", line_file, "--iterations", 10, PYTHONPROFILEIMPORTTIME="1").stderr
+    arguments = "solve", line_file, "--iterations", 10, "--json"
+    imports = command(*arguments, PYTHONPROFILEIMPORTTIME="1").stderr
     assert "railmend.kernel" in imports
     assert not any(name in imports for name in ("ortools", "numpy", "pandas"))
