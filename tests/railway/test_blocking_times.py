@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 
 from railmend.model.clock import clock
-from railmend.railway.compile.as_planned import planned_journeys
-from railmend.railway.compile.compiler import undisturbed_problem
+from railmend.railway.compile.as_planned import planned_trace
+from railmend.railway.compile.compiler import build_graphs
+from railmend.railway.compile.graph_builder import GraphBuilder
+from railmend.railway.tables.railway import read_railway
 from railmend.report.blocking import blocking_times
 from railways import conflicts, revise, scenario, seconds, times
 
@@ -28,8 +30,9 @@ def worked_case(timetable=FIRST, **tables):
 
 
 def blocked(source):
-    [journey] = planned_journeys(undisturbed_problem(source).origin)
-    found = blocking_times((time, step.uses) for time, step in journey)
+    railway = read_railway(source)
+    [trace] = map(planned_trace, build_graphs(railway, GraphBuilder(railway)))
+    found = blocking_times(zip(trace.times, (s.uses for s in trace.itinerary.steps), strict=True))
     return {
         b.resource: tuple(clock(t, always_seconds=True) for t in (b.start, b.end)) for b in found
     }

@@ -273,7 +273,7 @@ def test_a_very_large_scenario_gets_its_planned_order_afterwards(monkeypatch, ti
     source = railmend.read_scenario(EXAMPLES / "single_track")
     usual = revise(source)
     monkeypatch.setattr("railmend.rescheduling.revision._MOST_FOR_A_PLANNED_START", 0)
-    monkeypatch.setattr("railmend.rescheduling.revision.SET_UP_SECONDS_AN_OPERATION", 0)
+    monkeypatch.setattr("railmend.rescheduling.revision.set_up_seconds", lambda _: 0)
     late = revise(source, time_limit=time_limit)
     planned = usual.baselines["planned_order"]
     assert late.baselines["planned_order"] == planned

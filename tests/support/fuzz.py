@@ -28,6 +28,7 @@ from railmend.formats.regions import read_regions
 from railmend.lab.benchmark import bench
 from railmend.lab.experiment.record import read_record
 from railmend.live.service.feeds import events_in
+from railmend.railway.tables.railway import read_railway
 from tiny_sbb import tiny
 
 ROOT = Path(__file__).parents[2]
@@ -132,7 +133,7 @@ def realtime():
 
     def read(path):
         railmend.to_problem(railmend.apply_realtime(valley, path)[0])
-        events_in(valley, path.read_bytes())
+        events_in(read_railway(valley), path.read_bytes())
 
     return {"updates.pb": feed.SerializeToString()}, one(read)
 

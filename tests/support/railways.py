@@ -5,7 +5,7 @@ from pathlib import Path
 
 import railmend
 from railmend import Scenario
-from railmend.railway.compile.compiler import undisturbed_problem
+from railmend.railway.tables.railway import read_railway
 from railmend.report.conflicts import find_conflicts
 
 EXAMPLES = Path(railmend.__file__).parent / "examples"
@@ -52,7 +52,7 @@ def told(revision):
 
 
 def conflicts(source):
-    return [row["message"] for row in find_conflicts(undisturbed_problem(source).origin)]
+    return [row["message"] for row in find_conflicts(read_railway(source))]
 
 
 def seconds(clock):

@@ -19,8 +19,10 @@ from railmend.cli.terminal import (
 from railmend.formats import read_input
 from railmend.model.errors import InvalidPlanError, in_file
 from railmend.model.problem import shown_cost
-from railmend.railway.compile.compiled_scenario import require_scenario
-from railmend.railway.compile.compiler import undisturbed_problem
+from railmend.railway.compile.compiler import compile_problem
+from railmend.railway.compile.graph_builder import GraphBuilder
+from railmend.railway.tables.facts import read_state
+from railmend.railway.tables.railway import read_railway
 from railmend.report.conflicts import find_conflicts
 
 _FAULTS_SHOWN = 50
@@ -54,11 +56,11 @@ def run(arguments: Namespace) -> Exit:
 
 def _check_scenario(scenario: Scenario, path: Path, as_json: bool) -> Exit:
     with in_file(path):
-        compiled = require_scenario(railmend.to_problem(scenario))
-        if scenario.disturbances or compiled.now is not None:
-            compiled = require_scenario(undisturbed_problem(scenario))
-    conflicts = find_conflicts(compiled)
-    sizes = {"trains": len(compiled.railway.trips)}
+        railway = read_railway(scenario)
+        state, builder = read_state(scenario, railway), GraphBuilder(railway)
+        compile_problem(railway, state, builder)  # which finds what is wrong with the state
+        conflicts = find_conflicts(railway, builder)
+    sizes = {"trains": len(railway.trips)}
     sizes |= {name: len(getattr(scenario, name)) for name in ("stations", "lines", "disturbances")}
     if as_json:
         say(json.dumps({"valid": not conflicts, **sizes, "conflicts": conflicts}))

@@ -11,8 +11,8 @@ from pathlib import Path
 from railmend import InputError
 from railmend.cli.live import add_dispatching, read_dispatching
 from railmend.cli.terminal import Exit, require_output, say, within
-from railmend.live.settings import REPORTS
 from railmend.model.errors import SettingError, in_file
+from railmend.railway.state.itinerary import REPORTS
 
 _TOKEN = "RAILMEND_TOKEN"
 _LEAST_TOKEN = 16

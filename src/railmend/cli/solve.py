@@ -30,6 +30,7 @@ from railmend.cli.terminal import (
 )
 from railmend.formats import read_input
 from railmend.formats.files import write_text
+from railmend.formats.importing import problem_with_feed
 from railmend.methods.solve import check_limits, verify_start
 from railmend.methods.table import find_method
 from railmend.model.errors import in_file
@@ -159,8 +160,7 @@ def _read(path: Path, realtime: Path | None) -> tuple[Problem, list[str]]:
     if not isinstance(scenario := read_input(path), Scenario):
         raise InputError(f"{path}: --realtime needs a scenario, with trips and stops")
     with in_file(path):
-        scenario, notes = railmend.apply_realtime(scenario, realtime)
-        return railmend.to_problem(scenario), notes
+        return problem_with_feed(scenario, realtime)
 
 
 def _stop_on_signals() -> threading.Event:

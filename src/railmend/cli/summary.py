@@ -12,7 +12,7 @@ from railmend.model.result import Times, disagreement
 from railmend.railway.compile.compiled_scenario import scenario_of
 from railmend.report.figures import baseline_text, cost_text, cost_unit, delay_text, train_count
 from railmend.report.plain import plain_account
-from railmend.rescheduling.revision import BASELINE_NAMES
+from railmend.rescheduling.baselines import BASELINE_NAMES
 
 _MOST_DELAYED = 8
 _MOST_INSTRUCTIONS = 15

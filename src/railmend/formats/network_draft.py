@@ -8,11 +8,10 @@ from itertools import accumulate, pairwise
 from railmend.model.clock import span
 from railmend.model.names import name_key
 from railmend.railway.infrastructure.network import MAX_STATION_TRACKS, Line
-from railmend.railway.railway import Railway
-from railmend.railway.tables.cells import DAY
+from railmend.railway.settings import DAY
+from railmend.railway.tables.railway import read_railway
 from railmend.railway.tables.scenario import FORMAT_VERSION, Scenario
 from railmend.railway.timetable.allocation import Passage, Stay, passages, stays
-from railmend.railway.timetable.workings import join_workings
 
 Cells = dict[str, object]
 
@@ -112,13 +111,14 @@ def draft_scenario(found: Import) -> tuple[Scenario, list[str]]:
         timetable=found.timetable,
         turnrounds=found.turnrounds,
     )
-    railway = Railway(scenario)
-    workings = join_workings(railway.trips, railway.turnrounds)
-    traffic = passages(workings)
+    railway = read_railway(scenario, allocates=False)
+    workings = railway.workings()
+    traffic = passages(workings, set(railway.network.lines))
     for row, line in zip(lines, railway.network.lines, strict=True):
         row["headway_s"], row["tracks"] = _capacity(line, traffic[line])
     needs = {
-        s.name: _tracks_needed(listed) for s, listed in stays(workings, railway.settings).items()
+        s.name: _tracks_needed(listed)
+        for s, listed in stays(workings, railway.settings, set(railway.network.stations)).items()
     }
     tracks = {
         name: _track_names(list(named.values()), needs[name]) for name, named in platforms.items()

@@ -5,16 +5,19 @@ from typing import Literal
 
 import msgspec
 
-from railmend.formats.json_text import decode, encode
+from railmend.formats.json_text import convert, decode, encode
 from railmend.model.errors import InputError, quote
 from railmend.model.origin import Origin
 from railmend.model.parts import Closure, Link, Part, Train
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem, with_origin
+from railmend.railway.compile.named_plan import ByNames, ByTimetable, NamedJourney, StoredCall
 
 PROBLEM = "railmend-problem"
 PLAN = "railmend-plan"
 VERSION = 1
+NAMED_VERSION = 2
+"""That of a scenario's plan, which names its trains and steps."""
 
 
 class _Heading(msgspec.Struct):
@@ -38,10 +41,15 @@ class _Plan(Part, frozen=True):
     version: int
     events: tuple[Event, ...]
     objective: int | None = None
-    # For people and other programs; the events alone are the plan.
+    journeys: list[NamedJourney] | None = None
+    # For people and other programs. Only version 1 needs the timetable to be read.
     timetable: object = None
     instructions: object = None
     delays: object = None
+
+
+class _Timetable(msgspec.Struct):
+    timetable: list[StoredCall]
 
 
 def decode_problem(text: str) -> Problem:
@@ -66,25 +74,43 @@ def encode_problem(problem: Problem) -> str:
 
 
 def decode_plan(text: str) -> Plan:
-    """The plan in a file."""
-    require_format(text, PLAN)
+    """Return the plan in a file. A scenario's plan finds its numbers when it meets its problem."""
+    version = require_format(text, PLAN, NAMED_VERSION)
     raw = decode(text, _Plan)
-    return Plan(raw.events, objective=raw.objective)
+    renumber: ByNames | ByTimetable | None = None
+    if (version == NAMED_VERSION) != (raw.journeys is not None):
+        raise InputError(
+            f"journeys: a plan has them if, and only if, its version is {NAMED_VERSION}"
+        )
+    if raw.journeys is not None:
+        renumber = ByNames(raw.journeys)
+    elif raw.timetable:
+        renumber = ByTimetable(convert({"timetable": raw.timetable}, _Timetable).timetable)
+    return Plan(raw.events, objective=raw.objective, _renumber=renumber)
 
 
-def encode_plan(plan: Plan, objective: int, tables: Mapping[str, object]) -> str:
-    """The text of a file, with the `timetable`, `instructions` and `delays` in `tables`."""
-    return encode(_Plan(PLAN, VERSION, plan.events, objective, **tables))
+def encode_plan(plan: Plan, objective: int) -> str:
+    """Return the text of a file, for a problem that has no names."""
+    return encode(_Plan(PLAN, VERSION, plan.events, objective))
 
 
-def require_format(text: str, expected: str, version: int = VERSION) -> None:
-    """Of any JSON file of ours."""
+def encode_named_plan(
+    plan: Plan, objective: int, journeys: list[NamedJourney], tables: Mapping[str, object]
+) -> str:
+    """Return the text of a scenario's plan. `tables` are its timetable, instructions and delays."""
+    return encode(_Plan(PLAN, NAMED_VERSION, plan.events, objective, journeys, **tables))
+
+
+def require_format(text: str, expected: str, version: int = VERSION) -> int:
+    """Return the version of any JSON file of ours, which must be from 1 to `version`."""
     heading = decode(text, _Heading, is_whole=False)
     if heading.format != expected:
         raise InputError(
             f"format: this is a {quote(heading.format)}, where a {expected} was expected"
         )
-    if heading.version != version:
+    if not 1 <= heading.version <= version:
+        known = "1" if version == 1 else f"1 to {version}"
         raise InputError(
-            f"version: it is {quote(heading.version)}, and this Railmend reads {version}"
+            f"version: it is {quote(heading.version)}, and this Railmend reads {known}"
         )
+    return heading.version

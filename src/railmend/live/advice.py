@@ -10,14 +10,15 @@ import msgspec
 from railmend.live.choices import Choice, has_happened, read_choice
 from railmend.live.events import read_event
 from railmend.live.roster import note_texts
-from railmend.live.state import Gain, State, TimedEvent
+from railmend.live.state import DispatcherState, Gain, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock, span
 from railmend.model.errors import InputError
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem, shown_cost
 from railmend.railway.compile.compiled_scenario import CompiledScenario
-from railmend.railway.compile.steps import DEPARTURES, RUN, Step
+from railmend.railway.tables.facts import TRACK_DISTURBANCES
+from railmend.railway.timetable.steps import DEPARTURES, RUN, Step
 from railmend.report.account import Account
 from railmend.report.drawing import draw
 from railmend.report.figures import cost_unit, scenario_name
@@ -36,7 +37,7 @@ class View:
     """Of a state that has a plan. It is worked out only when asked for."""
 
     world: World
-    state: State
+    state: DispatcherState
     problem: Problem
     plan: Plan
     compiled: CompiledScenario
@@ -95,10 +96,8 @@ class View:
         return {**msgspec.to_builtins(draw(self.problem, self.plan)), **own}
 
     def _disturbances(self) -> Iterator[Plain]:
-        train_disturbances = (
-            told for own in self.state.train_disturbances.values() for told in own
-        )
-        for event, _ in (*self.state.track_disturbances.values(), *train_disturbances):
+        events = (timed.event for timed in self.state.events.values())
+        for event in sorted(events, key=lambda event: event.kind not in TRACK_DISTURBANCES):
             row = event.row
             place = " - ".join(filter(None, map(row.text, ("station", "next_station"))))
             more = (form.format(row[key]) for key, form in _DETAILS.items() if row.text(key))
@@ -140,11 +139,11 @@ class View:
 
     def _closure_at(self, each: Timed) -> str:
         """One that is in force where and when the instruction applies."""
-        places = self.compiled.railway.resources.places
+        places = self.compiled.railway.graph.sections
         own = (
             f"for the closure of {blockage.name}"
             for blockage in self.compiled.blockages
-            if places[blockage.resources[0]].name == each.told["place"]
+            if places[blockage.resources[0]].place == each.told["place"]
             and blockage.start - _SOON <= each.time < blockage.end
         )
         return next(own, "")
@@ -160,8 +159,8 @@ class View:
     def _order(self, wait: Wait) -> Plain | None:
         """On the line that both use there, or else into the station."""
         assert wait.ahead is not None
-        mine = self.compiled.futures[wait.event.train].steps[wait.event.operation]
-        theirs = self.compiled.futures[wait.ahead[0]].steps[wait.ahead[1]]
+        mine = self.compiled.step(wait.event.train, wait.event.operation)
+        theirs = self.compiled.step(*wait.ahead)
         order = {"kind": "fix_order", "first": theirs.trip.name, "second": mine.trip.name}
         common = [ends for ends in _places(mine) if {*ends} in ({*own} for own in _places(theirs))]
         names = ("station", "next_station")
@@ -172,7 +171,7 @@ class View:
         revised, trip = each.call, self.compiled.railway.trips.get(each.told["train"])
         assert trip is not None
         call, index = revised.call, trip.calls.index(revised.call)
-        visit = sum(other.station is call.station for other in trip.calls[: index + 1])
+        visit = trip.visit(index)
         place = {
             "kind": "fix_track",
             "train": trip.name,

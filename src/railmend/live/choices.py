@@ -1,17 +1,21 @@
 """What a person has decided: an order, a track, or a hold."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from railmend.live.roster import run_of
 from railmend.live.runs import progress
-from railmend.live.state import State, TimedEvent
+from railmend.live.state import DispatcherState, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock
-from railmend.model.errors import quote
-from railmend.railway.compile.steps import ARRIVALS, DEPARTURES, Kind, Step
-from railmend.railway.tables.cells import DAY, Row
+from railmend.model.errors import InputError, quote
+from railmend.railway.settings import DAY
+from railmend.railway.tables.cells import Row
+from railmend.railway.tables.network import find_line_track, find_neighbour
+from railmend.railway.tables.timetable import find_call
+from railmend.railway.timetable.steps import ARRIVALS, DEPARTURES, Kind, Step
 from railmend.railway.timetable.trips import Trip
 
 
@@ -51,8 +55,8 @@ class Choice:
         )
 
 
-def has_happened(state: State, spot: Spot) -> bool:
-    """Or can no longer happen."""
+def has_happened(state: DispatcherState, spot: Spot) -> bool:
+    """Whether an arrival or a departure is past, or can no longer happen."""
     if (run := run_of(state, spot.trip)) is None:
         return True
     trip = next(trip for trip in run.graph.working.trips if trip.name == spot.trip)
@@ -64,11 +68,11 @@ def has_happened(state: State, spot: Spot) -> bool:
     )
 
 
-def is_disobeyed(state: State, choice: Choice) -> bool:
+def is_disobeyed(state: DispatcherState, choice: Choice) -> bool:
     """Whether its train has done otherwise."""
-    run = run_of(state, choice.spot.trip)
-    for position in range(run.count) if run else ():
-        assert run is not None
+    if (run := run_of(state, choice.spot.trip)) is None:
+        return False
+    for position in range(run.count):
         if choice.spot.has(step := run.step(position)):
             is_early = run.moves[position].time < choice.until
             return (
@@ -79,10 +83,10 @@ def is_disobeyed(state: State, choice: Choice) -> bool:
     return False
 
 
-def read_choice(world: World, state: State, told: TimedEvent) -> Choice:
+def read_choice(world: World, state: DispatcherState, told: TimedEvent) -> Choice:
     """Raises `InputError` if it names what is not there."""
-    row, stations = told.event.row, world.railway.network.stations
-    station = stations.find(row, "station")
+    row, network = told.event.row, world.railway.network
+    station = row.find("station", network.stations)
     if told.event.kind == "fix_order":
         first, second = (world.find_trip(state, row, field) for field in ("first", "second"))
         if world.first_of(first.name) == world.first_of(second.name):
@@ -93,9 +97,9 @@ def read_choice(world: World, state: State, told: TimedEvent) -> Choice:
             place = f"on {first.runs[ahead.call].line.name}"
         return Choice(f"{first.name} before {second.name} {place}", spot, ahead)
     trip = world.find_trip(state, row)
-    call = trip.find_call(station, row)
+    call = find_call(row, trip, network)
     if told.event.kind == "fix_track" and not row.text("line_track"):
-        track = station.tracks.find(row, "track").name
+        track = row.find("track", station.tracks).name
         return Choice(
             f"{trip.name} at {station.name} on track {track}",
             Spot(trip.name, call, ARRIVALS),
@@ -110,19 +114,40 @@ def read_choice(world: World, state: State, told: TimedEvent) -> Choice:
         return Choice(f"hold {trip.name} at {station.name} until {clock(until)}", spot, until=until)
     if row.text("track"):
         raise row.error("track", "give either a track or a line_track")
-    number = trip.runs[call].line.find_track(row, "line_track") or 0
+    number = find_line_track(row, "line_track", trip.runs[call].line) or 0
     return Choice(
         f"{trip.name} from {station.name} on line track {number}", spot, line_track=number
     )
 
 
+def read_choices(world: World, state: DispatcherState) -> dict[str, Choice]:
+    """Return the choices in force by their ids, but for those about a train that is long gone."""
+    found = {}
+    for name, timed in state.choices.items():
+        with suppress(InputError):
+            found[name] = read_choice(world, state, timed)
+    return found
+
+
+def subject_of(world: World, state: DispatcherState, timed: TimedEvent) -> object:
+    """Return what a choice is about. A later choice about the same thing replaces it."""
+    choice, trips = read_choice(world, state, timed), world.railway.trips
+    spot = choice.spot
+    if choice.track and (trip := trips.get(spot.trip)) and spot.call == len(trip.runs):
+        # A unit that turns round on its track has one track for both of its trips.
+        turnround = world.railway.turnrounds.get(trip)
+        if turnround and not turnround.by_sidings:
+            spot = Spot(turnround.after.name, 0, ARRIVALS)
+    return timed.event.kind, {spot, choice.ahead}
+
+
 def _meeting_spot(world: World, trip: Trip, row: Row) -> Spot:
     """Where it enters the line, from either end, or else the station."""
     network = world.railway.network
-    station = network.stations.find(row, "station")
+    station = row.find("station", network.stations)
     if not row.text("next_station"):
-        return Spot(trip.name, trip.find_call(station, row), ARRIVALS)
-    line = station.lines[network.neighbour(station, row, "next_station")]
+        return Spot(trip.name, find_call(row, trip, network), ARRIVALS)
+    line = station.lines[find_neighbour(row, "next_station", network, station)]
     calls = [index for index, run in enumerate(trip.runs) if run.line is line]
     if len(calls) != 1:
         raise row.error(

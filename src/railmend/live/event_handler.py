@@ -1,271 +1,276 @@
-"""What each kind of event does to a state, short of planning."""
+"""What each kind of event does to a state, short of placing the trains and planning."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
-from railmend.live.choices import Spot, has_happened, read_choice
-from railmend.live.events import CHOICES, TRACK_DISTURBANCES, Event
-from railmend.live.movement import Report, place
-from railmend.live.roster import admit, noted, rebuilt, run_of, with_runs
-from railmend.live.state import State, TimedEvent
+from msgspec import structs
+
+from railmend.live.choices import Spot, has_happened, read_choice, subject_of
+from railmend.live.events import CHOICES, FEED_PREFIX, Event
+from railmend.live.initial_state import with_far_end
+from railmend.live.roster import LINGER, admit, noted, run_of, with_runs, without_disturbances
+from railmend.live.state import DispatcherState, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock
 from railmend.model.errors import RefusedError, quote
-from railmend.railway.compile.steps import ARRIVALS
+from railmend.railway.state.facts import (
+    FORECASTS,
+    Blockage,
+    Observation,
+    Rank,
+    Restriction,
+    TrainDisturbance,
+)
+from railmend.railway.state.trips_now import is_refuted
 from railmend.railway.tables.cells import Row
-from railmend.railway.timetable.trips import Trip
+from railmend.railway.tables.facts import TRACK_DISTURBANCES, require_few_restrictions
+from railmend.railway.timetable.steps import ARRIVALS
 
 MAX_LEAP = 6 * 3600  # of the clock; more is taken for a slip
 MAX_IN_FORCE = 1000  # closures and restrictions; likewise choices, and one train's disturbances
-_FORECASTS = ("late_start", "late_departure", "late_arrival")
+
+Track = Callable[[DispatcherState], DispatcherState]
+"""Brings the places of the trains up to date, for an event whose meaning depends on them."""
+
+
+def read_disturbance(
+    world: World, state: DispatcherState, timed: TimedEvent
+) -> TrainDisturbance | Blockage | Restriction:
+    """Return the fact in an event. Raises `InputError` if it names what is not there."""
+    event, reader = timed.event, world.reader(timed.time)
+    if event.kind in TRACK_DISTURBANCES:
+        fact = reader.disturbance(event.row, event.id)
+        return with_far_end(fact) if isinstance(fact, Blockage) else fact
+    fact = reader.disturbance(event.row, event.id, world.find_trip(state, event.row))
+    return structs.replace(fact, rank=Rank.FEED) if event.id.startswith(FEED_PREFIX) else fact
 
 
 class EventHandler:
     """`check` only reads, so any thread may call it."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: World, track: Track) -> None:
+        self._world, self._track = world, track
 
-    def check(self, state: State, event: Event) -> int:
-        """Raises `InputError` if it names what is not there. Returns the time after it."""
-        world, row, told = self._world, event.row, TimedEvent(event, state.now)
+    def check(self, state: DispatcherState, event: Event) -> int:
+        """Return the time after an event. Raises `InputError` if it names what is not there."""
+        world, row, facts = self._world, event.row, state.facts
         if event.kind == "clock":
             row.required("time")
-            return max(state.now, self._time(state, row, "time") or 0)
+            time = world.reader(state.now).time(row, "time", state.now) or 0
+            return max(state.now, _require_near(state, row, "time", time))
         if event.kind == "position":
-            report = self._report(state, row)
-            return max(state.now, report.arrived or 0, report.departed or 0)
-        if event.kind in TRACK_DISTURBANCES:
-            _require_room(row, len(state.track_disturbances))
-            world.reader(state.now).apply(row)
-        elif event.kind in CHOICES:
+            return max(state.now, self._observation(state, row).time)
+        if event.kind in CHOICES:
             _require_room(row, len(state.choices))
-            read_choice(world, state, told)
+            read_choice(world, state, TimedEvent(event, state.now))
         elif event.kind == "add_train":
             world.new_trip(state, event)
         elif event.kind in ("lift", "release"):
             row.required("event")
+        elif isinstance(
+            fact := read_disturbance(world, state, TimedEvent(event, state.now)), TrainDisturbance
+        ):
+            _require_room(row, len(facts.train_disturbances.get(fact.trip, ())))
         else:
-            trip = world.find_trip(state, row)
-            _require_room(row, len(state.train_disturbances.get(trip.name, ())))
-            world.disturbed(trip, [told])
+            _require_room(row, len(facts.blockages) + len(facts.restrictions))
         return state.now
 
-    def require_in_force(self, state: State, event: Event) -> None:
-        """What a `lift` or a `release` names."""
-        name, train_disturbances = (
-            event.row["event"],
-            (told.event for own in state.train_disturbances.values() for told in own),
-        )
+    def require_in_force(self, state: DispatcherState, event: Event) -> None:
+        """Raise `RefusedError` unless what a `lift` or a `release` names is in force."""
+        name = event.row["event"]
         if event.kind == "release" and name not in state.choices:
             raise RefusedError(f"no choice {quote(name)} is in force")
-        is_trouble = any(own.id == name and own.kind != "cancelled" for own in train_disturbances)
-        if event.kind == "lift" and name not in state.track_disturbances and not is_trouble:
+        is_liftable = name in state.events and state.events[name].event.kind != "cancelled"
+        if event.kind == "lift" and not is_liftable:
             raise RefusedError(f"no closure, restriction or delay {quote(name)} is in force")
 
-    def take(self, state: State, event: Event) -> State:
-        """For an event that has been checked."""
-        kind = (
-            "works"
-            if event.kind in TRACK_DISTURBANCES
-            else "choice"
-            if event.kind in CHOICES
-            else event.kind
-        )
-        take: Callable[[State, Event], State] = getattr(self, f"_{kind}", self._trouble)
-        return take(state, event)
+    def take(self, state: DispatcherState, event: Event) -> DispatcherState:
+        """Return the state after an event that has been checked."""
+        handlers: dict[str, Callable[[DispatcherState, Event], DispatcherState]] = {
+            "clock": lambda state, _: state,
+            "position": self._position,
+            "lift": self._lift,
+            "release": self._release,
+            "add_train": self._add_train,
+            **dict.fromkeys(CHOICES, self._choice),
+        }
+        return handlers.get(event.kind, self._disturbance)(state, event)
 
-    def _time(self, state: State, row: Row, field: str) -> int | None:
-        time = self._world.reader(state.now).time(row, field, state.now)
-        if time is not None and time > state.now + MAX_LEAP:
-            raise row.error(
-                field,
-                f"{clock(time)} is over {MAX_LEAP // 3600} hours after now, {clock(state.now)}",
-            )
-        return time
-
-    def _report(self, state: State, row: Row) -> Report:
+    def _observation(self, state: DispatcherState, row: Row) -> Observation:
         trip = self._world.find_trip(state, row)
-        station = self._world.railway.network.stations.find(row, "station")
-        call = trip.find_call(station, row)
-        arrived, departed = (self._time(state, row, field) for field in ("arrived", "departed"))
-        if arrived is None and departed is None:
-            raise row.error("arrived", "give the time when the train arrived or departed")
-        if departed is not None and departed < (arrived or 0):
+        seen = self._world.reader(state.now).observation(row, trip, state.now)
+        _require_near(state, row, "arrived", seen.arrived or 0)
+        _require_near(state, row, "departed", seen.departed or 0)
+        if seen.departed is not None and seen.departed < (seen.arrived or 0):
             raise row.error("departed", "it is before the arrival")
-        if row.text("line_track") and (departed is None or call == len(trip.runs)):
-            raise row.error("line_track", "it is the track on which a train has departed")
-        track = station.tracks.find(row, "track").name if row.text("track") else ""
-        number = (
-            trip.runs[call].line.find_track(row, "line_track") if call < len(trip.runs) else None
-        )
-        return Report(trip.name, call, arrived, departed, track, number)
+        return seen
 
-    def _admitted(self, state: State, trip: str) -> State:
-        return admit(self._world, state, [self._world.first_of(trip)])
+    def _is_known(self, state: DispatcherState, trip: str) -> bool:
+        """Whether a trip's working has yet to be forgotten."""
+        name = self._world.first_of(trip)
+        trips = [each.name for each in self._world.working(state, name).trips]
+        is_in_plan = name in state.outdated or any(each in state.runs for each in trips)
+        has_facts = any(each in state.facts.train_disturbances for each in trips)
+        return is_in_plan or has_facts or name in state.waiting
 
-    def _clock(self, state: State, event: Event) -> State:
-        return state
-
-    def _position(self, state: State, event: Event) -> State:
-        report, trip = self._report(state, event.row), self._world.find_trip(state, event.row)
-        state, old = self._admitted(state, trip.name), state.train_disturbances.get(trip.name, ())
-        kept = [told for told in old if not self._is_refuted(trip, told, report)]
-        if len(kept) < len(old):
-            state = self._with_train_disturbances(state, trip.name, kept)
-        return place(self._world, state, report)
-
-    def _is_refuted(self, trip: Trip, told: TimedEvent, report: Report) -> bool:
-        """Whether the train has got further than a forecast, or a breakdown, would let it."""
-        if told.event.kind not in (*_FORECASTS, "breakdown"):
-            return False
-        own, time = self._world.disturbed(trip, [told]), report.departed or report.arrived or 0
-        limits = [
-            disturbed
-            for index, (call, planned) in enumerate(
-                zip(own.calls[: report.call + 1], trip.calls, strict=False)
-            )
-            for disturbed, usual, is_passed in (
-                (call.earliest_arrival, planned.earliest_arrival, index > 0),
-                (
-                    call.earliest_departure,
-                    planned.earliest_departure,
-                    index < report.call or bool(report.departed),
-                ),
-            )
-            if is_passed and disturbed > usual
-        ]
-        return told.time < time < own.stands_until or time < max(limits, default=0)
-
-    def _trouble(self, state: State, event: Event) -> State:
-        """A forecast replaces the last one for the same event of the train."""
-        trip = self._world.find_trip(state, event.row)
-        event, old = self._from_now(state, trip, event), state.train_disturbances.get(trip.name, ())
-        subject = self._subject(trip, event)
-        stale = [told for told in old if subject and self._subject(trip, told.event) == subject]
-        is_on_time = event.kind in _FORECASTS and event.row.seconds("minutes") == 0
-        if [told.event.row for told in stale] == [event.row] or (is_on_time and not stale):
+    def _outdated(self, state: DispatcherState, trip: str, *, is_touched: bool) -> DispatcherState:
+        """Mark a trip's working for a new graph, unless it is still beyond the horizon."""
+        if (name := self._world.first_of(trip)) in state.waiting:
             return state
-        own = [*(told for told in old if told not in stale), TimedEvent(event, state.now)]
-        return self._with_train_disturbances(state, trip.name, own)
+        touched = [run.name] if is_touched and (run := run_of(state, trip)) else []
+        return replace(
+            state, outdated=state.outdated | {name}, touched=state.touched.union(touched)
+        )
 
-    def _from_now(self, state: State, trip: Trip, event: Event) -> Event:
-        """A train that breaks down in the station where it is stands from now, not its arrival."""
-        row, run = event.row, run_of(state, trip.name)
-        if (
-            event.kind == "breakdown"
-            and run
-            and row.text("station")
-            and not row.text("next_station")
-        ):
-            call = trip.find_call(self._world.railway.network.stations.find(row, "station"), row)
-            if Spot(trip.name, call, ARRIVALS).has(run.current):
-                cells = (
-                    (key, text) for key, text in row.items() if key not in ("station", "visit")
+    def _position(self, state: DispatcherState, event: Event) -> DispatcherState:
+        """A report ends the disturbances that it proves wrong, a cancellation included."""
+        seen, world = self._observation(state, event.row), self._world
+        if not self._is_known(state, seen.trip):
+            is_last = seen.call == len(world.find_trip(state, event.row).runs)
+            if is_last or seen.time + LINGER < state.now:
+                return noted(
+                    state, f"a report of {seen.trip} changes nothing, as it ended long ago"
                 )
-                return replace(event, row=Row(cells, row.where, row.label))
-        return event
+        facts = state.facts.with_facts([seen])
+        known = state.facts.observations.get(seen.trip, {}).get(seen.call)
+        if known and facts.observations[seen.trip][seen.call].says_the_same(known):
+            return state
+        refuted = [d for d in facts.train_disturbances.get(seen.trip, ()) if is_refuted(d, [seen])]
+        state = without_disturbances(replace(state, facts=facts), {each.id for each in refuted})
+        if any(each.kind == "cancelled" for each in refuted):
+            state = noted(state, f"{seen.trip} was cancelled but has been reported, so it runs")
+        state = admit(world, state, [world.first_of(seen.trip)])
+        return self._outdated(state, seen.trip, is_touched=bool(refuted))
 
-    def _subject(self, trip: Trip, event: Event) -> object:
-        if event.kind in ("late_start", "cancelled"):
-            return event.kind
-        if event.kind in (*_FORECASTS, "skipped_stop"):
-            station = self._world.railway.network.stations.find(event.row, "station")
-            return event.kind, trip.find_call(station, event.row)
-        return None
-
-    def _with_train_disturbances(
-        self, state: State, trip: str, train_disturbances: list[TimedEvent]
-    ) -> State:
-        run = run_of(state, trip)
-        if run is None and self._world.first_of(trip) not in state.waiting:
-            return noted(state, f"news of {trip} changes nothing, as it has ended or is cancelled")
-        state = replace(
-            state, train_disturbances={**state.train_disturbances, trip: train_disturbances}
-        )
-        return rebuilt(self._world, state, run) if run else state
-
-    def _works(self, state: State, event: Event) -> State:
+    def _disturbance(self, state: DispatcherState, event: Event) -> DispatcherState:
+        if event.kind == "breakdown":
+            state, event = self._from_now(state, event)
+        timed = TimedEvent(event, state.now)
+        fact = read_disturbance(self._world, state, timed)
+        if isinstance(fact, TrainDisturbance):
+            return self._train_disturbance(state, timed, fact)
         is_known = "minutes" not in event.row and any(
-            told.event.row == event.row for told in state.track_disturbances.values()
+            other.event.row == event.row for other in state.events.values()
         )
-        state = replace(
-            state,
-            track_disturbances={
-                **state.track_disturbances,
-                event.id: (told := TimedEvent(event, state.now)),
-            },
-        )
-        return state if is_known else self._after_works(state, told)
+        state = _with_disturbance(state, timed, fact)
+        require_few_restrictions(state.facts)
+        if is_known:
+            return state
+        state = replace(state, settled_until=min(state.settled_until, fact.start))
+        return self._after_track_disturbance(state, fact)
 
-    def _after_works(self, state: State, told: TimedEvent) -> State:
-        reader = self._world.reader(told.time)
-        reader.apply(told.event.row)
-        places = {name for blockage in reader.blockages for name in blockage.resources}
-        places.update(self._world.railway.resources.blocks(*key)[0] for key in reader.restrictions)
-        runs = [r for r in state.runs.values() if not r.has_ended and places & r.graph.resources]
-        for run in runs if reader.restrictions else ():
-            state = rebuilt(self._world, state, run)
-        return replace(state, touched=state.touched.union([""], (run.name for run in runs)))
+    def _train_disturbance(
+        self, state: DispatcherState, timed: TimedEvent, fact: TrainDisturbance
+    ) -> DispatcherState:
+        """A forecast replaces the last one for that arrival or departure, unless it ranks lower."""
+        row, trip = timed.event.row, fact.trip
+        replaced = [
+            old.id
+            for old in state.facts.train_disturbances.get(trip, ())
+            if (old.kind, old.call) == (fact.kind, fact.call)
+            and fact.kind not in ("breakdown", "longer_dwell")
+            and old.rank <= fact.rank
+        ]
+        is_on_time = fact.kind in FORECASTS and row.seconds("minutes") == 0
+        is_repeated = [state.events[name].event.row for name in replaced] == [row]
+        if is_repeated or (is_on_time and not replaced):
+            return state
+        if not self._is_known(state, trip):
+            return noted(state, f"news of {trip} changes nothing, as it has ended or is cancelled")
+        state = _with_disturbance(without_disturbances(state, replaced), timed, fact)
+        if fact.kind == "cancelled" and trip in state.facts.observations:
+            others = {name: seen for name, seen in state.facts.observations.items() if name != trip}
+            state = replace(state, facts=replace(state.facts, observations=others))
+            state = noted(state, f"{trip} is cancelled after it was reported, and is taken off")
+        return self._outdated(state, trip, is_touched=True)
 
-    def _lift(self, state: State, event: Event) -> State:
+    def _from_now(self, state: DispatcherState, event: Event) -> tuple[DispatcherState, Event]:
+        """A train that breaks down in the station where it is stands from now, not its arrival."""
+        fact = read_disturbance(self._world, state, TimedEvent(event, state.now))
+        if not isinstance(fact, TrainDisturbance) or fact.call is None or fact.is_on_line:
+            return state, event
+        state, row = self._track(state), event.row
+        run = run_of(state, fact.trip)
+        if run and Spot(fact.trip, fact.call, ARRIVALS).has(run.current):
+            cells = ((key, text) for key, text in row.items() if key not in ("station", "visit"))
+            event = replace(event, row=Row(cells, row.where, row.label))
+        return state, event
+
+    def _after_track_disturbance(
+        self, state: DispatcherState, fact: Blockage | Restriction
+    ) -> DispatcherState:
+        graph = self._world.railway.graph
+        if isinstance(fact, Blockage):
+            places = set(fact.resources)
+        else:
+            places = {graph.line_sections(fact.line, track)[0].resource for track in fact.tracks}
+        names = [
+            n for n, r in state.runs.items() if not r.has_ended and places & r.graph.ways.resources
+        ]
+        if isinstance(fact, Restriction):
+            state = replace(state, outdated=state.outdated.union(map(self._world.first_of, names)))
+        return replace(state, needs_plan=True, touched=state.touched.union(names))
+
+    def _lift(self, state: DispatcherState, event: Event) -> DispatcherState:
+        """It ends the disturbance now, so the trains have felt it until then."""
         self.require_in_force(state, event)
-        if told := state.track_disturbances.get(name := event.row["event"]):
-            track_disturbances = {
-                other: each for other, each in state.track_disturbances.items() if other != name
-            }
-            return self._after_works(replace(state, track_disturbances=track_disturbances), told)
-        trip = next(
-            t
-            for t, own in state.train_disturbances.items()
-            if any(told.event.id == name for told in own)
-        )
-        return self._with_train_disturbances(
-            state, trip, [t for t in state.train_disturbances[trip] if t.event.id != name]
-        )
+        fact = read_disturbance(self._world, state, state.events[event.row["event"]])
+        state = without_disturbances(self._track(state), [fact.id])
+        if not isinstance(fact, TrainDisturbance):
+            return self._after_track_disturbance(state, fact)
+        if (run := run_of(state, fact.trip)) and not run.has_ended:
+            moves = list(run.moves)
+            moves[run.count] = structs.replace(moves[run.count], hold=state.now + 1)
+            state = with_runs(state, [replace(run, moves=moves)])
+        return self._outdated(state, fact.trip, is_touched=True)
 
-    def _add_train(self, state: State, event: Event) -> State:
+    def _add_train(self, state: DispatcherState, event: Event) -> DispatcherState:
         world = self._world
         trip = world.new_trip(state, event)
         state = replace(state, added={**state.added, trip.name: (event, trip)})
-        list(world.graphs(state, [trip.name]))  # it may have no route
-        waiting = sorted(
-            [*state.waiting, trip.name],
-            key=lambda n: world.working(state, n).trips[0].calls[0].departure,
-        )
+        list(world.graphs(state, trip.name))  # it may have no route
+        waiting = sorted([*state.waiting, trip.name], key=lambda name: world.start_of(state, name))
         return replace(state, waiting=waiting)
 
-    def _choice(self, state: State, event: Event) -> State:
+    def _choice(self, state: DispatcherState, event: Event) -> DispatcherState:
         """It replaces an earlier choice about the same thing."""
-        choice = read_choice(self._world, state, told := TimedEvent(event, state.now))
-        for trip in choice.trips:
-            state = self._admitted(state, trip)
+        world, timed = self._world, TimedEvent(event, state.now)
+        choice = read_choice(world, state, timed)
+        state = self._track(admit(world, state, map(world.first_of, choice.trips)))
         if has_happened(state, choice.spot):
-            raise RefusedError(
-                f"it is too late for {choice.text}: {choice.spot.trip} has got that far"
-            )
-
-        def subject(each: TimedEvent) -> object:
-            own = read_choice(self._world, state, each)
-            return each.event.kind, {own.spot, own.ahead}
-
-        choices = {
-            name: each for name, each in state.choices.items() if subject(each) != subject(told)
+            trip = choice.spot.trip
+            raise RefusedError(f"it is too late for {choice.text}: {trip} has got that far")
+        subject = subject_of(world, state, timed)
+        kept = {
+            n: old for n, old in state.choices.items() if subject_of(world, state, old) != subject
         }
-        return self._reconsidered(replace(state, choices=choices | {event.id: told}), told)
+        return self._reconsidered(replace(state, choices=kept | {event.id: timed}), timed)
 
-    def _release(self, state: State, event: Event) -> State:
+    def _release(self, state: DispatcherState, event: Event) -> DispatcherState:
         self.require_in_force(state, event)
-        told = state.choices[name := event.row["event"]]
+        timed = state.choices[name := event.row["event"]]
         choices = {other: each for other, each in state.choices.items() if other != name}
-        return self._reconsidered(replace(state, choices=choices), told)
+        return self._reconsidered(replace(self._track(state), choices=choices), timed)
 
-    def _reconsidered(self, state: State, told: TimedEvent) -> State:
-        trips = read_choice(self._world, state, told).trips
+    def _reconsidered(self, state: DispatcherState, timed: TimedEvent) -> DispatcherState:
+        trips = read_choice(self._world, state, timed).trips
         runs = [replace(run, locked=0) for trip in trips if (run := run_of(state, trip))]
-        return with_runs(
-            replace(state, unadvised=state.unadvised.union(r.name for r in runs)), runs
-        )
+        unadvised = state.unadvised.union(run.name for run in runs)
+        return with_runs(replace(state, unadvised=unadvised), runs)
+
+
+def _with_disturbance(
+    state: DispatcherState, timed: TimedEvent, fact: TrainDisturbance | Blockage | Restriction
+) -> DispatcherState:
+    events = {**state.events, timed.event.id: timed}
+    return replace(state, facts=state.facts.with_facts([fact]), events=events)
+
+
+def _require_near(state: DispatcherState, row: Row, field: str, time: int) -> int:
+    if time > state.now + MAX_LEAP:
+        cause = f"{clock(time)} is over {MAX_LEAP // 3600} hours after now, {clock(state.now)}"
+        raise row.error(field, cause)
+    return time
 
 
 def _require_room(row: Row, count: int) -> None:

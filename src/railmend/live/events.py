@@ -6,15 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from railmend.model.errors import InputError, quote
-from railmend.railway.state.disturbances import KINDS as DISTURBANCES
 from railmend.railway.tables.cells import Row, nearest
+from railmend.railway.tables.facts import KINDS as DISTURBANCES
 from railmend.railway.tables.scenario import COLUMNS
 
 MAX_TEXT = 200
 MAX_CALLS = 500
 ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,99}"
 
-TRACK_DISTURBANCES = ("closure", "speed_restriction")
+FEED_PREFIX = "feed-"
+"""Of the ids of the events that a feed has brought."""
 CHOICES = ("fix_order", "fix_track", "hold")
 FIELDS: Mapping[str, Sequence[str]] = {
     "clock": ("time",),
@@ -40,7 +41,7 @@ class Event:
     calls: Sequence[Row] = ()
 
     def plain(self) -> dict[str, object]:
-        """What `read_event` would read as this."""
+        """Return the mapping that `read_event` would read as this event."""
         calls = {"calls": list(map(dict, self.calls))} if self.calls else {}
         return {"id": self.id, **self.row, **calls}
 
@@ -56,7 +57,7 @@ def read_event(given: object, number: int = 1) -> Event:
     row = _row({key: value for key, value in given.items() if key not in ("id", "calls")}, where)
     row.required("kind")
     kind = row["kind"] = row.choice("kind", (*FIELDS,)) or ""
-    for field in (*row, *["calls"] * ("calls" in given)):
+    for field in [*row, "calls"] if "calls" in given else row:
         if field != "kind" and field not in FIELDS[kind]:
             raise row.error(
                 quote(field), f"a {kind} has no such field{nearest(field, FIELDS[kind])}"
@@ -72,7 +73,7 @@ def read_event(given: object, number: int = 1) -> Event:
 
 
 def read_events(listed: Iterable[object]) -> list[Event]:
-    """Each of them."""
+    """Read a list of events. Raises `InputError` for the first that cannot be read."""
     return [read_event(given, number) for number, given in enumerate(listed, 1)]
 
 

@@ -4,20 +4,19 @@ import copy
 import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from operator import attrgetter
 
-from railmend.live.choices import Choice, has_happened, is_disobeyed, read_choice
+from railmend.live.choices import Choice, has_happened, is_disobeyed, read_choices
 from railmend.live.horizon import horizon_of
-from railmend.live.movement import take_back
 from railmend.live.reach import Reach
 from railmend.live.repair import Repair, StuckError
 from railmend.live.roster import noted, run_of, with_runs
 from railmend.live.runs import FORBIDDEN, follow
-from railmend.live.state import State
+from railmend.live.state import DispatcherState
 from railmend.live.world import World
 from railmend.model.checker import check
-from railmend.model.errors import InputError, RailmendError, RefusedError
-from railmend.model.plan import Event, Plan
+from railmend.model.columns import column, stable_order
+from railmend.model.errors import RailmendError, RefusedError
+from railmend.model.plan import Plan, plan_from_columns, with_objective
 from railmend.model.problem import Problem
 
 _SEARCH_SHARE = 0.45  # of the time limit, by which the search ends
@@ -39,14 +38,10 @@ class Policy:
     rule: str = "replan"
 
 
-def open_choices(world: World, state: State) -> tuple[State, dict[str, Choice]]:
+def open_choices(world: World, state: DispatcherState) -> tuple[DispatcherState, dict[str, Choice]]:
     """Without those that have been carried out, or that events have overtaken."""
     found = {}
-    for name, told in state.choices.items():
-        try:
-            choice = read_choice(world, state, told)
-        except InputError:  # an added train that is long gone
-            continue
+    for name, choice in read_choices(world, state).items():
         if not any(has_happened(state, spot) for spot in (choice.spot, choice.ahead) if spot):
             found[name] = choice
         elif is_disobeyed(state, choice):
@@ -56,12 +51,12 @@ def open_choices(world: World, state: State) -> tuple[State, dict[str, Choice]]:
 
 def replan(
     world: World,
-    state: State,
+    state: DispatcherState,
     policy: Policy,
     insists_on: Sequence[str] = (),
     *,
     reviews: bool = True,
-) -> State:
+) -> DispatcherState:
     """Raises `RefusedError` if there is no plan. Facts outweigh all else, but for these choices.
 
     Only with `reviews` is a touched train searched around although its times have hardly changed.
@@ -78,13 +73,19 @@ def replan(
             state = eased
         else:
             return replace(
-                planned, touched=frozenset(), unadvised=frozenset(), version=state.version + 1
+                planned,
+                needs_plan=False,
+                touched=frozenset(),
+                unadvised=frozenset(),
+                version=state.version + 1,
             )
     raise RefusedError(str(first))
 
 
-def _eased(state: State, choices: Mapping[str, Choice], error: StuckError) -> State | None:
-    """Give up what is no fact: routes that are set, a choice, an assumed place, a new train."""
+def _eased(
+    state: DispatcherState, choices: Mapping[str, Choice], error: StuckError
+) -> DispatcherState | None:
+    """Give up what is no fact: routes that are set, a choice, or a new train."""
     runs = [state.runs[name] for name in error.names]
     if any(run.locked for run in runs):
         return with_runs(state, (replace(run, locked=0) for run in runs))
@@ -94,10 +95,6 @@ def _eased(state: State, choices: Mapping[str, Choice], error: StuckError) -> St
             state = noted(state, f"the choice of {choice.text} is released, as it leaves no plan")
             others = {other: told for other, told in state.choices.items() if other != name}
             return replace(state, choices=others, touched=state.touched.union(error.names))
-    if len(runs) > 1:  # one train's trouble is no contradiction between reports
-        for run in sorted(runs, key=lambda each: -each.moves[each.count - 1].time):
-            if taken_back := take_back(state, run):
-                return taken_back
     for run in (run for run in runs if run.count == 1 and run.name in state.unadvised):
         rest = {name: other for name, other in state.runs.items() if other is not run}
         return noted(replace(state, runs=rest), f"{run.name} is left out, as {error}")
@@ -108,14 +105,14 @@ class _Planner:
     """It plans the workings that an event touches, and takes in others only as they are met."""
 
     def __init__(
-        self, world: World, state: State, policy: Policy, choices: Sequence[Choice]
+        self, world: World, state: DispatcherState, policy: Policy, choices: Sequence[Choice]
     ) -> None:
         self._world, self._policy, self._choices = world, policy, choices
         self._begun, self._wanted = time.monotonic(), state.touched | state.unreviewed
         self._state = replace(_on_chosen_tracks(state, choices), unreviewed=frozenset())
         self._reach = Reach(world, self._state.runs, choices)
 
-    def plan(self, reviewed: Collection[str]) -> State:
+    def plan(self, reviewed: Collection[str]) -> DispatcherState:
         state, policy = self._state, self._policy
         if policy.rule != "replan":
             (repair := self._kept(state.runs)).follow(policy.rule)
@@ -167,7 +164,7 @@ class _Planner:
         self._state = replace(self._state, unreviewed=frozenset(losers))
         return kept
 
-    def _checked(self, repair: Repair) -> State | None:
+    def _checked(self, repair: Repair) -> DispatcherState | None:
         """The state with the whole plan, if that passes the checker."""
         state = replace(self._state, runs={**self._state.runs, **repair.runs()})
         problem, plan = repair.horizon.problem, repair.plan
@@ -181,31 +178,32 @@ class _Planner:
             gains={**state.gains, **repair.gains()},
             planned=state.runs,
             problem=problem,
-            plan=replace(plan, objective=verdict.objective),
-            ranks=state.ranks + len(repair.plan.events),
+            plan=with_objective(plan, verdict.objective),
+            ranks=state.ranks + sum(len(run.moves) for run in repair.runs().values()),
             advice_changes=state.advice_changes + repair.advice_changes,
         )
 
-    def _whole(self, state: State) -> tuple[Problem, Plan]:
+    def _whole(self, state: DispatcherState) -> tuple[Problem, Plan]:
         horizon = horizon_of(self._world, state, self._choices)
-        events = [Event(state.now, train, 0) for train in range(len(horizon.runs))]
-        for train, (run, steps) in enumerate(zip(horizon.runs, horizon.steps, strict=True)):
-            places = dict(zip(steps, range(len(steps)), strict=True))
-            events += [
-                Event(move.time, train, places[move.step]) for move in run.moves[run.count :]
-            ]
-        events.sort(key=attrgetter("time"))  # in a scenario, no two trains hand over in an instant
-        return horizon.problem, Plan(tuple(events))
+        times, trains, operations = list[int](), list[int](), list[int]()
+        for train, run in enumerate(horizon.runs):
+            times += [state.now, *[move.time for move in run.moves[run.count :]]]
+            operations += horizon.operations(train)
+            trains += [train] * (len(times) - len(trains))
+        columns = column(times), column(trains), column(operations)
+        order = stable_order(columns[0])  # in a scenario, no two trains hand over in an instant
+        return horizon.problem, plan_from_columns(
+            columns[0][order], columns[1][order], columns[2][order]
+        )
 
 
-def _on_chosen_tracks(state: State, choices: Sequence[Choice]) -> State:
+def _on_chosen_tracks(state: DispatcherState, choices: Sequence[Choice]) -> DispatcherState:
     for choice in choices:
         run = run_of(state, choice.spot.trip)
         if run and any(choice.forbids(run.step(p)) for p in range(run.count, len(run.moves))):
             moves = follow(
                 run.graph,
                 run.wishes(),
-                run.count,
                 lambda s: FORBIDDEN * any(c.forbids(s) for c in choices),
             )
             if [m.step for m in moves[: run.count]] == [m.step for m in run.moves[: run.count]]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railmend.live.choices import Choice
-from railmend.live.runs import Run
+from railmend.live.runs import PlannedRun
 from railmend.live.world import World
 
 _APART = 2**30  # seconds
@@ -18,7 +18,9 @@ _NONE = np.zeros((0, 3), np.int64)
 class Reach:
     """Among these runs, at the times that they have."""
 
-    def __init__(self, world: World, runs: Mapping[str, Run], choices: Sequence[Choice]) -> None:
+    def __init__(
+        self, world: World, runs: Mapping[str, PlannedRun], choices: Sequence[Choice]
+    ) -> None:
         self._runs = runs
         names = {trip.name: name for name, run in runs.items() for trip in run.graph.working.trips}
         ties = [(c.feeder.name, c.receiver.name) for c in world.railway.connections]
@@ -37,7 +39,7 @@ class Reach:
             new = (tied | self.met_by([self._runs[name] for name in new], found, margin=1)) - found
         return found
 
-    def met_by(self, runs: Iterable[Run], but: Collection[str], margin: int = 0) -> set[str]:
+    def met_by(self, runs: Iterable[PlannedRun], but: Collection[str], margin: int = 0) -> set[str]:
         """The others that these come nearer to than the margin."""
         taken = np.concatenate([_NONE, *(run.blocks for run in runs)])
         if not len(taken) or not self._runs:

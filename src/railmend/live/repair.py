@@ -6,17 +6,17 @@ from dataclasses import replace
 
 from railmend.live.choices import Choice
 from railmend.live.horizon import horizon_of
-from railmend.live.runs import Move, Run
-from railmend.live.state import Gain, State
+from railmend.live.runs import Move, PlannedRun
+from railmend.live.state import DispatcherState, Gain
 from railmend.live.world import World
 from railmend.methods.repair.plan_stability import Change, StablePlanner
 from railmend.methods.shared.clash import find_clash
 from railmend.model.checker import check
 from railmend.model.errors import RefusedError
-from railmend.model.plan import Plan
-from railmend.railway.compile.compiled_scenario import require_scenario
+from railmend.model.plan import Plan, columns_of
+from railmend.railway.compile.future import Future
 from railmend.report.no_plan import explain
-from railmend.rescheduling.revision import planned_plan
+from railmend.rescheduling.baselines import planned_plan
 
 _MOVES_A_TRAIN = 40  # of the search, for each train that has lost time
 _MOVES_A_NEW_TRAIN = 200
@@ -38,7 +38,7 @@ class Repair:
     def __init__(
         self,
         world: World,
-        state: State,
+        state: DispatcherState,
         names: Collection[str],
         choices: Sequence[Choice],
         seed: int,
@@ -54,15 +54,15 @@ class Repair:
         }
         self.plan = self._kept()
         self._changes: list[Change] = []
-        self._runs: tuple[Plan, dict[str, Run]] | None = None
+        self._runs: tuple[Plan, dict[str, PlannedRun]] | None = None
 
     def _kept(self) -> Plan:
         horizon, routes, ranks = self.horizon, [], []
-        for run, steps in zip(horizon.runs, horizon.steps, strict=True):
-            places = {index: place for place, index in enumerate(steps)}
-            own = {places[move.step]: (move.due, move.rank) for move in run.moves[run.count - 1 :]}
-            routes.append(list(own))
-            ranks.append(own | {0: (-1, 0)})
+        for train, run in enumerate(horizon.runs):
+            moves = zip(horizon.operations(train), run.moves[run.count - 1 :], strict=True)
+            by_operation = {operation: (move.due, move.rank) for operation, move in moves}
+            routes.append(list(by_operation))
+            ranks.append(by_operation | {0: (-1, 0)})
         dropped = {
             n for n, link in enumerate(horizon.problem.links) if link.name in self._state.dropped
         }
@@ -107,7 +107,7 @@ class Repair:
         """A baseline's plan instead, where that has one."""
         problem, kept = self.horizon.problem, self.plan
         if rule == "planned":
-            self.plan = planned_plan(problem, require_scenario(problem)) or kept
+            self.plan = planned_plan(problem) or kept
         else:
             self.plan = self._steady.first_come(_REPAIR_SECONDS) or kept
         self._changes = list(self._steady.changes(kept, self.plan)) if self.plan != kept else []
@@ -118,7 +118,7 @@ class Repair:
         return sum(change.count(self._unadvised) for change in self._changes)
 
     def gains(self) -> Mapping[tuple[str, ...], Gain]:
-        """See `State`."""
+        """Return what each change has saved, by the workings of its decisions."""
         names = self.names
         return {
             tuple(names[train] for train in decision): Gain(
@@ -128,18 +128,41 @@ class Repair:
             for decision in (*change.swaps, *((train,) for train in change.rerouted))
         }
 
-    def runs(self) -> dict[str, Run]:
+    def runs(self) -> dict[str, PlannedRun]:
         """With the plan's moves."""
         if self._runs is None or self._runs[0] is not self.plan:
             self._runs = self.plan, self._planned_runs()
         return self._runs[1]
 
-    def _planned_runs(self) -> dict[str, Run]:
-        runs, steps = self.horizon.runs, self.horizon.steps
-        moves = [list(run.moves[: run.count]) for run in runs]
-        for rank, event in enumerate(self.plan.events, self._state.ranks + 1):
-            if event.operation:
-                moves[event.train].append(
-                    Move(steps[event.train][event.operation], event.time, event.time, rank)
-                )
-        return {run.name: replace(run, moves=own) for run, own in zip(runs, moves, strict=True)}
+    def _planned_runs(self) -> dict[str, PlannedRun]:
+        runs, futures = self.horizon.runs, self.horizon.futures
+        planned: list[list[tuple[int, int, int]]] = [[] for _ in runs]
+        events = zip(*(each.tolist() for each in columns_of(self.plan)), strict=True)
+        for rank, (time_of_move, train, operation) in enumerate(events, self._state.ranks + 1):
+            if operation:
+                planned[train].append((operation, time_of_move, rank))
+        return {
+            run.name: replace(run, moves=_moves(run, future, listed, self._state.now))
+            for run, future, listed in zip(runs, futures, planned, strict=True)
+        }
+
+
+def _moves(
+    run: PlannedRun, future: Future, planned: Sequence[tuple[int, int, int]], now: int
+) -> list[Move]:
+    """Return the moves that a run has made, and then the planned operations with their waits."""
+    moves, indexes = list(run.moves[: run.count]), future.indexes.tolist()
+    route = [indexes[operation] for operation, _, _ in planned]
+    if not route:
+        return moves
+    ready = now + future.step_at(future.first).duration
+    # A train that has been held until now has not left sooner, even if it may go at once.
+    hold = now if run.moves[run.count].hold else 0
+    for index, step, earliest, (_, start, rank) in zip(
+        route, *run.graph.ways.along(route), planned, strict=True
+    ):
+        moves.append(
+            Move(index, start, start, rank, start if start > max(ready, earliest) else hold)
+        )
+        ready, hold = start + step.duration, 0
+    return moves

@@ -1,10 +1,11 @@
 """Which workings are in the plan: they come over the horizon, are disturbed, and end."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from railmend.live.runs import Run, carried_over, progress
-from railmend.live.state import State
+from railmend.live.runs import PlannedRun, carried_over
+from railmend.live.state import DispatcherState
 from railmend.live.world import World
 from railmend.model.clock import clock
 
@@ -12,113 +13,151 @@ LINGER = 1800  # an ended working stays in view for so long, and late reports st
 _MOST_NOTES = 20
 
 
-def noted(state: State, text: str) -> State:
-    """With a note for the dispatcher."""
+def noted(state: DispatcherState, text: str) -> DispatcherState:
+    """Return the state with a note for the dispatcher, unless it has that note already."""
+    if any(text == known for _, known in state.notes):
+        return state
     return replace(state, notes=[*state.notes[1 - _MOST_NOTES :], (state.now, text)])
 
 
-def note_texts(state: State) -> list[str]:
-    """The latest first."""
+def note_texts(state: DispatcherState) -> list[str]:
+    """Return the notes with their times, the latest first."""
     return [f"{clock(time)} {text}" for time, text in reversed(state.notes)]
 
 
-def run_of(state: State, trip: str) -> Run | None:
-    """The one that has this trip, if that is in the plan."""
-    own = (
-        run for run in state.runs.values() if any(t.name == trip for t in run.graph.working.trips)
-    )
-    return state.runs.get(trip) or next(own, None)
+def run_of(state: DispatcherState, trip: str) -> PlannedRun | None:
+    """Return the run that has this trip, if that is in the plan."""
+    runs = (r for r in state.runs.values() if any(t.name == trip for t in r.graph.working.trips))
+    return state.runs.get(trip) or next(runs, None)
 
 
-def with_runs(state: State, runs: Iterable[Run], *, are_touched: bool = True) -> State:
-    """These in place of their namesakes."""
-    own = {run.name: run for run in runs}
-    touched = state.touched.union(own) if are_touched else state.touched
-    return replace(state, runs={**state.runs, **own}, touched=touched)
+def with_runs(
+    state: DispatcherState, runs: Iterable[PlannedRun], *, are_touched: bool = True
+) -> DispatcherState:
+    """Return the state with these runs in place of their namesakes."""
+    new = {run.name: run for run in runs}
+    touched = state.touched.union(new) if are_touched else state.touched
+    return replace(state, runs={**state.runs, **new}, touched=touched)
 
 
-def admit(world: World, state: State, names: Iterable[str]) -> State:
-    """Workings that are waiting, with those that feed them. Each is planned to its very end."""
-    wanted = [name for name in dict.fromkeys(names) if name in state.waiting]
+def admit(world: World, state: DispatcherState, names: Iterable[str]) -> DispatcherState:
+    """Bring waiting workings into the plan, with those that feed them."""
+    waiting = set(state.waiting)
+    wanted = [name for name in dict.fromkeys(names) if name in waiting]
+    waiting.difference_update(wanted)
     for name in wanted:
-        wanted += (
-            f for f in sorted(world.feeders.get(name, ())) if f in state.waiting and f not in wanted
-        )
+        feeders = sorted(waiting.intersection(world.feeders.get(name, ())))
+        waiting.difference_update(feeders)
+        wanted += feeders
     if not wanted:
         return state
-    runs = [
-        carried_over(graph, (), 0, None)
-        for name in wanted
-        for graph in world.graphs(state, (trip.name for trip in world.working(state, name).trips))
-    ]
-    waiting = [name for name in state.waiting if name not in set(wanted)]
-    unadvised = state.unadvised.union(run.name for run in runs)
-    return with_runs(replace(state, waiting=waiting, unadvised=unadvised), runs)
+    still = [name for name in state.waiting if name in waiting]
+    return replace(state, waiting=still, outdated=state.outdated.union(wanted))
 
 
-def roll(world: World, state: State, horizon: int) -> State:
-    """Admit those that start within the horizon, and forget what is long over."""
+def admit_due(world: World, state: DispatcherState, horizon: int) -> DispatcherState:
+    """Admit the workings that start within the horizon."""
     due = []
     for name in state.waiting:
-        if world.working(state, name).trips[0].calls[0].departure > state.now + horizon:
+        if world.start_of(state, name) > state.now + horizon:
             break
         due.append(name)
-    state = admit(world, state, due)
-    track_disturbances = {
-        name: told
-        for name, told in state.track_disturbances.items()
-        if world.end_of(told) > state.now - LINGER
+    return admit(world, state, due) if due else state
+
+
+def rebuilt(world: World, state: DispatcherState) -> DispatcherState:
+    """Give the outdated workings new graphs, and find from when their past is no longer settled."""
+    runs, settled_until = dict(state.runs), state.settled_until
+    old: defaultdict[str, list[PlannedRun]] = defaultdict(list)
+    for run in state.runs.values():
+        old[world.first_of(run.name)].append(run)
+    touched, unadvised = set(state.touched), set(state.unadvised)
+    for name in sorted(state.outdated, key=lambda name: (world.start_of(state, name), name)):
+        wishes = [wish for run in old[name] for wish in run.wishes()]
+        new = [carried_over(graph, wishes) for graph in world.graphs(state, name)]
+        for run in new:
+            settled_until = min(settled_until, _next_move(run) - 1)
+            if not _keeps_plan(run, state.runs.get(run.name)):
+                touched.add(run.name)
+        for run in old[name]:
+            if run.name not in {each.name for each in new}:
+                del runs[run.name]
+        if _trips(old[name]) - _trips(new):  # a cancellation makes room for others
+            freed = frozenset().union(*(run.graph.ways.resources for run in old[name]))
+            touched.update(n for n, run in runs.items() if run.graph.ways.resources & freed)
+            touched.add(name)
+        unadvised.update(run.name for run in new if _trips([run]) - _trips(old[name]))
+        runs |= {run.name: run for run in new}
+    return replace(
+        state,
+        runs=runs,
+        settled_until=settled_until,
+        outdated=frozenset(),
+        touched=frozenset(touched),
+        unadvised=frozenset(unadvised),
+    )
+
+
+def forget_past(world: World, state: DispatcherState) -> DispatcherState:
+    """Drop the workings, closures and restrictions that are long over."""
+    facts, long_ago = state.facts, state.now - LINGER
+    ends = {
+        world.first_of(trip): 0
+        for trip, disturbances in facts.train_disturbances.items()
+        if any(each.kind == "cancelled" for each in disturbances)
     }
-    state = (
-        replace(state, track_disturbances=track_disturbances)
-        if len(track_disturbances) < len(state.track_disturbances)
-        else state
+    for run in state.runs.values():
+        name = world.first_of(run.name)
+        ends[name] = max(ends.get(name, 0), run.moves[-1].time if run.has_ended else state.now)
+    workings = (world.working(state, name) for name, end in ends.items() if end < long_ago)
+    gone = {t.name for w in workings if w.trips[-1].calls[-1].arrival < long_ago for t in w.trips}
+    over = {each.id for each in facts.blockages if each.end <= long_ago}
+    over |= {each.id for each in facts.restrictions if each.end <= long_ago}
+    if not gone and not over:
+        return state
+    state = without_disturbances(
+        state, over.union(d.id for trip in gone for d in facts.train_disturbances.get(trip, ()))
     )
-    over = [run for run in state.runs.values() if run.has_ended and _end(run) + LINGER < state.now]
-    gone = {trip.name for run in over for trip in run.graph.working.trips}
-    for name, train_disturbances in state.train_disturbances.items():
-        if any(told.event.kind == "cancelled" for told in train_disturbances):
-            trip = world.railway.trips.get(name) or state.added[name][1]
-            if trip.calls[-1].arrival + LINGER < state.now:
-                gone.add(name)
-    if gone:
-        state = replace(
-            state,
-            touched=state.touched | {""},
-            runs={name: run for name, run in state.runs.items() if name not in gone},
-            train_disturbances={
-                name: own for name, own in state.train_disturbances.items() if name not in gone
-            },
-            seen={name: own for name, own in state.seen.items() if name not in gone},
-            added={name: own for name, own in state.added.items() if name not in gone},
-            gains={names: gain for names, gain in state.gains.items() if gone.isdisjoint(names)},
-        )
-    return state
-
-
-def _end(run: Run) -> int:
-    return max(run.moves[-1].time, run.graph.working.trips[-1].calls[-1].arrival)
-
-
-def rebuilt(world: World, state: State, run: Run) -> State:
-    """After a change to its trips, or to the speeds on its way."""
-    pieces, here = [], run.current.trip.name
-    for graph in world.graphs(state, (trip.name for trip in run.graph.working.trips)):
-        trips = graph.working.trips
-        is_behind = trips[-1].calls[0].departure < progress(run.current)[0]
-        made = run.count if is_behind or any(trip.name == here for trip in trips) else 0
-        piece = carried_over(graph, run.wishes(), made, run.reported)
-        count = piece.count
-        # It was only assumed to have got there, and now cannot have.
-        while count > 1 and piece.step(count - 1).earliest > state.now and not is_behind:
-            if run.reported is not None and progress(piece.step(count - 1)) <= run.reported:
-                break
-            count -= 1
-        pieces.append(replace(piece, count=count, locked=run.locked * (count == run.count)))
-    others = {name: other for name, other in state.runs.items() if other is not run}
-    neighbours = (
-        name for name, other in others.items() if other.graph.resources & run.graph.resources
+    observations = {trip: seen for trip, seen in facts.observations.items() if trip not in gone}
+    return replace(
+        state,
+        facts=replace(state.facts, observations=observations),
+        needs_plan=state.needs_plan or not gone.isdisjoint(state.runs),
+        runs={name: run for name, run in state.runs.items() if name not in gone},
+        added={name: each for name, each in state.added.items() if name not in gone},
+        gains={names: gain for names, gain in state.gains.items() if gone.isdisjoint(names)},
     )
-    is_cancelled = sum(len(p.graph.working.trips) for p in pieces) < len(run.graph.working.trips)
-    touched = state.touched.union([run.name], neighbours if is_cancelled else ())
-    return with_runs(replace(state, runs=others, touched=touched), pieces)
+
+
+def without_disturbances(state: DispatcherState, ids: Collection[str]) -> DispatcherState:
+    """Return the state without the disturbances that have these ids."""
+    if not ids:
+        return state
+    events = {name: timed for name, timed in state.events.items() if name not in ids}
+    return replace(state, facts=state.facts.without(ids), events=events)
+
+
+def _trips(runs: Sequence[PlannedRun]) -> set[str]:
+    return {trip.name for run in runs for trip in run.graph.working.trips}
+
+
+def _keeps_plan(new: PlannedRun, old: PlannedRun | None) -> bool:
+    """Whether a run has the same steps as before. Its times are compared once it is placed."""
+    if old is None or len(old.moves) != len(new.moves):
+        return False
+    pairs = zip(old.itinerary.steps[new.count :], new.itinerary.steps[new.count :], strict=True)
+    return all((a.kind, a.uses, a.duration) == (b.kind, b.uses, b.duration) for a, b in pairs)
+
+
+def _next_move(run: PlannedRun) -> int:
+    """Return the soonest that a run's first unsettled move can have been made."""
+    if run.has_ended:
+        return 2**40
+    itinerary, position = run.itinerary, run.count
+    time = max(run.trace().ready(), itinerary.earliest[position])
+    if position < len(itinerary.latest):
+        latest = itinerary.latest[position]
+        time = latest if position in itinerary.observed else min(time, latest)
+    elif position in itinerary.due_reports:
+        time = run.moves[position].time
+    return min(time, run.moves[position].time)

@@ -1,8 +1,8 @@
 """One working in the rolling plan: its route with a time for each step, and how far it has come."""
 
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from railmend.model.parts import Train
-from railmend.railway.compile.steps import (
+from railmend.railway.compile.alone import CANCELLED, best_route, planned_route
+from railmend.railway.compile.working_graph import WorkingGraph
+from railmend.railway.state.itinerary import Itinerary, Trace
+from railmend.railway.timetable.steps import (
     CANCEL,
     DEPART,
     EXIT,
@@ -21,7 +23,6 @@ from railmend.railway.compile.steps import (
     RUN,
     STOP,
     Step,
-    Steps,
 )
 from railmend.railway.timetable.workings import Working
 
@@ -30,28 +31,23 @@ Progress = tuple[int, int, int, float]
 Signature = tuple[Progress, str, str]
 """Tells a step from its alternatives, in any graph of its working."""
 
-_PHASES = {
-    OUTSIDE: -1,
-    CANCEL: -1,
-    STOP: 0,
-    HOLD: 0,
-    DEPART: 1,
-    PASS: 1,
-    RUN: 2,
-    EXIT: 3,
-}
+_PHASES = {OUTSIDE: -1, CANCEL: -1, STOP: 0, HOLD: 0, DEPART: 1, PASS: 1, RUN: 2, EXIT: 3}
 _RECENT_MOVES = 8
-# What it weighs against a way that it has such a step.
-_UNWISHED, _UNLIKE_THE_PAST, _TOO_LATE, FORBIDDEN, _CANCELLED = 2, 50, 10**4, 10**6, 10**8
+# What it weighs against a route that it has such a step.
+_UNWISHED, _UNLIKE_THE_PAST, FORBIDDEN = 2, 50, 10**6
 
 
 class Move(Struct, frozen=True, gc=False):
-    """The start of a step. `due` is when the last plan had it, and `rank` breaks ties."""
+    """The start of a step. `due` is when the last plan had it, and `rank` breaks ties.
+
+    If the train has been told to wait before the step, `hold` is the end of that wait.
+    """
 
     step: int
     time: int
     due: int
-    rank: int
+    rank: int = 0
+    hold: int = 0
 
 
 class Wish(NamedTuple):
@@ -61,27 +57,51 @@ class Wish(NamedTuple):
     time: int
     due: int
     rank: int
+    hold: int
+    is_made: bool
 
 
 def progress(step: Step) -> Progress:
-    """See `Progress`."""
+    """Return how far along its working a step is."""
     return step.trip.calls[0].departure, step.call, _PHASES[step.kind], round(step.share, 6)
 
 
-@dataclass(eq=False)
-class Graph:
-    """All that a working can do. `cut` remembers what lay ahead of the step that it was last in."""
+class LiveGraph:
+    """A working's graph, with what the dispatcher keeps asking of it.
 
-    working: Working
-    steps: Steps
-    cut: tuple[list[int], Steps, Train] | None = field(default=None, repr=False)
+    `reports` says where the train is expected to be reported.
+    """
+
+    def __init__(self, ways: WorkingGraph, reports: str) -> None:
+        self.ways, self._reports = ways, reports
+        self._itinerary: Itinerary | None = None
+
+    @property
+    def working(self) -> Working:
+        """Its trips, as they are now."""
+        return self.ways.working
+
+    @property
+    def steps(self) -> Sequence[Step]:
+        """All of them, by their indexes."""
+        return self.ways.steps
+
+    def itinerary(self, route: list[int]) -> Itinerary:
+        """Return a route with all that is known along it. The last one is remembered."""
+        if (known := self._itinerary) is None or known.route != route:
+            known = self._itinerary = Itinerary(self.ways, route, self._reports)
+        return known
 
     @cached_property
     def signatures(self) -> list[Signature]:
         """By step."""
         return [
-            (progress(s), f"{s.kind.value} {len(s.cancels)}", "|".join(u.resource for u in s.uses))
-            for s in self.steps
+            (
+                progress(step),
+                f"{step.kind.value} {len(step.cancels)}",
+                "|".join([use.resource for use in step.uses[: step.head_uses]]),
+            )
+            for step in self.steps
         ]
 
     @cached_property
@@ -91,47 +111,36 @@ class Graph:
         Two resources with one hash would only be planned together without need.
         """
         rows = [
-            (
-                index,
-                zlib.crc32(use.resource.encode(errors="replace")),
-                use.lead_time,
-                use.release_time,
-            )
-            for index, step in enumerate(self.steps)
-            for use in step.uses
+            (index, zlib.crc32(u.resource.encode(errors="replace")), u.lead_time, u.release_time)
+            for placement in self.ways.placements
+            for index, step in enumerate(placement.template.steps, placement.first)
+            for u in step.uses
         ]
         return np.array(rows, np.int64).reshape(-1, 4)
 
-    @cached_property
-    def resources(self) -> frozenset[str]:
-        """On any route."""
-        return frozenset(use.resource for step in self.steps for use in step.uses)
-
 
 @dataclass(frozen=True)
-class Run:
+class PlannedRun:
     """The first `count` moves have been made, and the routes for `locked` more are set."""
 
-    graph: Graph
+    graph: LiveGraph
     moves: Sequence[Move]
     count: int = 1
-    reported: Progress | None = None
-    """Of its furthest report. Beyond that its place is assumed."""
     locked: int = 0
 
     @property
     def name(self) -> str:
         """That of its first trip."""
-        return self.graph.working.trips[0].name
+        return self.graph.working.name
 
     def step(self, position: int) -> Step:
-        """Of a move."""
+        """Return the step of a move."""
         return self.graph.steps[self.moves[position].step]
 
     @property
     def current(self) -> Step:
         """The step that it is in."""
-        return self.step(self.count - 1)
+        return self.graph.ways.step(self.moves[self.count - 1].step)
 
     @property
     def has_ended(self) -> bool:
@@ -139,10 +148,19 @@ class Run:
         return self.count == len(self.moves)
 
     @cached_property
+    def itinerary(self) -> Itinerary:
+        """Its route."""
+        return self.graph.itinerary([move.step for move in self.moves])
+
+    def trace(self) -> Trace:
+        """Return the moves that it has made."""
+        return Trace(self.itinerary, [move.time for move in self.moves[: self.count]])
+
+    @cached_property
     def blocks(self) -> NDArray[np.int64]:
         """From its last few moves on: rows of a resource's hash, and when that is blocked."""
         moves = self.moves[max(0, self.count - _RECENT_MOVES) :]
-        places = np.full(len(self.graph.steps), -1)
+        places = np.full(self.graph.ways.size, -1)
         places[[move.step for move in moves[:-1]]] = range(len(moves) - 1)
         times, uses = np.array([move.time for move in moves], np.int64), self.graph.uses
         uses = uses[places[uses[:, 0]] >= 0]
@@ -150,74 +168,70 @@ class Run:
         return np.column_stack([uses[:, 1], times[at] - uses[:, 2], times[at + 1] + uses[:, 3]])
 
     def wishes(self) -> list[Wish]:
-        """Its moves."""
+        """Return its moves, in a form that another graph can follow."""
+        signatures = self.graph.signatures
         return [
-            Wish(self.graph.signatures[move.step], move.time, move.due, move.rank)
-            for move in self.moves
+            Wish(signatures[move.step], move.time, move.due, move.rank, move.hold, at < self.count)
+            for at, move in enumerate(self.moves)
         ]
 
 
 def follow(
-    graph: Graph,
-    wishes: Sequence[Wish] = (),
-    made: int = 0,
-    misfit: Callable[[Step], int] | None = None,
+    graph: LiveGraph, wishes: Sequence[Wish], misfit: Callable[[Step], int] | None = None
 ) -> list[Move]:
-    """The way nearest to the wishes, above all those that are made, or else to the timetable.
+    """Return the way nearest to the wishes, above all to those that are made.
 
-    A step that was not wished for takes its time and rank from the one that it replaces.
+    Without wishes it is the timetable's way. `misfit` may weigh against some steps.
     """
-    steps, signatures = graph.steps, graph.signatures
+    if not wishes:
+        return list(moves_along(graph, planned_route(graph.ways), ()))
+    signatures = graph.signatures
+    exact = {wish.signature for wish in wishes}
+    times = {wish.signature[0]: wish.time for wish in wishes}
+    reached = max((wish.signature[0] for wish in wishes if wish.is_made), default=(0, 0, -1, 0))
+
+    def weight(index: int, step: Step) -> int:
+        total = misfit(step) if misfit else 0
+        if signatures[index] not in exact:
+            total += CANCELLED if step.kind is CANCEL else _UNWISHED + step.is_off_plan
+            total += _UNLIKE_THE_PAST if signatures[index][0] <= reached else 0
+        return total
+
+    route = best_route(graph.steps, weight, lambda index: times.get(signatures[index][0], 0))
+    return list(moves_along(graph, route, wishes))
+
+
+def moves_along(graph: LiveGraph, route: list[int], wishes: Sequence[Wish]) -> Iterator[Move]:
+    """Yield a move for each step. One that was not wished for is like the one that it replaces."""
+    itinerary = graph.itinerary(route)
     exact = {wish.signature: wish for wish in wishes}
     alike = {wish.signature[0]: wish for wish in wishes}
-    reached = wishes[made - 1].signature[0] if made else None
-    best: dict[int, tuple[int, int, int]] = {0: (0, wishes[0].time if made else 0, -1)}
-    for index, step in enumerate(steps):
-        weight, time, _ = best.get(index, (-1, 0, 0))
-        for successor in step.successors if weight >= 0 else ():
-            onward, signature = steps[successor], signatures[successor]
-            wish = exact.get(signature) or alike.get(signature[0])
-            begins = max(time + step.duration, onward.earliest, wish.time if wish else 0)
-            own = misfit(onward) if misfit else 0
-            if signature not in exact:
-                own += (
-                    _CANCELLED
-                    if onward.kind is CANCEL
-                    else _UNWISHED * bool(wishes) + onward.is_off_plan
-                )
-                own += _UNLIKE_THE_PAST * (reached is not None and signature[0] <= reached)
-            if onward.latest is not None and (wish.time if wish else begins) > onward.latest:
-                own += _TOO_LATE
-            if successor not in best or (weight + own, begins, index) < best[successor]:
-                best[successor] = weight + own, begins, index
-    route = [len(steps) - 1]
-    while route[-1]:
-        route.append(best[route[-1]][2])
-    return list(_timed(graph, reversed(route), exact, alike))
-
-
-def _timed(
-    graph: Graph, route: Iterable[int], exact: dict[Signature, Wish], alike: dict[Progress, Wish]
-) -> Iterable[Move]:
-    last, ready = Move(0, 0, 0, 0), 0
-    for index in route:
-        step, signature = graph.steps[index], graph.signatures[index]
-        if wish := exact.get(signature) or alike.get(signature[0]):
-            last = Move(
-                index, max(wish.time, last.time), max(wish.due, last.due), max(wish.rank, last.rank)
-            )
+    last, ready = Move(0, 0, 0), 0
+    for index, step, earliest in zip(route, itinerary.steps, itinerary.earliest, strict=True):
+        wish = None
+        if wishes:
+            wish = exact.get(graph.signatures[index]) or alike.get(graph.signatures[index][0])
+        if wish:
+            time, due = max(wish.time, last.time), max(wish.due, last.due)
+            last = Move(index, time, due, max(wish.rank, last.rank), wish.hold)
         else:
-            time = max(ready, step.earliest)
+            time = max(ready, earliest)
             last = Move(index, time, max(time, last.due), last.rank)
         ready = last.time + step.duration
         yield last
 
 
-def carried_over(graph: Graph, wishes: Sequence[Wish], made: int, reported: Progress | None) -> Run:
-    """A run in a new graph, as far on as it was."""
-    moves = follow(graph, wishes, made)
-    if not made:
-        return Run(graph, moves)
-    here, own = wishes[made - 1].signature, [graph.signatures[move.step] for move in moves]
-    count = own.index(here) + 1 if here in own else sum(each[0] <= here[0] for each in own)
-    return Run(graph, moves, max(1, count), reported)
+def carried_over(graph: LiveGraph, wishes: Sequence[Wish]) -> PlannedRun:
+    """Return a run in a new graph. It keeps the moves that it had made, while the facts allow."""
+    moves = follow(graph, wishes)
+    made = {wish.signature: wish.time for wish in wishes if wish.is_made}
+    trace = Trace(PlannedRun(graph, moves).itinerary, [moves[0].time])
+    for move in moves[1:]:
+        if (
+            not made
+            or made.get(graph.signatures[move.step]) != move.time
+            or not trace.allows(move.time)
+        ):
+            break
+        trace.times.append(move.time)
+    return PlannedRun(graph, moves, len(trace.times))

@@ -5,32 +5,37 @@ from dataclasses import replace
 
 import msgspec
 
+from railmend.live.event_handler import read_disturbance
 from railmend.live.events import read_event
-from railmend.live.runs import Progress, Wish, carried_over
-from railmend.live.state import Gain, Seen, State, TimedEvent
+from railmend.live.runs import Wish, carried_over
+from railmend.live.state import DispatcherState, Gain, TimedEvent
 from railmend.live.world import World
+from railmend.railway.state.facts import Observation, State
+from railmend.railway.tables.cells import Row
 
-_Told = tuple[dict[str, object], int]
-
-
-class _Run(msgspec.Struct):
-    trips: list[str]
-    wishes: list[Wish]
-    count: int
-    reported: Progress | None
+_PlainEvent = tuple[dict[str, object], int]
 
 
-class Saved(msgspec.Struct, rename={"train_disturbances": "troubles"}):
+class _Observation(msgspec.Struct, array_like=True):
+    trip: str
+    call: int
+    arrived: int | None
+    departed: int | None
+    track: str
+    line_track: int | None
+
+
+class Checkpoint(msgspec.Struct):
     """What a state cannot work out again."""
 
     now: int
     waiting: list[str]
-    runs: list[_Run]
-    train_disturbances: dict[str, list[_Told]]
-    seen: dict[str, list[Seen]]
+    wishes: dict[str, list[Wish]]
+    """The moves of each of the timetable's workings that is in the plan."""
+    observations: list[_Observation]
+    disturbances: list[_PlainEvent]
     added: list[dict[str, object]]
-    works: list[_Told]
-    choices: list[_Told]
+    choices: list[_PlainEvent]
     dropped: frozenset[str]
     gains: list[tuple[tuple[str, ...], Gain]]
     notes: list[tuple[int, str]]
@@ -38,74 +43,83 @@ class Saved(msgspec.Struct, rename={"train_disturbances": "troubles"}):
     version: int
 
 
-def save(state: State) -> bytes:
-    """Steps are stored by what they are, not by their numbers in a graph."""
-
-    def plain(told: TimedEvent) -> _Told:
-        return told.event.plain(), told.time
-
-    saved = Saved(
-        state.now,
-        list(state.waiting),
-        [
-            _Run(
-                [trip.name for trip in run.graph.working.trips],
-                run.wishes(),
-                run.count,
-                run.reported,
+def save(world: World, state: DispatcherState) -> bytes:
+    """Return a checkpoint. Steps are stored by what they are, not by their numbers in a graph."""
+    wishes: dict[str, list[Wish]] = {}
+    for name, run in state.runs.items():
+        wishes.setdefault(world.first_of(name), []).extend(run.wishes())
+    checkpoint = Checkpoint(
+        now=state.now,
+        waiting=list(state.waiting),
+        wishes=wishes,
+        observations=[
+            _Observation(
+                o.trip, o.call, o.arrived, o.departed, o.track.name if o.track else "", o.line_track
             )
-            for run in state.runs.values()
+            for of_trip in state.facts.observations.values()
+            for o in of_trip.values()
         ],
-        {trip: list(map(plain, own)) for trip, own in state.train_disturbances.items()},
-        {trip: list(own) for trip, own in state.seen.items()},
-        [event.plain() for event, _ in state.added.values()],
-        list(map(plain, state.track_disturbances.values())),
-        list(map(plain, state.choices.values())),
-        state.dropped,
-        list(state.gains.items()),
-        list(state.notes),
-        state.ranks,
-        state.version,
+        disturbances=[(timed.event.plain(), timed.time) for timed in state.events.values()],
+        added=[event.plain() for event, _ in state.added.values()],
+        choices=[(timed.event.plain(), timed.time) for timed in state.choices.values()],
+        dropped=state.dropped,
+        gains=list(state.gains.items()),
+        notes=list(state.notes),
+        ranks=state.ranks,
+        version=state.version,
     )
-    return zlib.compress(msgspec.json.encode(saved), 1)
+    return zlib.compress(msgspec.json.encode(checkpoint), 1)
 
 
-def read_checkpoint(data: bytes | None) -> Saved | None:
-    """None if there is none, or it is damaged."""
+def read_checkpoint(data: bytes | None) -> Checkpoint | None:
+    """Return None if there is none, or it is damaged."""
     try:
-        return msgspec.json.decode(zlib.decompress(data or b""), type=Saved)
+        return msgspec.json.decode(zlib.decompress(data or b""), type=Checkpoint)
     except (zlib.error, msgspec.MsgspecError, TypeError):
         return None
 
 
-def restore(saved: Saved, world: World) -> State:
-    """It has yet to be planned."""
+def restore(saved: Checkpoint, world: World) -> DispatcherState:
+    """Return the state of a checkpoint. It has yet to be planned."""
 
-    def told(plain: _Told) -> TimedEvent:
-        return TimedEvent(read_event(plain[0]), plain[1])
+    def by_id(listed: list[_PlainEvent]) -> dict[str, TimedEvent]:
+        events = (TimedEvent(read_event(plain), time) for plain, time in listed)
+        return {timed.event.id: timed for timed in events}
 
-    added = (read_event(plain) for plain in saved.added)
-    trips = [(event, world.new_trip(State(now=0, waiting=()), event)) for event in added]
-    state = State(
-        now=saved.now,
-        waiting=saved.waiting,
-        train_disturbances={
-            trip: list(map(told, own)) for trip, own in saved.train_disturbances.items()
-        },
-        seen=saved.seen,
-        added={trip.name: (event, trip) for event, trip in trips},
-        track_disturbances={each.event.id: each for each in map(told, saved.works)},
-        choices={each.event.id: each for each in map(told, saved.choices)},
+    state = DispatcherState(facts=State(now=saved.now), waiting=saved.waiting)
+    added = [(event, world.new_trip(state, event)) for event in map(read_event, saved.added)]
+    state = replace(
+        state,
+        events=by_id(saved.disturbances),
+        choices=by_id(saved.choices),
+        added={trip.name: (event, trip) for event, trip in added},
         dropped=saved.dropped,
         gains=dict(saved.gains),
         notes=saved.notes,
         ranks=saved.ranks,
         version=saved.version,
     )
-    runs = [
-        carried_over(graph, run.wishes, run.count, run.reported)
-        for run in saved.runs
-        for graph in world.graphs(state, run.trips)
-    ]
-    own = {run.name: run for run in runs}
-    return replace(state, runs=own, touched=frozenset(own))
+    facts = state.facts.with_facts(
+        [
+            *(_observation(world, state, each) for each in saved.observations),
+            *(read_disturbance(world, state, timed) for timed in state.events.values()),
+        ]
+    )
+    state = replace(state, facts=facts)
+    runs = {
+        graph.working.name: carried_over(graph, wishes)
+        for name, wishes in saved.wishes.items()
+        for graph in world.graphs(state, name)
+    }
+    return replace(
+        state, runs=runs, touched=frozenset(runs), needs_plan=True, settled_until=saved.now - 1
+    )
+
+
+def _observation(world: World, state: DispatcherState, saved: _Observation) -> Observation:
+    trip = world.railway.trips.get(saved.trip) or state.added[saved.trip][1]
+    track = trip.calls[saved.call].station.tracks.get(saved.track)
+    source = Row((), f"a report of {saved.trip}", "field")
+    return Observation(
+        saved.trip, saved.call, source, saved.arrived, saved.departed, track, saved.line_track
+    )

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 from railmend.model.errors import InputError, quote
-
-REPORTS = ("auto", "stops", "all")
+from railmend.railway.state.itinerary import REPORTS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.table import Method, find_method
 from railmend.model.checker import check
 from railmend.model.errors import InputError, RailmendError, quote
-from railmend.model.plan import Plan, end_of, require_routes, with_objective
+from railmend.model.plan import Plan, end_of, numbered_for, require_routes, with_objective
 from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Progress, Result, Status
 from railmend.model.validation import MAX_COST, MAX_HORIZON
@@ -116,7 +116,7 @@ def solve_unexplained(
     check_limits(chosen, time_limit=time_limit, iterations=iterations, threads=threads)
     if type(seed) is not int:
         raise InputError(f"the seed must be an integer, not {quote(seed)}")
-    findings = Findings(started)
+    findings, start = Findings(started), start and numbered_for(problem, start)
     if start is not None and (verified := verify_start(chosen, problem, start)):
         findings.offer(verified.objective or 0, lambda: verified)
 

@@ -9,9 +9,9 @@ from math import inf
 from weakref import ref
 
 from railmend.model.clock import shown_span, shown_time
-from railmend.model.errors import quote
+from railmend.model.errors import InvalidPlanError, quote
 from railmend.model.parts import Closure, Link, Operation, ResourceUse
-from railmend.model.plan import Event, Plan
+from railmend.model.plan import Event, Plan, numbered_for
 from railmend.model.problem import Problem, sharing_trains
 from railmend.model.verdict import Fault, Verdict
 
@@ -19,7 +19,19 @@ __all__ = ["Fault", "Verdict", "check"]
 
 
 def check(problem: Problem, plan: Plan) -> Verdict:
-    """Find the faults of a plan and compute its cost."""
+    """Find the faults of a plan and compute its cost.
+
+    Args:
+        problem: The problem that the plan is for.
+        plan: Any plan, from a method or a file.
+
+    Returns:
+        The rules that the plan breaks, if any, and what it costs in all and for each train.
+    """
+    try:
+        plan = numbered_for(problem, plan)
+    except InvalidPlanError as error:
+        return Verdict(faults=(Fault(message=str(error)),), objective=0, train_costs=())
     verdict = _LATEST.verdict(problem, plan)
     # A plan with other faults has no true cost to compare its claim with.
     if verdict.valid and plan.objective not in (None, verdict.objective):

@@ -1,5 +1,6 @@
 """The plan: when each train starts each operation on its route."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -52,6 +53,8 @@ class Plan:
     _: KW_ONLY
     objective: int | None = None
     columns: EventColumns | None = field(init=False, compare=False, default=None)
+    _renumber: "Callable[[Problem, Plan], Plan] | None" = field(compare=False, default=None)
+    """For a plan that has been read without its scenario, what finds its operations there."""
 
     def __repr__(self) -> str:
         count = len(self.events if self.columns is None else self.columns.times)
@@ -85,6 +88,7 @@ def _plan_of(columns: EventColumns, objective: int | None) -> Plan:
     plan = object.__new__(Plan)
     object.__setattr__(plan, "columns", columns)
     object.__setattr__(plan, "objective", objective)
+    object.__setattr__(plan, "_renumber", None)
     return plan
 
 
@@ -102,6 +106,15 @@ def columns_of(plan: Plan) -> EventColumns:
 def with_objective(plan: Plan, cost: int | None) -> Plan:
     """The same plan with another claim of its cost. This does not build its events."""
     return _plan_of(plan.columns, cost) if plan.columns else Plan(plan.events, objective=cost)
+
+
+def numbered_for(problem: Problem, plan: Plan) -> Plan:
+    """Return the plan with the problem's numbers, if its file named its trains and tracks.
+
+    Raises:
+        InvalidPlanError: The problem has no trains or tracks of these names.
+    """
+    return plan._renumber(problem, plan) if plan._renumber else plan
 
 
 def end_of(plan: Plan) -> int:

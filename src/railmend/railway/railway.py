@@ -1,31 +1,66 @@
-"""A scenario with its names looked up: the undisturbed railway and timetable."""
+"""The railway: the infrastructure and the timetable of a scenario, as typed values."""
 
-from railmend.railway.infrastructure.directed_track import CompileContext
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from railmend.model.guide import Zones
 from railmend.railway.infrastructure.network import Network
-from railmend.railway.infrastructure.resources import Resources
-from railmend.railway.infrastructure.throats import Throats
-from railmend.railway.tables.scenario import Scenario
-from railmend.railway.tables.settings import read_settings
-from railmend.railway.tables.timetable import read_trips
-from railmend.railway.tables.zones import read_zones
-from railmend.railway.timetable.allocation import allocate, passages
+from railmend.railway.infrastructure.route_graph import RouteGraph
+from railmend.railway.names import Names
+from railmend.railway.settings import Settings
 from railmend.railway.timetable.fitting import Fitting
-from railmend.railway.timetable.workings import join_workings, read_connections, read_turnrounds
+from railmend.railway.timetable.trips import Trip
+from railmend.railway.timetable.workings import Connection, Turnround, Working, join_workings
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Railway:
-    """Raises `InputError`, naming the table, row and column, on anything that does not fit."""
+    """It never changes. What has happened makes a copy with other trips."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.settings = read_settings(scenario)
-        self.network = Network(scenario)
-        throats = Throats(scenario, self.network)
-        self.trips = read_trips(scenario, self.network, self.settings)
-        self.zones = read_zones(scenario, self.network, self.trips, self.settings)
-        self.turnrounds = read_turnrounds(scenario, self.trips)
-        self.connections = read_connections(scenario, self.network, self.trips)
-        workings = join_workings(self.trips, self.turnrounds)
-        fitting = Fitting(throats)
-        allocate(workings, fitting, self.settings)
-        self.resources = Resources(passages(workings), self.settings)
-        self.context = CompileContext(self.settings, throats, fitting, self.resources)
+    settings: Settings
+    network: Network
+    graph: RouteGraph
+    fitting: Fitting
+    zones: Zones | None
+    trips: Names[Trip]
+    turnrounds: Mapping[Trip, Turnround]
+    """Each under the trip that comes before it."""
+    connections: Sequence[Connection]
+    span: tuple[int, int]
+    """The timetable's first departure and last arrival."""
+
+    def workings(self) -> list[Working]:
+        """Return the trips that are not cancelled, joined by their rolling stock."""
+        return join_workings(self.trips, self.turnrounds)
+
+    def with_trips(self, trips: Iterable[Trip], *, connections: bool = True) -> Self:
+        """Return a railway with only these trips, and the turnrounds and connections among them.
+
+        Each takes the place of the timetable's trip of the same name. Without `connections`, only
+        the turnrounds are kept.
+        """
+        names = named(trips)
+        new = names.spelt
+        turnrounds = {}
+        for name, trip in new.items():
+            turnround = self.turnrounds.get(self.trips.spelt.get(name, trip))
+            if turnround and (after := new.get(turnround.after.name)):
+                turnrounds[trip] = Turnround(trip, after, turnround.min_time, turnround.by_sidings)
+        among = []
+        if connections:
+            among = [
+                replace(connection, feeder=feeder, receiver=receiver)
+                for connection in self.connections
+                if (feeder := new.get(connection.feeder.name))
+                and (receiver := new.get(connection.receiver.name))
+            ]
+        return replace(self, trips=names, turnrounds=turnrounds, connections=among)
+
+
+def named(trips: Iterable[Trip]) -> Names[Trip]:
+    """Return the trips under their names."""
+    names: Names[Trip] = Names("train")
+    for trip in trips:
+        names.add(trip.name, trip, trip.calls[0].source, "train")
+    return names

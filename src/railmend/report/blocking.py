@@ -1,14 +1,14 @@
 """Blocking times: when a train keeps others off each resource."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+
+from msgspec import Struct
 
 from railmend.model.parts import ResourceUse
 
 
-@dataclass(slots=True)
-class Blocking:
+class Blocking(Struct, gc=False):
     """`position` is that of the event in which the train takes the resource."""
 
     resource: str

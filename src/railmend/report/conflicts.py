@@ -1,16 +1,19 @@
 """Where a scenario's timetable cannot be run as it stands."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypedDict
 
 from railmend.model.clock import clock, span
-from railmend.railway.compile.as_planned import planned_journeys
-from railmend.railway.compile.compiled_scenario import CompiledScenario
-from railmend.railway.compile.steps import Step
-from railmend.railway.infrastructure.resources import Place
+from railmend.railway.compile.as_planned import planned_trace
+from railmend.railway.compile.compiler import build_graphs
+from railmend.railway.compile.graph_builder import GraphBuilder
+from railmend.railway.compile.working_graph import WorkingGraph
+from railmend.railway.infrastructure.route_graph import Section
+from railmend.railway.railway import Railway
+from railmend.railway.timetable.steps import Step
 from railmend.railway.timetable.trips import Trip
 from railmend.report.blocking import blocking_times
 
@@ -32,14 +35,18 @@ class Conflict(TypedDict):
 class _Overlap:
     start: int
     end: int
-    place: Place
+    section: Section
     one: Step
     other: Step
 
 
-def find_conflicts(compiled: CompiledScenario) -> list[Conflict]:
-    """Of an undisturbed scenario, in time order. Two trains have one entry for each encounter."""
-    found = [*_encounters(compiled), *_shortages(compiled)]
+def find_conflicts(railway: Railway, builder: GraphBuilder | None = None) -> list[Conflict]:
+    """Return the conflicts of the undisturbed timetable, in time order.
+
+    Two trains have one entry for each encounter. A `builder` may have templates already.
+    """
+    graphs = build_graphs(railway, builder or GraphBuilder(railway))
+    found = [*_encounters(_overlaps(railway, graphs)), *_shortages(railway)]
     return [conflict for _, conflict in sorted(found, key=lambda pair: pair[0])]
 
 
@@ -52,26 +59,31 @@ def _conflict(
     )
 
 
-def _overlaps(compiled: CompiledScenario) -> Iterator[_Overlap]:
-    blocked: defaultdict[str, list[tuple[int, int, int, Step]]] = defaultdict(list)
-    for number, journey in enumerate(planned_journeys(compiled)):
-        for b in blocking_times((time, step.uses) for time, step in journey):
-            blocked[b.resource].append((b.start, b.end, number, journey[b.position][1]))
+def _overlaps(railway: Railway, graphs: Sequence[WorkingGraph]) -> Iterator[_Overlap]:
+    blocked: defaultdict[str, list[tuple[int, int, int, int]]] = defaultdict(list)
+    for number, graph in enumerate(graphs):
+        trace = planned_trace(graph)
+        route, uses = trace.itinerary.route, [step.uses for step in trace.itinerary.steps]
+        for b in blocking_times(zip(trace.times, uses, strict=True)):
+            blocked[b.resource].append((b.start, b.end, number, route[b.position]))
     for resource, listed in blocked.items():
-        listed.sort(key=lambda entry: entry[:3])
-        place = compiled.railway.resources.places[resource]
-        for at, (_, end, number, step) in enumerate(listed, 1):
-            for start, other_end, other_number, other in listed[at : at + _MOST_RIVALS]:
-                if start >= end:
-                    break
-                if other_number != number:
-                    pair = (step, other) if number < other_number else (other, step)
-                    yield _Overlap(start, min(end, other_end), place, *pair)
+        listed.sort()
+        for at, (before, after) in enumerate(pairwise(listed), 1):
+            _, end, number, index = before
+            if after[0] >= end:
+                continue
+            for start, other_end, other, other_index in listed[at : at + _MOST_RIVALS]:
+                if start < end and other != number:
+                    pair = sorted([(number, index), (other, other_index)])
+                    steps = (graphs[working].step(step) for working, step in pair)
+                    yield _Overlap(
+                        start, min(end, other_end), railway.graph.sections[resource], *steps
+                    )
 
 
-def _encounters(compiled: CompiledScenario) -> Iterator[tuple[int, Conflict]]:
+def _encounters(found: Iterable[_Overlap]) -> Iterator[tuple[int, Conflict]]:
     by_pair: defaultdict[tuple[Trip, Trip], list[_Overlap]] = defaultdict(list)
-    for overlap in _overlaps(compiled):
+    for overlap in found:
         by_pair[overlap.one.trip, overlap.other.trip].append(overlap)
     for overlaps in by_pair.values():
         overlaps.sort(key=lambda overlap: (overlap.one.call, overlap.start))
@@ -86,33 +98,32 @@ def _encounters(compiled: CompiledScenario) -> Iterator[tuple[int, Conflict]]:
 
 def _describe(encounter: list[_Overlap]) -> tuple[int, Conflict]:
     encounter = sorted(encounter, key=lambda overlap: overlap.start)
-    on_line = [overlap for overlap in encounter if overlap.place.line]
+    on_line = [overlap for overlap in encounter if overlap.section.line]
     first = (on_line or encounter)[0]
-    one, other, place = first.one, first.other, first.place
-    places = list(dict.fromkeys(overlap.place.name for overlap in encounter))
+    one, other, section = first.one, first.other, first.section
+    places = list(dict.fromkeys(overlap.section.place for overlap in encounter))
     if not on_line:
-        shared = f"track {place.track}" if place.track else "the same points"
-        what = f"both need {shared} at {place.name}"
+        shared = f"track {section.track}" if section.track else "the same points"
+        what = f"both need {shared} at {section.place}"
     elif one.trip.calls[one.call].station is other.trip.calls[other.call].station:
-        what = f"are too close on {place.name}"
+        what = f"are too close on {section.place}"
     else:
-        what = f"meet on one track of {place.name}"
-    more = f" and {len(places) - 1} more {'place' if len(places) == 2 else 'places'}" * (
-        len(places) > 1
-    )
+        what = f"meet on one track of {section.place}"
+    more = ""
+    if len(places) > 1:
+        more = f" and {len(places) - 1} more {'place' if len(places) == 2 else 'places'}"
     seconds = max(overlap.end - overlap.start for overlap in encounter)
     message = f"{one.trip.name} and {other.trip.name} {what}{more} (overlap {span(seconds)})"
     return _conflict(encounter[0].start, [one.trip, other.trip], places, seconds, message)
 
 
-def _shortages(compiled: CompiledScenario) -> Iterator[tuple[int, Conflict]]:
+def _shortages(railway: Railway) -> Iterator[tuple[int, Conflict]]:
     """Runs, stops, turnrounds and connections that have less time than they need."""
-    railway = compiled.railway
     needs: list[tuple[int, int, int, list[Trip], str, str]] = []
     for trip in railway.trips:
         for index, (call, after) in enumerate(pairwise(trip.calls)):
             run, here = trip.runs[index], call.station.name
-            if index and call.min_dwell:
+            if index and call.min_dwell > call.departure - call.arrival:
                 needs.append(
                     (
                         call.arrival,

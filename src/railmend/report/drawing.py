@@ -9,10 +9,11 @@ from itertools import pairwise
 
 from railmend.model.plan import Plan, by_train
 from railmend.model.problem import Problem, train_name
-from railmend.railway.compile.compiled_scenario import CompiledScenario, Journey, scenario_of
-from railmend.railway.compile.steps import CANCEL, OUTSIDE, RUN
+from railmend.railway.compile.compiled_scenario import CompiledScenario, scenario_of
+from railmend.railway.compile.future import Journey
 from railmend.railway.infrastructure.network import Station
-from railmend.railway.infrastructure.resources import Place
+from railmend.railway.infrastructure.route_graph import Section
+from railmend.railway.timetable.steps import CANCEL, OUTSIDE, RUN
 from railmend.railway.timetable.trips import Trip
 from railmend.report.blocking import blocking_times
 from railmend.report.plain import place_of
@@ -57,7 +58,7 @@ def draw(problem: Problem, plan: Plan) -> Drawing:
 
 class _Railway:
     def __init__(self, compiled: CompiledScenario) -> None:
-        self._compiled, self._places = compiled, compiled.railway.resources.places
+        self._compiled, self._places = compiled, compiled.railway.graph.sections
         self._numbers = {s: number for number, s in enumerate(compiled.railway.network.stations)}
 
     def draw(self, plan: Plan) -> Drawing:
@@ -96,7 +97,7 @@ class _Railway:
                     drawing.stays.append(
                         (place, call.track.name, number, start, call.departure, True)
                     )
-        for journey in compiled.journeys(plan):
+        for journey in compiled.journeys(plan).values():
             self._add_journey(journey, paths)
             for (time, step), (end, _) in pairwise(journey):
                 if step.track:
@@ -123,7 +124,7 @@ class _Railway:
     def _at(self, station: Station) -> tuple[int, int]:
         return self._numbers[station], self._numbers[station]
 
-    def _ends(self, place: Place) -> tuple[int, int]:
+    def _ends(self, place: Section) -> tuple[int, int]:
         if place.line:
             return self._numbers[place.line.start], self._numbers[place.line.end]
         return self._at(place.station) if place.station else (0, 0)

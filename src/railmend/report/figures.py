@@ -1,12 +1,12 @@
 """A problem's name, size, costs and delays, as people know them."""
 
 from railmend.model.clock import shown_span
-from railmend.model.problem import Problem, shown_cost
+from railmend.model.problem import Problem, shown_cost, train_total
 
 
 def train_count(problem: Problem) -> int:
     """A scenario's trains are those of its timetable, however its stock joins them."""
-    return (problem.origin and problem.origin.train_count) or len(problem.trains)
+    return (problem.origin and problem.origin.train_count) or train_total(problem)
 
 
 def scenario_name(problem: Problem) -> str:
@@ -27,7 +27,7 @@ def cost_text(problem: Problem, cost: int | None) -> str:
 
 
 def baseline_text(problem: Problem, cost: int | None) -> str:
-    """Likewise, for a rule that may have had no time."""
+    """A baseline's cost for people. The rule may have had no plan, or no time."""
     return "deadlock, or out of time" if cost is None else cost_text(problem, cost)
 
 

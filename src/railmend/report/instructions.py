@@ -5,8 +5,9 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from railmend.model.clock import clock, span
-from railmend.railway.compile.compiled_scenario import CompiledScenario, Journey
-from railmend.railway.compile.steps import DEPARTURES, HOLD, RUN, STOP, Step
+from railmend.model.plan import Plan
+from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.timetable.steps import DEPARTURES, HOLD, RUN, STOP, Step
 from railmend.railway.timetable.trips import Call, RevisedCall, Trip
 from railmend.report.account import Instruction
 from railmend.report.waits import Wait
@@ -27,19 +28,19 @@ class Timed(NamedTuple):
 def cause_of(compiled: CompiledScenario, wait: Wait) -> str:
     """The train or closure that is waited for."""
     if wait.ahead:
-        return compiled.futures[wait.ahead[0]].steps[wait.ahead[1]].trip.name
+        return compiled.step(wait.ahead[0], wait.ahead[1]).trip.name
     return wait.closure.name if wait.closure else ""
 
 
 def write_instructions(
     compiled: CompiledScenario,
-    journeys: Sequence[Journey],
+    plan: Plan,
     revised: Mapping[Trip, Sequence[RevisedCall]],
     waits: Sequence[Wait],
     dropped: Sequence[int],
 ) -> list[Timed]:
     """All that is still to be done differently from the timetable, in time order."""
-    found = [*_holds(compiled, waits), *_holds_for_speed(compiled, journeys)]
+    found = [*_holds(compiled, waits), *_holds_until_a_time(compiled, plan)]
     held = {(told["train"], told["place"]) for _, told, _, _ in found if told["kind"] == "hold"}
     for trip, calls in revised.items():
         if not calls and not trip.is_cancelled:
@@ -72,22 +73,23 @@ def _told(time: int, trip: Trip, place: str, kind: str, text: str) -> Timed:
 def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[Timed]:
     """All the waits of one run on a line make one instruction."""
 
-    places = compiled.railway.resources.places
+    places = compiled.railway.graph.sections
 
     def step_of(wait: Wait) -> Step:
-        return compiled.futures[wait.event.train].steps[wait.before or 0]
+        return compiled.step(wait.event.train, wait.before or 0)
 
     def leg(wait: Wait) -> tuple[Trip, int, object]:
         step = step_of(wait)
         return step.trip, step.call, bool(step.line_track) or step.kind
 
     for _, group in groupby(sorted(waits, key=lambda wait: wait.event.train), key=leg):
-        own = list(group)
-        longest, step = max(own, key=lambda wait: wait.length), step_of(own[0])
-        onward = compiled.futures[longest.event.train].steps[longest.event.operation]
-        lost, until = sum(wait.length for wait in own), clock(longest.event.time)
+        of_leg = list(group)
+        longest, step = max(of_leg, key=lambda wait: wait.length), step_of(of_leg[0])
+        onward = compiled.step(longest.event.train, longest.event.operation)
+        lost, until = sum(wait.length for wait in of_leg), clock(longest.event.time)
         cause = cause_of(compiled, longest)
-        cause = f" for {'the connection from ' * longest.is_linked}{cause}" if cause else ""
+        cause = f"the connection from {cause}" if longest.is_linked else cause
+        cause = f" for {cause}" if cause else ""
         trip, call = onward.trip, onward.trip.calls[onward.call]
         if step.line_track and lost < _LEAST_SLOWING:
             continue
@@ -97,25 +99,32 @@ def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[Timed]
                 way = f"from {call.station.name} to {there.station.name}"
                 text = f"slow {trip.name} {way} by {span(lost)}{cause}"
                 yield _told(
-                    own[0].since, trip, trip.runs[step.call].line.name, "slow", text
+                    of_leg[0].since, trip, trip.runs[step.call].line.name, "slow", text
                 )._replace(wait=longest)
                 continue
             call = there
         yield _hold(longest.since, trip, call, step, f"{until}{cause}")._replace(wait=longest)
 
 
-def _holds_for_speed(compiled: CompiledScenario, journeys: Sequence[Journey]) -> Iterator[Timed]:
-    """A train can gain by waiting until a speed restriction ends."""
-    for journey in journeys:
+def _holds_until_a_time(compiled: CompiledScenario, plan: Plan) -> Iterator[Timed]:
+    """A train may wait for a speed restriction to end, or because a person has chosen so."""
+    trains = {train for train, _ in compiled.choices}.union(compiled.stamped.trains_with_windows())
+    for train, journey in compiled.journeys(plan, sorted(trains)).items():
         for (since, step), (time, onward) in pairwise(journey):
             if time == onward.earliest and onward.kind in DEPARTURES:
                 trip, call = onward.trip, onward.trip.calls[onward.call]
                 ready = max(call.earliest_departure, since + step.duration, compiled.now or 0)
                 if ready < time:
-                    cause = (
-                        f"the end of the speed restriction on {trip.runs[onward.call].line.name}"
+                    line = trip.runs[onward.call].line.name
+                    indexes = compiled.futures[train].graph.indexes(
+                        trip.name, onward.call, [onward.kind]
                     )
-                    cause = "your choice" if (trip.name, onward.call) in compiled.holds else cause
+                    is_chosen = all((train, index) in compiled.choices for index in indexes)
+                    cause = (
+                        "your choice"
+                        if is_chosen
+                        else f"the end of the speed restriction on {line}"
+                    )
                     yield _hold(ready, trip, call, step, f"{clock(time)} for {cause}")
 
 

@@ -7,7 +7,7 @@ from railmend.model.parts import Operation
 from railmend.model.problem import Problem, train_name
 from railmend.model.result import Clash
 from railmend.railway.compile.compiled_scenario import CompiledScenario, scenario_of
-from railmend.railway.compile.steps import DEPARTURES, RUN
+from railmend.railway.timetable.steps import DEPARTURES, RUN
 from railmend.report.plain import place_of
 
 _MOST_TRAINS = 12
@@ -31,12 +31,11 @@ def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
         text = f"{_listed(names)} cannot{together} get through"
     if not clash.is_deadlock and (causes := list(dict.fromkeys(_causes(problem, clash)))):
         more = len(causes) - _MOST_CAUSES
-        text += f", given {'; '.join(causes[:_MOST_CAUSES])}" + f"; and {more} more" * (more > 0)
+        text += f", given {'; '.join(causes[:_MOST_CAUSES])}"
+        text += f"; and {more} more" if more > 0 else ""
     if compiled and len(trains) > 1 and hints:
-        steps = [compiled.futures[train].steps[0] for train in trains]
-        if assumed := [
-            s.trip.name for s in steps if s.uses and not any(c.report for c in s.trip.calls)
-        ]:
+        steps = [compiled.step(train, 0) for train in trains]
+        if assumed := [s.trip.name for s in steps if s.uses and not s.trip.is_reported]:
             text += f"; a row in positions would correct the assumed place of {', '.join(assumed)}"
     return f"there is no plan: {text}"
 
@@ -50,7 +49,7 @@ def _who(problem: Problem, train: int) -> str:
     if not first.resources:
         return name
     if compiled := scenario_of(problem):
-        name = compiled.futures[train].steps[0].trip.name
+        name = compiled.step(train, 0).trip.name
     return f"{name} (in {place_of(first)})"
 
 
@@ -58,7 +57,7 @@ def _goal(compiled: CompiledScenario, clash: Clash) -> str | None:
     """The station that the last step which is closed to the train leads to."""
     if not (keys := [key for key in clash.latest_starts if key[1]]):
         return None
-    step = compiled.futures[keys[-1][0]].steps[keys[-1][1]]
+    step = compiled.step(*keys[-1])
     is_onward = step.kind in DEPARTURES or step.kind is RUN
     return step.trip.calls[min(step.call + is_onward, len(step.trip.runs))].station.name
 
@@ -68,8 +67,8 @@ def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
         return problem.trains[key[0]].operations[key[1]]
 
     def what(key: tuple[int, int]) -> str:
-        own = operation(key)
-        text = f"{own.name} at {own.place}" if own.name and own.place else f"operation {key[1]}"
+        name, place = operation(key).name, operation(key).place
+        text = f"{name} at {place}" if name and place else f"operation {key[1]}"
         return f"{train_name(problem, key[0])}'s {text}"
 
     compiled = scenario_of(problem)
@@ -84,10 +83,20 @@ def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
     closed = {closure.resource: closure.name for closure in problem.closures if is_scenario}
     for key in clash.latest_starts:
         # In a scenario a latest start is where a train is now, or stems from a closure for good.
-        if name := next(
+        index = int(compiled.futures[key[0]].indexes[key[1]]) if compiled else 0
+        if compiled and (choice := compiled.choices.get((key[0], index))):
+            yield f"the choice of {choice}"
+        elif (
+            compiled
+            and key[1]
+            and (step := compiled.step(*key)).trip.calls[step.call].has_breakdown
+        ):
+            yield f"the breakdown of {step.trip.name} at {step.trip.calls[step.call].station.name}"
+        elif name := next(
             filter(None, (closed.get(u.resource) for u in operation(key).resources)), ""
         ):
-            yield from [name] * (key[1] > 0)
+            if key[1]:
+                yield name
         elif key[1] or not is_scenario:
             time = shown_time(problem, operation(key).latest_start or 0)
             yield f"the latest start {time} of {what(key)}"

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from railmend.model.checker import check
 from railmend.model.clock import clock
 from railmend.model.plan import Plan
-from railmend.model.problem import Problem
-from railmend.railway.compile.compiled_scenario import CompiledScenario, Future, scenario_of
+from railmend.model.problem import Problem, operation_count
+from railmend.railway.compile.compiled_scenario import CompiledScenario, scenario_of
+from railmend.railway.compile.future import Future
 from railmend.railway.timetable.trips import RevisedCall, Trip
 from railmend.report.account import Account, Delay, split_delay
 from railmend.report.instructions import Timed, cause_of, write_instructions
@@ -15,6 +16,10 @@ from railmend.report.plain import plain_account
 from railmend.report.waits import Wait, find_waits
 
 Revised = Mapping[Trip, Sequence[RevisedCall]]
+
+_SECONDS_AN_OPERATION = 6e-6
+_SECONDS_A_TABLE_ROW = 6e-7
+_SECONDS_A_CALL = 8e-6
 
 
 def account_for(problem: Problem, plan: Plan) -> Account:
@@ -24,30 +29,45 @@ def account_for(problem: Problem, plan: Plan) -> Account:
     return railway_account(problem, compiled, plan)[0]
 
 
+def account_seconds(problem: Problem) -> float:
+    """Return about how long `account_for` takes."""
+    if (compiled := scenario_of(problem)) is None:
+        return _SECONDS_AN_OPERATION * operation_count(problem)
+    return _SECONDS_A_TABLE_ROW * operation_count(problem) + _SECONDS_A_CALL * compiled.call_count
+
+
 def railway_account(
     problem: Problem, compiled: CompiledScenario, plan: Plan
 ) -> tuple[Account, list[Timed]]:
-    """With what each instruction is about."""
-    journeys = compiled.journeys(plan)
-    revised, waits = compiled.revise(journeys), find_waits(problem, plan)
+    """Return the account of a valid plan, and what each of its instructions is about."""
+    revised, waits = compiled.revise(plan), find_waits(problem, plan)
     dropped = check(problem, plan).dropped_links if problem.links else ()
-    told = write_instructions(compiled, journeys, revised, waits, dropped)
+    instructions = write_instructions(compiled, plan, revised, waits, dropped)
+    shown = _ClockTexts({None: ""})
     account = Account(
         timetable=[
-            row for trip, calls in revised.items() for row in _rows(trip, calls, compiled.now)
+            row
+            for trip, calls in revised.items()
+            for row in _rows(trip, calls, compiled.now, shown)
         ],
-        instructions=[each.told for each in told],
+        instructions=[each.told for each in instructions],
         delays=sorted(_delays(compiled, revised, waits), key=lambda delay: -delay["delay"]),
     )
-    return account, told
+    return account, instructions
+
+
+class _ClockTexts(dict[int | None, str]):
+    """Each time is written out once, as a day has far fewer seconds than a large plan has times."""
+
+    def __missing__(self, time: int) -> str:
+        self[time] = text = clock(time, always_seconds=True)
+        return text
 
 
 def _rows(
-    trip: Trip, calls: Sequence[RevisedCall], now: int | None
+    trip: Trip, calls: Sequence[RevisedCall], now: int | None, shown: _ClockTexts
 ) -> Iterator[dict[str, str | int | None]]:
-    def shown(time: int | None) -> str:
-        return "" if time is None else clock(time, always_seconds=True)
-
+    last = len(trip.runs)
     for index, call in enumerate(trip.calls):
         revised = calls[index] if calls else RevisedCall(call)
         is_past = now is not None and (revised.departure or revised.time) <= now
@@ -56,11 +76,11 @@ def _rows(
             "train": trip.name,
             "station": call.station.name,
             "activity": activity if calls else call.activity,
-            "planned_arrival": shown(call.arrival if index else None),
-            "planned_departure": shown(call.departure if index < len(trip.runs) else None),
+            "planned_arrival": shown[call.arrival] if index else "",
+            "planned_departure": shown[call.departure] if index < last else "",
             "planned_track": call.planned_track.name if call.planned_track else "",
-            "arrival": shown(revised.arrival),
-            "departure": shown(revised.departure),
+            "arrival": shown[revised.arrival],
+            "departure": shown[revised.departure],
             "track": revised.track.name if revised.track else "",
             "line_track": revised.line_track,
             "delay_s": revised.delay if calls else None,
@@ -69,9 +89,9 @@ def _rows(
 
 
 def _delays(compiled: CompiledScenario, revised: Revised, waits: Sequence[Wait]) -> Iterator[Delay]:
-    own_waits: defaultdict[Trip, list[Wait]] = defaultdict(list)
+    waits_of: defaultdict[Trip, list[Wait]] = defaultdict(list)
     for wait in waits:
-        own_waits[compiled.futures[wait.event.train].steps[wait.event.operation].trip].append(wait)
+        waits_of[compiled.step(wait.event.train, wait.event.operation).trip].append(wait)
     for future in compiled.futures:
         for number, trip in enumerate(future.working.trips):
             calls = revised[trip]
@@ -86,14 +106,14 @@ def _delays(compiled: CompiledScenario, revised: Revised, waits: Sequence[Wait])
             if not index or calls[index].delay <= 0:
                 continue
             worst, causes = calls[index], _inherited(future, number, revised)
-            for wait in own_waits[trip]:
+            for wait in waits_of[trip]:
                 cause = cause_of(compiled, wait)
                 if wait.event.time <= worst.time and compiled.railway.trips.get(cause):
                     causes[cause] += wait.length
-            own = worst.delay
+            alone = worst.delay
             if causes:  # otherwise no other train makes it late
-                own = future.unhindered.get((trip, index), worst.time) - worst.call.arrival
-            yield split_delay(trip.name, worst.call.station.name, worst.delay, own, causes)
+                alone = future.unhindered.get((trip, index), worst.time) - worst.call.arrival
+            yield split_delay(trip.name, worst.call.station.name, worst.delay, alone, causes)
 
 
 def _inherited(future: Future, number: int, revised: Revised) -> Counter[str]:

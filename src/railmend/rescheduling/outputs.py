@@ -9,12 +9,13 @@ from railmend.formats import displib, own, sbb
 from railmend.formats.files import StrPath, write_bytes, write_text
 from railmend.formats.tables import Cell, with_header, write_table
 from railmend.model.checker import check
-from railmend.model.errors import InputError
-from railmend.model.plan import Plan
+from railmend.model.errors import InputError, in_file
+from railmend.model.plan import Plan, numbered_for
 from railmend.model.problem import Problem, origin_of
 from railmend.railway.compile.compiled_scenario import (
     scenario_of,
 )
+from railmend.railway.compile.named_plan import name_journeys
 from railmend.report.account import Account, Delay, Instruction
 from railmend.report.figures import (
     baseline_text,
@@ -25,7 +26,8 @@ from railmend.report.figures import (
     train_count,
 )
 from railmend.report.railway_account import account_for
-from railmend.rescheduling.revision import BASELINE_NAMES, Revision
+from railmend.rescheduling.baselines import BASELINE_NAMES
+from railmend.rescheduling.revision import Revision
 
 _TIME_COLUMNS = ("planned_arrival", "planned_departure", "arrival", "departure", "time")
 
@@ -43,22 +45,32 @@ def plan_form(path: StrPath, problem: Problem) -> str:
 
 
 def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
-    """Check a plan and write it atomically. Raises `InputError` if it is not valid.
+    """Check a plan and write it atomically.
 
-    `.csv` is the revised timetable, and `.xlsx` adds instructions and delays. `.pb` is a
-    GTFS-Realtime feed. Any other name gets JSON, in the solution form of the problem's format.
+    Args:
+        path: Its ending chooses the form. `.csv` is the revised timetable, and `.xlsx` adds
+            instructions and delays. `.pb` is a GTFS-Realtime feed. Any other name gets JSON, in
+            the solution form of the problem's format.
+        problem: The problem that the plan is for.
+        plan: The plan.
+
+    Raises:
+        InputError: The plan is not valid, the problem has no such form, or the file cannot be
+            written.
     """
+    with in_file(path):
+        plan = numbered_for(problem, plan)
     write_explained(path, problem, plan, None)
 
 
 def write_explained(path: StrPath, problem: Problem, plan: Plan, revision: Revision | None) -> None:
-    """The same with the tables of the plan's revision, if any, as they take long to make."""
+    """Write a plan with the tables of its revision, if there is one, as they take long to make."""
     form, compiled = plan_form(path, problem), scenario_of(problem)
     objective = _checked(path, problem, plan)
     if form == "pb" and compiled:
         from railmend.formats.gtfs.forecast import encode_feed
 
-        revised = compiled.revise(compiled.journeys(plan))
+        revised = compiled.revise(plan)
         write_bytes(path, encode_feed(revised, compiled.railway.settings, compiled.now))
     elif form != "json":
         _write_tables(path, form, revision or account_for(problem, plan))
@@ -66,16 +78,26 @@ def write_explained(path: StrPath, problem: Problem, plan: Plan, revision: Revis
         write_text(path, sbb.encode_plan(problem, plan, challenge))
     elif problem.origin is None and displib.holds_whole(problem):
         write_text(path, displib.encode_plan(plan, objective))
+    elif compiled:
+        account = revision or account_for(problem, plan)
+        tables = {table.name: getattr(account, table.name) for table in fields(Account)}
+        journeys = name_journeys(compiled, plan)
+        write_text(path, own.encode_named_plan(plan, objective, journeys, tables))
     else:
-        tables = {}
-        if compiled:
-            account = revision or account_for(problem, plan)
-            tables = {table.name: getattr(account, table.name) for table in fields(Account)}
-        write_text(path, own.encode_plan(plan, objective, tables))
+        write_text(path, own.encode_plan(plan, objective))
 
 
 def write_report(path: StrPath, revision: Revision, *, title: str | None = None) -> None:
-    """Write one HTML page that works offline: train graph, track occupation and instructions."""
+    """Write one HTML page that works offline: train graph, track occupation and instructions.
+
+    Args:
+        path: The file, which is replaced atomically.
+        revision: The result of `reschedule`.
+        title: The heading. By default it is the scenario's name.
+
+    Raises:
+        InputError: The revision has no valid plan, or the file cannot be written.
+    """
     from railmend.report.drawing import draw
     from railmend.report.page import render
 
@@ -124,7 +146,7 @@ def _write_tables(path: StrPath, form: str, account: Account | Revision) -> None
 
 
 def _as_time(cell: Cell) -> Cell:
-    """So that a spreadsheet can reckon with it."""
+    """Turn a clock time into a duration, so that a spreadsheet can reckon with it."""
     if match := re.fullmatch(r"(\d+):(\d\d):(\d\d)", str(cell)):
         return timedelta(hours=int(match[1]), minutes=int(match[2]), seconds=int(match[3]))
     return cell

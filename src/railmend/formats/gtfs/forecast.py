@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from google.transit import gtfs_realtime_pb2 as pb
 
 from railmend.model.clock import clock
-from railmend.railway.tables.settings import Settings
+from railmend.railway.settings import Settings
 from railmend.railway.timetable.trips import RevisedCall, Trip
 
 
@@ -28,20 +28,18 @@ def encode_feed(
         update = feed.entity.add(id=trip.name).trip_update
         update.trip.trip_id = trip.trip_id
         update.trip.start_time = clock(trip.calls[0].departure, always_seconds=True)
-        if settings.date:
-            update.trip.start_date = f"{settings.date:%Y%m%d}"
+        if trip.service_day:
+            update.trip.start_date = f"{trip.service_day:%Y%m%d}"
         update.trip.schedule_relationship = update.trip.SCHEDULED if calls else update.trip.CANCELED
         for each in calls:
             call = each.call
-            is_in_feed = call.is_public or (call.is_listed and call.row.text("stop_id"))
+            is_in_feed = call.is_public or call.stop_id
             # A reader would take the timetable's time for a stop that is left out.
             if not is_in_feed or max(each.departure or each.time, call.departure) < (now or 0):
                 continue
-            stop = update.stop_time_update.add(
-                stop_id=call.row.text("stop_id") or call.station.name
-            )
-            if (number := call.row.integer("stop_sequence", 0, 2**32 - 1)) is not None:
-                stop.stop_sequence = number
+            stop = update.stop_time_update.add(stop_id=call.stop_id or call.station.name)
+            if call.stop_sequence is not None:
+                stop.stop_sequence = call.stop_sequence
             if call.is_skipped:
                 stop.schedule_relationship = stop.SKIPPED
                 continue

@@ -1,27 +1,26 @@
-"""GTFS-Realtime trip updates, into a scenario."""
+"""GTFS-Realtime trip updates, as observations and forecasts."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
 from google.transit import gtfs_realtime_pb2 as pb
 
-from railmend.formats.network_draft import Cells, some
-from railmend.model.clock import clock
+from railmend.formats.network_draft import some
 from railmend.model.errors import InputError, quote
-from railmend.railway.infrastructure.network import Network, Station
-from railmend.railway.tables.cells import DAY, Row
-from railmend.railway.tables.scenario import Scenario
-from railmend.railway.tables.settings import read_settings
-from railmend.railway.tables.timetable import read_trips
+from railmend.railway.railway import Railway
+from railmend.railway.settings import DAY
+from railmend.railway.source import Source
+from railmend.railway.state.facts import Observation, Rank, TrainDisturbance
+from railmend.railway.tables.cells import Row
 from railmend.railway.timetable.trips import Trip
 
 _RELATIONSHIP_FIELD = 4
 _DELETED = 7  # newer than the bindings
 _STOP = pb.TripUpdate.StopTimeUpdate
+_NO_UPDATE = _STOP()
 
 
 class _Event(NamedTuple):
@@ -47,31 +46,38 @@ def parse_feed(data: bytes) -> Any:
     return feed
 
 
+class FeedFacts(NamedTuple):
+    """What a feed says: past times are observations, and later ones are least delays."""
+
+    now: int | None
+    observations: list[Observation]
+    disturbances: list[TrainDisturbance]
+    notes: list[str]
+    """On all that had to be left out."""
+
+
 class Updates:
-    """What a feed says of a scenario: past times are positions, and later ones are least delays.
+    """Reads one feed for a railway. For the trains that were `late`, a delay of zero is news."""
 
-    For the trains that were `late` before, a delay of zero is news too.
-    """
-
-    def __init__(self, scenario: Scenario, late: Container[str] = ()) -> None:
-        self._late = late
-        self._scenario, self._settings = scenario, read_settings(scenario)
+    def __init__(self, railway: Railway, late: Container[str] = ()) -> None:
+        self._late, self._settings = late, railway.settings
         self._trips: defaultdict[str, list[Trip]] = defaultdict(list)
-        self._stations: dict[str, Station] = {}
-        for trip in read_trips(scenario, Network(scenario), self._settings):
+        for trip in railway.trips:
             self._trips[trip.trip_id].append(trip)
-            for call in trip.calls:
-                if call.is_listed:
-                    self._stations[call.row.text("stop_id") or call.station.name] = call.station
+        self._stations = {
+            call.stop_id or call.station.name: call.station
+            for trip in railway.trips
+            for call in trip.calls
+        }
         self._midnight = self._settings.midnight
         self._now: int | None = None
         self._updated: set[Trip] = set()
-        self._positions: list[Row] = []
-        self._disturbances: list[Row] = []
+        self._observations: list[Observation] = []
+        self._disturbances: list[TrainDisturbance] = []
         self._ignored: defaultdict[str, list[str]] = defaultdict(list)
 
-    def apply(self, feed: Any, source: str) -> tuple[Scenario, list[str]]:
-        """The scenario at the feed's time, and notes on all that could not be applied."""
+    def read(self, feed: Any, name: str) -> FeedFacts:
+        """Return what a feed says. `name` stands for it in notes and errors."""
         if feed.header.timestamp and self._midnight is not None:
             self._now = feed.header.timestamp - self._midnight
             if not -DAY // 2 <= self._now <= 3 * DAY:
@@ -82,27 +88,29 @@ class Updates:
         for entity in feed.entity:
             if entity.is_deleted:
                 continue
+            source = Row((), f"{name}: entity {quote(entity.id)}")
             if not entity.HasField("trip_update"):
                 self._ignored["entities that are no trip updates"].append(str(entity.id))
-            elif why := self._take(entity.trip_update, f"{source}: entity {quote(entity.id)}"):
+            elif why := self._take(entity.trip_update, source):
                 self._ignored[why].append(str(entity.trip_update.trip.trip_id or entity.id))
-        scenario = replace(
-            self._scenario,
-            positions=[*self._scenario.positions, *self._positions],
-            disturbances=[*self._scenario.disturbances, *self._disturbances],
+        notes = [f"{name}: left out {why}: {some(ids)}" for why, ids in self._ignored.items()]
+        return FeedFacts(self._now, self._observations, self._disturbances, notes)
+
+    def _disturb(
+        self, kind: str, trip: Trip, source: Source, call: int | None, until: int | None = None
+    ) -> None:
+        self._disturbances.append(
+            TrainDisturbance(
+                kind=kind, trip=trip.name, source=source, rank=Rank.FEED, call=call, until=until
+            )
         )
-        if self._now is not None:
-            own = self._settings.row
-            settings = Row([*own.items(), ("now", clock(self._now))], own.where, own.label)
-            scenario = replace(scenario, settings=settings)
-        return scenario, [
-            f"{source}: left out {why}: {some(ids)}" for why, ids in self._ignored.items()
-        ]
 
     def _find(self, descriptor: Any) -> Trip | None:
-        date, trips = self._settings.date, self._trips.get(descriptor.trip_id, [])
-        if date and descriptor.start_date not in ("", f"{date:%Y%m%d}"):
-            return None
+        trips = [
+            trip
+            for trip in self._trips.get(descriptor.trip_id, ())
+            if not trip.service_day or descriptor.start_date in ("", f"{trip.service_day:%Y%m%d}")
+        ]
         if len(trips) > 1:
             start = Row(
                 [("start_time", str(descriptor.start_time))],
@@ -114,7 +122,7 @@ class Updates:
             trips = [trip for trip in trips if trip.calls[0].departure == start]
         return trips[0] if trips else None
 
-    def _take(self, update: Any, where: str) -> str | None:
+    def _take(self, update: Any, source: Source) -> str | None:
         """Apply an update, or say what kind of update it is that cannot be applied."""
         descriptor = update.trip
         unknown: Any = UnknownFieldSet(descriptor)
@@ -127,7 +135,7 @@ class Updates:
         if trip in self._updated:
             return "second updates of one trip"
         if relationship in (descriptor.CANCELED, _DELETED):
-            self._disturbances.append(Row.of({"kind": "cancelled", "train": trip.name}, where))
+            self._disturb("cancelled", trip, source, None)
         elif relationship not in (descriptor.SCHEDULED, descriptor.UNSCHEDULED):
             return "added and replaced trips"
         else:
@@ -137,7 +145,7 @@ class Updates:
             measured = self._now
             if measured is not None and update.timestamp:
                 measured = min(measured, update.timestamp - (self._midnight or 0))
-            self._record(trip, stops, events, measured, where)
+            self._record(trip, stops, events, measured, source)
         self._updated.add(trip)
         return None
 
@@ -146,7 +154,7 @@ class Updates:
         delay, is_certain = update.delay if update.HasField("delay") else None, True
         events: list[_Event] = []
         for index, call in enumerate(trip.calls):
-            stop = stops.get(index, _STOP())
+            stop = stops.get(index, _NO_UPDATE)
             if (
                 index not in stops and not call.stops
             ) or stop.schedule_relationship == _STOP.SKIPPED:
@@ -183,40 +191,33 @@ class Updates:
         stops: Mapping[int, Any],
         events: Sequence[_Event],
         measured: int | None,
-        where: str,
+        source: Source,
     ) -> None:
         """Of the times to come, the first after each given one counts. Later ones can gain."""
 
-        def place(index: int) -> Cells:
-            station = trip.calls[index].station
-            visit = sum(other.station is station for other in trip.calls[: index + 1])
-            return {"train": trip.name, "station": station.name, "visit": visit}
-
         for index, stop in stops.items():
             if stop.schedule_relationship == _STOP.SKIPPED:
-                self._disturbances.append(Row.of({"kind": "skipped_stop", **place(index)}, where))
-        reports: defaultdict[int, Cells] = defaultdict(dict)
+                self._disturb("skipped_stop", trip, source, index)
+        reports: defaultdict[int, dict[bool, int]] = defaultdict(dict)
         is_news = True
         for index, is_arrival, planned, time, is_given, is_certain in events:
             if is_certain and measured is not None and time <= measured:
-                reports[index]["arrived" if is_arrival else "departed"] = clock(time)
+                reports[index][is_arrival] = max(0, time)
                 is_news = True
                 continue
-            delay = max(0, time - planned)
-            counts, is_news = (is_news or is_given) and (delay or trip.name in self._late), False
+            is_late = time > planned or trip.name in self._late
+            counts, is_news = (is_news or is_given) and is_late, False
             if counts and (is_arrival or index < len(trip.runs)):
                 kind = "late_arrival" if is_arrival else "late_departure" if index else "late_start"
-                cells = place(index) if index else {"train": trip.name}
-                self._disturbances.append(
-                    Row.of({"kind": kind, **cells, "minutes": f"{delay} s"}, where)
-                )
-        self._positions += (Row.of(place(index) | times, where) for index, times in reports.items())
+                self._disturb(kind, trip, source, index, max(time, planned))
+        self._observations += (
+            Observation(trip.name, index, source, times.get(True), times.get(False))
+            for index, times in reports.items()
+        )
 
     def _match(self, trip: Trip, stops: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """By the stop's number where both have it, and otherwise by its station, in order."""
-        numbers = {
-            c.row.integer("stop_sequence"): i for i, c in enumerate(trip.calls) if c.is_listed
-        }
+        numbers = {call.stop_sequence: index for index, call in enumerate(trip.calls)}
         start = 0
         for stop in stops:
             index = numbers.get(stop.stop_sequence) if stop.HasField("stop_sequence") else None

@@ -13,7 +13,8 @@ from railmend.formats.railml.days import OperatingDays
 from railmend.formats.railml.document import attributes, by_id, in_order, is_set, number, parse
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
-from railmend.railway.tables.cells import DAY, Row
+from railmend.railway.settings import DAY
+from railmend.railway.tables.cells import Row
 
 MAX_CALLS = 1_000_000
 

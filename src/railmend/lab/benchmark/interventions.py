@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
 from railmend.railway.compile.compiled_scenario import require_scenario
-from railmend.railway.compile.steps import DEPART, HOLD, PASS, STOP
+from railmend.railway.timetable.steps import DEPART, HOLD, PASS, STOP
 from railmend.report.waits import find_waits
 
 

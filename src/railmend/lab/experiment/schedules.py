@@ -42,7 +42,7 @@ def make_schedule(
         raise RailmendError(f"{dict(infrastructure)} has no schedule with trains")
     plan = with_green_waves(problem, result.plan)
     write_text(_files(stem)[0], encode_problem(problem))
-    write_text(_files(stem)[1], encode_plan(plan, check(problem, plan).objective, {}))
+    write_text(_files(stem)[1], encode_plan(plan, check(problem, plan).objective))
 
 
 def has_schedule(stem: Path) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import replace
 from importlib import resources
 
 from railmend.formats.scenario import read_scenario
-from railmend.railway.railway import Railway
+from railmend.railway.tables.railway import read_railway
 from railmend.railway.tables.scenario import Scenario
+from railmend.railway.tables.settings import settings_row
 
 _LATE_SHARE = 0.4
 _MEAN_LATE_MINUTES = 4
@@ -21,8 +22,8 @@ def five_zones(seed: int) -> Scenario:
 
 def delays(scenario: Scenario, seed: int) -> Iterator[dict[str, object]]:
     """Draw disturbances: trains start late, or break down if they are running already."""
-    draw, railway = random.Random(seed), Railway(scenario)
-    trips, now = list(railway.trips), railway.settings.row.time("now") or 0
+    draw, railway = random.Random(seed), read_railway(scenario)
+    trips, now = list(railway.trips), settings_row(scenario).time("now") or 0
     for trip in draw.sample(trips, round(_LATE_SHARE * len(trips))):
         minutes = round(1 + draw.expovariate(1 / _MEAN_LATE_MINUTES))
         kind = "late_start" if trip.calls[0].departure > now else "breakdown"

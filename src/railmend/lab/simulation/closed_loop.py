@@ -4,15 +4,12 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from msgspec import structs
-
 from railmend.lab.simulation.day import Day, Traffic
 from railmend.lab.simulation.simulator import true_duration
 from railmend.live.engine import Engine
 from railmend.live.events import read_events
 from railmend.live.settings import Settings
 from railmend.model.errors import RefusedError
-from railmend.railway.compile.alone import unhindered_arrivals
 from railmend.railway.compile.compiled_scenario import require_scenario
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.tables.cells import Row
@@ -71,10 +68,7 @@ def _delays(day: Day, arrivals: Mapping[tuple[str, int], int]) -> tuple[float, f
     compiled = require_scenario(to_problem(day.truth))
     alone: dict[tuple[Trip, int], int] = {}
     for future in compiled.futures:
-        steps = [
-            structs.replace(step, duration=true_duration(step, day.seed)) for step in future.steps
-        ]
-        alone |= unhindered_arrivals(steps, future.closed, future.exempt)
+        alone |= future.arrivals_alone(lambda step: true_duration(step, day.seed))
     total = knock_on = punctual = calls = 0.0
     for (trip, index), soonest in alone.items():
         call, time = trip.calls[index], arrivals.get((trip.name, index))

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 from railmend.lab.simulation.simulator import Simulator
 from railmend.live.initial_state import initial_time
-from railmend.live.state import State
+from railmend.live.state import DispatcherState
 from railmend.live.world import World
 from railmend.model.clock import clock
-from railmend.railway.state.disturbances import KINDS, span_of
 from railmend.railway.tables.cells import Row
+from railmend.railway.tables.facts import KINDS
 from railmend.railway.tables.scenario import Scenario, rows_of
+from railmend.railway.tables.settings import settings_row
+from railmend.railway.tables.timetable import find_call
 
 _LATE_START_SHARE, _LATE_START_MINUTES = 0.25, 5
 _LONGER_DWELL_SHARE, _LONGER_DWELL_MINUTES = 0.1, 4
@@ -23,8 +25,8 @@ class Day:
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._world, self.seed = World(scenario), seed
-        self.end = span_of(self._world.railway.trips)[1]
-        self.start, settings = initial_time(self._world), self._world.railway.settings.row
+        self.end = self._world.railway.span[1]
+        self.start, settings = initial_time(self._world), settings_row(scenario)
         settings = Row(
             [*settings.items(), ("now", clock(self.start))], settings.where, settings.label
         )
@@ -72,12 +74,10 @@ class Day:
         if not row.text("train"):
             shows = self._world.reader(self.start).time(row, "start") or 0
         else:
-            trip = railway.trips.find(row, "train")
+            trip = row.find("train", railway.trips)
             shows = trip.calls[0].departure - _WARNING if kind in ("late_start", "cancelled") else 0
             if row.text("station") and kind != "late_start":
-                call = trip.calls[
-                    trip.find_call(railway.network.stations.find(row, "station"), row)
-                ]
+                call = trip.calls[find_call(row, trip, railway.network)]
                 if call.arrival > self.start and call.stops and kind != "late_arrival":
                     key = (
                         trip.name,
@@ -96,7 +96,7 @@ class Day:
 class Traffic:
     """The events of a day, as the trains meet them under the plans that they are given."""
 
-    def __init__(self, day: Day, state: State) -> None:
+    def __init__(self, day: Day, state: DispatcherState) -> None:
         self.simulator = Simulator(state.runs, state.now, day.seed)
         self._at_times = [each for each in day.at_times if each[0] > state.now]
         self._at_calls = dict(day.at_calls)

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 
-from railmend.live.runs import Run, Signature
+from railmend.live.runs import PlannedRun, Signature
 from railmend.model.clock import clock
-from railmend.railway.compile.steps import ARRIVALS, DEPARTURES, RUN, STOP, Step
+from railmend.railway.timetable.steps import ARRIVALS, DEPARTURES, RUN, STOP, Step
 
 _MEAN_SLOWNESS = 0.04  # of a run's least time
 _MEAN_LONGER_DWELL = 10
@@ -32,7 +32,7 @@ def true_duration(step: Step, seed: int) -> int:
 
 @dataclass
 class _Train:
-    run: Run
+    run: PlannedRun
     position: int
     since: int
     signature: Signature
@@ -44,7 +44,7 @@ class _Train:
 class Simulator:
     """`arrivals` are by trip and call. `conflicts` are those in the plans that it was given."""
 
-    def __init__(self, runs: Mapping[str, Run], now: int, seed: int) -> None:
+    def __init__(self, runs: Mapping[str, PlannedRun], now: int, seed: int) -> None:
         self.now, self._seed = now, seed
         self.arrivals: dict[tuple[str, int], int] = {}
         self.conflicts = 0
@@ -65,7 +65,7 @@ class Simulator:
             self._next_time(*each) == inf for each in self._trains.items()
         )
 
-    def follow(self, runs: Mapping[str, Run]) -> None:
+    def follow(self, runs: Mapping[str, PlannedRun]) -> None:
         """Take a new plan. A train that is not in it any more is taken off."""
         for name in self._trains.keys() - runs.keys():
             for period in self._trains.pop(name).held.values():
@@ -144,9 +144,7 @@ class Simulator:
             "kind": "position",
             "train": step.trip.name,
             "station": call.station.name,
-            "visit": sum(
-                other.station is call.station for other in step.trip.calls[: step.call + 1]
-            ),
+            "visit": step.trip.visit(step.call),
             "departed" if step.kind in DEPARTURES else "arrived": time,
             "track": step.track.name if step.track else None,
             "line_track": step.line_track or None,
@@ -159,7 +157,7 @@ class Simulator:
                 self._blocked[use.resource] = name, period
 
 
-def _overlaps(runs: Mapping[str, Run]) -> int:
+def _overlaps(runs: Mapping[str, PlannedRun]) -> int:
     """How often a plan has a section blocked while another train still blocks it."""
     periods = defaultdict(list)
     for name, run in runs.items():

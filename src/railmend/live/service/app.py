@@ -184,9 +184,9 @@ def _add_events(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) 
     @app.post("/v1/gtfs-realtime", openapi_extra=feed_body, responses=taken)
     async def send_feed(request: Request, wait: Wait = 0) -> Response:
         """Trip updates, as events. Notes say what was left out."""
-        scenario, data = queue.engine.world.scenario, await request.body()
+        railway, data = queue.engine.world.railway, await request.body()
         events, notes = await run_in_threadpool(
-            feeds.events_in, scenario, data, queue.engine.state.train_disturbances
+            feeds.events_in, railway, data, queue.engine.state.facts.train_disturbances
         )
         notes += await run_in_threadpool(queue.submit, events, is_lenient=True)
         outcomes = await settled(events, wait)

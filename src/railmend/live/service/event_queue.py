@@ -4,21 +4,23 @@ import threading
 import time
 import uuid
 from collections import OrderedDict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from railmend.live.engine import Engine
-from railmend.live.events import CHOICES, TRACK_DISTURBANCES, Event
+from railmend.live.events import CHOICES, Event
 from railmend.live.initial_state import initial_state
 from railmend.live.saving import read_checkpoint, restore, save
 from railmend.live.service.journal import APPLIED, PENDING, REFUSED, Journal, JournalError, body_of
 from railmend.live.service.metrics import Metrics
 from railmend.live.settings import Settings
-from railmend.live.state import State
+from railmend.live.state import DispatcherState
 from railmend.model.errors import InputError, RailmendError, RefusedError, quote
 from railmend.model.names import name_key
+from railmend.railway.tables.facts import TRACK_DISTURBANCES
 from railmend.railway.tables.scenario import Scenario
 
 MAX_WAITING = 50_000  # events
@@ -28,6 +30,7 @@ _LARGEST_BATCH = 5000
 _CHECKPOINT_SECONDS = 5
 _BEHIND_SECONDS = 5  # after which a plan is stale: if an event waits, and if no report comes
 _SILENT_SECONDS = 120
+_REPORTS = ("clock", "position")
 
 
 class BusyError(RailmendError):
@@ -64,9 +67,11 @@ class EventQueue:
         self._is_closed = self._has_reports = False
         self._ahead = self.engine.state
         while entries := journal.after(self._done, _LARGEST_BATCH):
-            self._work(
-                [_Waiting(e.number, journal.event(e), 0) for e in entries if e.status != REFUSED]
-            )
+            events = [
+                _Waiting(e.number, journal.event(e), 0) for e in entries if e.status != REFUSED
+            ]
+            for batch in _as_they_came(events):
+                self._work(batch)
             self._done = entries[-1].number
         self._thread = threading.Thread(target=self._serve, name="railmend", daemon=True)
         self._thread.start()
@@ -100,7 +105,7 @@ class EventQueue:
                 self._wake.notify_all()
         kinds = {event.kind for event in events}
         self._has_reports |= "position" in kinds
-        if kinds & {"clock", "position"} and not (is_own and self._has_reports):
+        if kinds.intersection(_REPORTS) and not (is_own and self._has_reports):
             self._heard = now
         return causes
 
@@ -111,7 +116,7 @@ class EventQueue:
             raise RefusedError(f"the id {quote(event.id)} is that of another event")
         return known is None
 
-    def _checked(self, state: State, event: Event) -> State:
+    def _checked(self, state: DispatcherState, event: Event) -> DispatcherState:
         """With only as much of its effect as the checks of later events need."""
         now = self.engine.handler.check(state, event)
         if event.kind in ("lift", "release") and not self._waiting and state is self.engine.state:
@@ -119,7 +124,7 @@ class EventQueue:
         if event.kind == "add_train":
             trip = self.engine.world.new_trip(state, event)
             return replace(state, added={**state.added, trip.name: (event, trip)})
-        return state if event.kind in ("lift", "release") else replace(state, now=now)
+        return state if event.kind in ("lift", "release") else state.at(now)
 
     def outcome(self, name: str) -> dict[str, str] | None:
         """Of an event."""
@@ -215,7 +220,9 @@ class EventQueue:
             each.event.kind in (*CHOICES, *TRACK_DISTURBANCES, "release") for each in batch
         )
         if is_weighty or time.monotonic() > self._saved + _CHECKPOINT_SECONDS:
-            self.journal.set_checkpoint(batch[-1].number, save(self.engine.state))
+            self.journal.set_checkpoint(
+                batch[-1].number, save(self.engine.world, self.engine.state)
+            )
             self._saved = time.monotonic()
 
     def _applied(self, batch: Sequence[_Waiting]) -> list[tuple[str, str, int]]:
@@ -230,7 +237,7 @@ class EventQueue:
                     batch[len(batch) // 2 :]
                 )
             event = batch[0].event
-            if event.kind in ("clock", "position") or not isinstance(error, InputError):
+            if event.kind in _REPORTS or not isinstance(error, InputError):
                 what = (
                     f"a report of {event.row['train']}" if event.kind == "position" else "an event"
                 )
@@ -247,6 +254,19 @@ class EventQueue:
             outcome = {"status": REFUSED, "cause": _cause(error)}
         with self._wake:
             self._trials[name] = {"id": name, **outcome}
+
+
+def _as_they_came(events: Sequence[_Waiting]) -> Iterator[Sequence[_Waiting]]:
+    """Cut a journal's events wherever the time moves on after news.
+
+    The news led to a plan then, and the trains are taken to have followed its advice.
+    """
+    first = 0
+    for at, (before, after) in enumerate(pairwise(events), 1):
+        if before.event.kind not in _REPORTS and after.event.kind in _REPORTS:
+            yield events[first:at]
+            first = at
+    yield events[first:]
 
 
 def _subject(event: Event) -> str:

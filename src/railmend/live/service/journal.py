@@ -14,7 +14,7 @@ from railmend.model.errors import InputError, SettingError
 from railmend.railway.tables.cells import Row
 from railmend.railway.tables.scenario import COLUMNS, Scenario, rows_of
 
-VERSION = 1
+VERSION = 2
 PENDING, APPLIED, REFUSED = "pending", "applied", "refused"
 _APPLICATION = 0x524D4A4C
 _SCHEMA = f"""
@@ -72,8 +72,9 @@ class Journal:
         is_new = not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
         if not is_new and db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
             raise InputError("it is a database, but no journal of Railmend's")
-        if not is_new and (version := db.execute("PRAGMA user_version").fetchone()[0]) != VERSION:
-            raise InputError(f"it has version {version}, and this Railmend reads {VERSION}")
+        version = VERSION if is_new else db.execute("PRAGMA user_version").fetchone()[0]
+        if not 1 <= version <= VERSION:
+            raise InputError(f"it has version {version}, and this Railmend reads 1 to {VERSION}")
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         with db:
@@ -82,6 +83,10 @@ class Journal:
                 db.execute("INSERT INTO checkpoint VALUES (?, 0, NULL)", (scenario,))
         if db.execute("SELECT scenario FROM checkpoint").fetchone() != (scenario,):
             raise InputError("it is the journal of another scenario, --demo or --seed")
+        if version == 1:  # its checkpoint lacks the reports, so all its events are replayed
+            with db:
+                db.execute("UPDATE checkpoint SET number = 0, state = NULL")
+                db.execute(f"PRAGMA user_version = {VERSION}")
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

@@ -14,7 +14,7 @@ from railmend.methods.shared.windows import Key, train_windows
 from railmend.model.checker import check
 from railmend.model.errors import InputError, quote
 from railmend.model.parts import DelayCost, Link, Operation, Train
-from railmend.model.plan import Event, Plan, by_train, require_routes, with_objective
+from railmend.model.plan import Event, Plan, by_train, numbered_for, require_routes, with_objective
 from railmend.model.problem import Problem, cancels, ends_of, sharing_link
 from railmend.model.validation import MAX_HORIZON
 
@@ -127,6 +127,7 @@ def after_malfunctions(
     """
     prices = Prices(delay_step, delay_cost, reroute_cost, cutoff, max_window)
     _require_count(time, "time")
+    plan = numbered_for(problem, plan)
     if not (verdict := check(problem, with_objective(plan, None))).valid:
         raise InputError(f"the running plan is invalid: {verdict.faults[0].message}")
     if not isinstance(malfunctions, Mapping):

@@ -2,53 +2,52 @@
 
 from collections.abc import Callable, Iterator
 
-from railmend.railway.compile.alone import planned_route
-from railmend.railway.compile.compiled_scenario import CompiledScenario, Journey
-from railmend.railway.compile.steps import DEPART, EXIT, OUTSIDE, RUN, Step
+from railmend.railway.compile.alone import best_route, planned_route
+from railmend.railway.compile.compiled_scenario import CompiledScenario
+from railmend.railway.compile.working_graph import WorkingGraph
+from railmend.railway.state.itinerary import Itinerary, Trace
+from railmend.railway.timetable.steps import DEPART, EXIT, OUTSIDE, RUN, Step
 
 
 def planned_routes(compiled: CompiledScenario) -> Iterator[list[list[int]]]:
-    """For each train of the problem, its operations on the planned tracks.
+    """Yield for each train of the problem its operations on the planned tracks.
 
     Knock-on delay can bring a train into a speed restriction that it would have missed alone. So
     if there are any, more cautious choices follow.
     """
-    has_windows = any(step.latest is not None for f in compiled.futures for step in f.steps[1:])
+    futures = compiled.futures
+    has_windows = any(step.latest is not None for future in futures for step in future.steps[1:])
     for caution in (0, 600, 3600, 2**40) if has_windows else (0,):
-        yield [planned_route(future.steps, caution) for future in compiled.futures]
+        yield [best_route(future.steps, caution=caution) for future in futures]
 
 
 def planned_order(compiled: CompiledScenario) -> Callable[[int, int], tuple[float, ...]]:
-    """Ranks operations by the timetable, except that trains first clear the places they are in."""
-    legs = [set(future.steps.leg() if future.past else ()) for future in compiled.futures]
+    """Rank operations by the timetable, except that trains first clear the places they are in."""
+    ways_out = [{0, *future.operations(future.way_out())} for future in compiled.futures]
 
     def rank(train: int, operation: int) -> tuple[float, ...]:
         steps = compiled.futures[train].steps
-        return (0, -steps[0].share) if operation in legs[train] else (1, _planned(steps[operation]))
+        if operation in ways_out[train]:
+            return 0, -steps[0].share
+        return 1, planned_time(steps[operation])
 
     return rank
 
 
-def planned_journeys(compiled: CompiledScenario) -> list[Journey]:
-    """The timetable of an undisturbed scenario, whether or not it can be run."""
-    journeys: list[Journey] = []
-    for future, route in zip(compiled.futures, next(planned_routes(compiled)), strict=True):
-        time = 0
-        steps = (future.steps[index] for index in route)
-        journey: Journey = []
-        for step in steps:
-            if journey and (step.kind is EXIT or step.kind is OUTSIDE):
-                time += journey[-1][1].duration
-            time = max(time, step.earliest)
-            journey.append((time, step))
-        journeys.append(journey)
-    return journeys
+def planned_trace(graph: WorkingGraph) -> Trace:
+    """Return the timetable of an undisturbed working, whether or not it can be run."""
+    itinerary = Itinerary(graph, planned_route(graph))
+    times, steps = [0], itinerary.steps
+    for before, step, earliest in zip(steps, steps[1:], itinerary.earliest[1:], strict=False):
+        leaves = step.kind is EXIT or step.kind is OUTSIDE
+        times.append(max(earliest, times[-1] + before.duration if leaves else times[-1]))
+    return Trace(itinerary, times)
 
 
-def _planned(step: Step) -> float:
+def planned_time(step: Step) -> float:
+    """Return when the timetable has a step begin."""
     call = step.trip.calls[step.call]
     if step.kind is RUN:
-        return call.departure + step.share * (
-            step.trip.calls[step.call + 1].arrival - call.departure
-        )
+        arrival = step.trip.calls[step.call + 1].arrival
+        return call.departure + step.share * (arrival - call.departure)
     return call.departure if step.kind is DEPART else call.arrival

@@ -5,106 +5,101 @@ each resource, which all other trains need too, and only the twins are closed.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 from msgspec.structs import replace
 
-from railmend.model.parts import Closure, ResourceUse
-from railmend.railway.compile.alone import Closed
-from railmend.railway.compile.compiled_scenario import Future
-from railmend.railway.compile.steps import Step, Steps
-from railmend.railway.infrastructure.resources import Resources
-from railmend.railway.state.disturbances import Blockage
+from railmend.model.parts import Closure
+from railmend.railway.compile.future import Future
+from railmend.railway.infrastructure.route_graph import RouteGraph
+from railmend.railway.state.facts import Blockage
 
 
 class Closing:
-    """Marks the futures' exemptions, and the steps that a closure without end cuts off."""
+    """Gives the futures' steps twins to hold, and latest starts for closures without end."""
 
     def __init__(
-        self,
-        blockages: Sequence[Blockage],
-        closed: Closed,
-        futures: Sequence[Future],
-        resources: Resources,
+        self, blockages: Sequence[Blockage], futures: Sequence[Future], graph: RouteGraph
     ) -> None:
-        self._blockages, self._closed, self._resources = blockages, closed, resources
+        self._blockages, self._graph = blockages, graph
         self._twins: dict[Blockage, int] = {}
         self.notes: list[str] = []
-        for future in futures if closed else ():
-            for blockage in closed.of(future.steps[0]):
-                if (
-                    blockage.start < _cleared(future.steps)
-                    and future.steps[0].earliest < blockage.end
-                ):
-                    self._twins.setdefault(blockage, len(self._twins))
-        for future in futures if closed else ():
-            self._exempt(future)
-            self._cut_off(future)
-
-    @property
-    def has_twins(self) -> bool:
-        """Whether any train is caught inside."""
-        return bool(self._twins)
-
-    def twin_uses(self, step: Step, exempt: Sequence[Blockage]) -> Iterator[ResourceUse]:
-        """What a step needs beside its own uses."""
-        for blockage in dict.fromkeys(self._closed.of(step)):
-            if blockage in self._twins and blockage not in exempt:
-                for use in step.uses:
-                    if use.resource in blockage.resources:
-                        yield replace(use, resource=self._closed_resource(use.resource, blockage))
+        if not blockages:
+            return
+        inside = [
+            (future, blockage)
+            for future in futures
+            if future.trace
+            for blockage in dict.fromkeys(future.closed.of(future.step_at(future.first).uses))
+        ]
+        for future, blockage in inside:
+            if (
+                blockage.start < _cleared(future)
+                and future.step_at(future.first).earliest < blockage.end
+            ):
+                self._twins.setdefault(blockage, len(self._twins))
+        # Also a train that could leave in time alone, as one that cannot may be in its way.
+        for future, blockage in inside:
+            if blockage in self._twins:
+                self._exempt(future, blockage)
+        special = [b for b in blockages if b.is_open_ended or b in self._twins]
+        if resources := {resource for blockage in special for resource in blockage.resources}:
+            for future in futures:
+                for index in future.graph.indexes_on(resources):
+                    if index >= future.first:
+                        self._keep_out(future, index)
 
     def closures(self, now: int) -> Iterator[Closure]:
-        """Those that are not over."""
+        """Yield those that are not over."""
         for blockage in self._blockages:
-            name = f"the closure of {blockage.name}" + " without end" * blockage.is_open_ended
-            for resource in blockage.resources if blockage.end > now else ():
-                yield Closure(
-                    self._closed_resource(resource, blockage), blockage.start, blockage.end, name
-                )
+            name = f"the closure of {blockage.name}"
+            name += " without end" if blockage.is_open_ended else ""
+            if blockage.end > now:
+                for resource in blockage.resources:
+                    yield Closure(
+                        self._closed(resource, blockage), blockage.start, blockage.end, name
+                    )
 
-    def _closed_resource(self, resource: str, blockage: Blockage) -> str:
+    def _closed(self, resource: str, blockage: Blockage) -> str:
         number = self._twins.get(blockage)
-        return resource if number is None else self._resources.twin(resource, number)
+        return resource if number is None else self._graph.twin(resource, number)
 
-    def _exempt(self, future: Future) -> None:
-        """Also a train that could leave in time alone, as one that cannot may be in its way."""
-        here = future.steps[0]
-        for blockage in dict.fromkeys(self._closed.of(here)):
+    def _exempt(self, future: Future, blockage: Blockage) -> None:
+        """Let a train run out, for as long as its head or its tail is inside."""
+        steps, resources = future.way_out(), set(blockage.resources)
+        for index in steps:
+            held = resources.intersection(use.resource for use in future.step_at(index).uses)
+            for successor in future.graph.successors(index):
+                step = future.graph.template(successor)
+                if successor not in steps and any(use.resource in held for use in step.uses):
+                    steps.append(successor)
+            future.exempt.setdefault(index, []).append(blockage)
+        train = future.step_at(future.first).trip.name
+        self.notes.append(f"{train} is already in {blockage.name} when it closes, and may run out")
+
+    def _keep_out(self, future: Future, index: int) -> None:
+        step = future.step_at(index)
+        for blockage in dict.fromkeys(future.closed.of(step.uses)):
+            if blockage in future.exempt.get(index, ()):
+                continue
             if blockage in self._twins:
-                for index in future.steps.leg():
-                    future.exempt.setdefault(index, []).append(blockage)
-                self.notes.append(
-                    f"{here.trip.name} is already in {blockage.name} when it closes, and may "
-                    "run out"
-                )
-
-    def _cut_off(self, future: Future) -> None:
-        for index, step in enumerate(future.steps):
-            for blockage in self._closed.of(step):
-                if blockage.is_open_ended and blockage not in future.exempt.get(index, ()):
-                    last = max(0, blockage.start - 1)
-                    step.latest = last if step.latest is None else min(last, step.latest)
+                twins = [
+                    replace(use, resource=self._closed(use.resource, blockage))
+                    for use in step.uses
+                    if use.resource in blockage.resources
+                ]
+                future.add_uses(index, twins)
+            if blockage.is_open_ended:
+                last, latest = max(0, blockage.start - 1), future.step_at(index).latest
+                future.change(index, latest=last if latest is None else min(last, latest))
 
 
-def last_releases(futures: Sequence[Future]) -> Iterator[Closure]:
-    """What a train has left but not yet released is closed, under its name, until it has."""
-    held = {use.resource for future in futures if future.past for use in future.steps[0].uses}
-    for future in futures:
-        for (_, step), (end, _) in pairwise(future.past):
-            for use in step.uses:
-                now, until = future.steps[0].earliest, end + use.release_time
-                if until > now and use.resource not in held:
-                    yield Closure(use.resource, now, until, step.trip.name)
-
-
-def _cleared(steps: Steps) -> int:
-    """When a train that nothing hinders has released the track or line where it is."""
-    leg, index = steps.leg(), 0
-    left = cleared = steps[0].earliest
-    while index in leg:
-        step = steps[index]
-        index = min(step.successors, key=lambda successor: steps[successor].earliest)
-        left = max(left + step.duration, steps[index].earliest)
+def _cleared(future: Future) -> int:
+    """Return when a train that nothing hinders has released the track or line where it is."""
+    way_out, index = future.way_out(), future.first
+    left = cleared = future.step_at(index).earliest
+    while index in way_out and (successors := future.graph.successors(index)):
+        step = future.step_at(index)
+        index = min(successors, key=lambda successor: future.step_at(successor).earliest)
+        left = max(left + step.duration, future.step_at(index).earliest)
         cleared = left + max((use.release_time for use in step.uses), default=0)
     return cleared

@@ -1,49 +1,35 @@
 """What a problem that was made from a scenario means on the railway."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from railmend.model.guide import Guide, Role
 from railmend.model.origin import Origin
-from railmend.model.plan import Plan
+from railmend.model.plan import Plan, columns_of
 from railmend.model.problem import Problem, origin_of
-from railmend.railway.compile.alone import Closed, unhindered_arrivals
-from railmend.railway.compile.steps import (
-    ARRIVALS,
+from railmend.railway.compile.future import Future, Journey
+from railmend.railway.compile.working_graph import Placement
+from railmend.railway.railway import Railway
+from railmend.railway.state.facts import Blockage
+from railmend.railway.timetable.steps import (
+    CANCEL,
     DEPART,
-    DEPARTURES,
     HOLD,
     PASS,
     RUN,
+    STOP,
     Step,
-    Steps,
+    StepTemplate,
 )
-from railmend.railway.railway import Railway
-from railmend.railway.state.disturbances import Blockage
 from railmend.railway.timetable.trips import RevisedCall, Trip
-from railmend.railway.timetable.workings import Connection, Working
+from railmend.railway.timetable.workings import Connection
 
-Journey = list[tuple[int, Step]]
-"""The steps that a working takes, with their starts."""
+if TYPE_CHECKING:
+    from railmend.railway.compile.stamping import Stamped
 
-
-@dataclass(eq=False)
-class Future:
-    """What lies ahead of a working: one step for each operation of its train in the problem."""
-
-    working: Working
-    steps: Steps
-    closed: Closed
-    past: Journey = field(default_factory=list)
-    """The last of these is the step that it is in, and so the first of `steps`."""
-    exempt: dict[int, list[Blockage]] = field(default_factory=dict)
-    """For steps in a place that closes over the train, the blockages that it may run out of."""
-
-    @cached_property
-    def unhindered(self) -> dict[tuple[Trip, int], int]:
-        """The earliest arrivals that its own disturbances and the closures allow."""
-        return unhindered_arrivals(self.steps, self.closed, self.exempt)
+_AT_STATIONS = (STOP, HOLD, PASS, DEPART, CANCEL)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,13 +37,15 @@ class CompiledScenario(Origin):
     """The origin of such a problem. `futures` match its trains, and `connections` its links."""
 
     railway: Railway
+    """With the trips as they are now."""
     now: int | None
     blockages: Sequence[Blockage]
     futures: Sequence[Future]
+    stamped: "Stamped"
     connections: Sequence[Connection]
     assumptions: Sequence[str]
-    holds: Collection[tuple[str, int]] = ()
-    """The trips and calls at which a person has chosen to hold a train."""
+    choices: Mapping[tuple[int, int], str]
+    """For each step that a person's choice bars or holds back, by train and index, that choice."""
 
     @property
     def title(self) -> str:
@@ -68,6 +56,11 @@ class CompiledScenario(Origin):
     def train_count(self) -> int:
         """The trains of the timetable, however its rolling stock joins them."""
         return len(self.railway.trips)
+
+    @property
+    def call_count(self) -> int:
+        """The rows of the revised timetable."""
+        return sum([len(trip.calls) for trip in self.railway.trips])
 
     @property
     def cost_unit(self) -> str:
@@ -86,31 +79,66 @@ class CompiledScenario(Origin):
         roles = [[_role(step, future.steps) for step in future.steps] for future in self.futures]
         return Guide(roles, self.railway.zones)
 
-    def journeys(self, plan: Plan) -> list[Journey]:
-        """Each working's past, and what the plan has it do."""
-        journeys = [list(future.past) for future in self.futures]
-        steps = [future.steps for future in self.futures]
-        for event in plan.events:
-            journey = journeys[event.train]
-            if event.operation or not journey:
-                journey.append((event.time, steps[event.train][event.operation]))
+    def step(self, train: int, operation: int) -> Step:
+        """Return what an operation means."""
+        return self.futures[train].step(operation)
+
+    def journeys(self, plan: Plan, trains: Iterable[int] | None = None) -> dict[int, Journey]:
+        """Return the past of each working, or of these, and what the plan has it do."""
+        import numpy as np  # slow to load
+
+        numbers = range(len(self.futures)) if trains is None else trains
+        journeys = {train: self.futures[train].past for train in numbers}
+        columns = columns_of(plan)
+        wanted = np.isin(columns.trains, list(journeys))
+        for time, train, operation in zip(
+            *(each[wanted].tolist() for each in columns), strict=True
+        ):
+            if operation or not journeys[train]:
+                journeys[train].append((time, self.step(train, operation)))
         return journeys
 
-    def revise(self, journeys: Sequence[Journey]) -> dict[Trip, list[RevisedCall]]:
-        """The trips in timetable order. A cancelled one has no calls."""
+    def revise(self, plan: Plan) -> dict[Trip, list[RevisedCall]]:
+        """Return the calls of each trip, past and planned. A cancelled trip has none."""
         revised: dict[Trip, list[RevisedCall]] = {trip: [] for trip in self.railway.trips}
-        for journey in journeys:
-            for time, step in journey:
-                if step.kind is RUN:
+        for events in (self._past_events(), self._planned_events(plan)):
+            for time, step, placement in events:
+                calls, kind = revised[placement.trip], step.kind
+                if kind is CANCEL:
+                    calls.clear()
                     continue
-                calls = revised[step.trip]
-                if step.kind in ARRIVALS:
-                    call, arrival = step.trip.calls[step.call], time if step.call else None
-                    stops = call.stops or step.kind is HOLD
+                if kind is not DEPART:
+                    call = placement.trip.calls[placement.call]
+                    arrival, stops = time if placement.call else None, call.stops or kind is HOLD
                     calls.append(RevisedCall(call, arrival, None, step.track, None, stops))
-                if step.kind in DEPARTURES:
+                if step.line_track:
                     calls[-1].departure, calls[-1].line_track = time, step.line_track
         return revised
+
+    def _past_events(self) -> Iterator[tuple[int, StepTemplate, Placement]]:
+        for future in self.futures:
+            if trace := future.trace:
+                placements, itinerary = iter(future.graph.placements), trace.itinerary
+                end = 0
+                for time, index, step in zip(
+                    trace.times, itinerary.route, itinerary.steps, strict=False
+                ):
+                    if step.kind is not RUN and step.kind in _AT_STATIONS:
+                        while index >= end:
+                            placement = next(placements)
+                            end = placement.first + len(placement.template.steps)
+                        yield time, step, placement
+
+    def _planned_events(self, plan: Plan) -> Iterator[tuple[int, StepTemplate, Placement]]:
+        stamped, (times, trains, operations) = self.stamped, columns_of(plan)
+        rows = stamped.table.operation_first[trains] + operations
+        wanted = stamped.is_of_kind(_AT_STATIONS)[rows] & (operations > 0)
+        return zip(
+            times[wanted].tolist(),
+            map(stamped.steps.__getitem__, stamped.step_of[rows[wanted]].tolist()),
+            map(stamped.placements.__getitem__, stamped.placement_of[rows[wanted]].tolist()),
+            strict=True,
+        )
 
 
 def scenario_of(problem: Problem) -> CompiledScenario | None:
@@ -125,7 +153,7 @@ def require_scenario(problem: Problem) -> CompiledScenario:
     return compiled
 
 
-def _role(step: Step, steps: Steps) -> Role:
+def _role(step: Step, steps: Sequence[Step]) -> Role:
     if not all(trip.vehicle.passenger for trip in step.cancels):
         return Role.FREIGHT_CANCELLATION
     if step.kind is PASS:

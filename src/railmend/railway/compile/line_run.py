@@ -1,223 +1,279 @@
 """The steps of one run on one track of a line: out of a station, block by block, into the next."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count, pairwise
-
-from msgspec import Struct
 
 from railmend.model.parts import ResourceUse
-from railmend.railway.compile.steps import DEPART, PASS, RUN, Step, Steps
-from railmend.railway.infrastructure.directed_track import CompileContext, Connector, DirectedTrack
+from railmend.railway.compile.leg import Leg, Regime
+from railmend.railway.compile.tails import (
+    Tail,
+    advanced,
+    runs_into_itself,
+    tail_uses,
+    with_sections,
+)
+from railmend.railway.compile.template import Template
 from railmend.railway.infrastructure.network import Track
-from railmend.railway.infrastructure.throats import Section
-from railmend.railway.state.disturbances import Restriction
-from railmend.railway.tables.settings import LEAST_COST
-from railmend.railway.timetable.running import margins, pace_at, split, starting_loss
-from railmend.railway.timetable.trips import Pace, Trip
+from railmend.railway.infrastructure.route_graph import Block, DirectedTrack, Node, Section
+from railmend.railway.settings import LEAST_COST, Settings
+from railmend.railway.timetable.running import margins, split, starting_loss, whole
+from railmend.railway.timetable.steps import DEPART, PASS, RUN, StepTemplate
+
+Uses = tuple[ResourceUse, ...]
+_Part = tuple[Sequence[Section], float]
+"""A part of a station's route: the sections not yet passed as it begins, and its length."""
 
 
-class Regime(Struct, frozen=True, gc=False):
-    """A pace for a train that enters the line from `earliest` to `latest`."""
-
-    pace: Pace
-    earliest: int = 0
-    latest: int | None = None
-
-
-def regimes(trip: Trip, index: int, restrictions: Sequence[Restriction]) -> Iterator[Regime]:
-    """One for each period between the restrictions' ends. The slowest is open at any time."""
-    run, (call, after) = trip.runs[index], trip.calls[index : index + 2]
-    marks = sorted({0, 2**40, *(time for r in restrictions for time in (r.start, r.end))})
-    periods = []
-    for start, end in pairwise(marks):
-        if end <= call.departure and call.departed is None:
-            continue
-        pace, speeds = run.pace, [r.speed for r in restrictions if r.start <= start < r.end]
-        if speeds and run.line.length:
-            slow = pace_at(
-                run.line.length, min(speeds), trip.vehicle, starts=call.stops, stops=after.stops
-            )
-            pace = slow if slow.time > pace.time and min(speeds) < 2 * pace.speed else pace
-        periods.append(Regime(pace, start, None if end == 2**40 else end - 1))
-    slowest = max((period.pace for period in periods), key=lambda pace: pace.time)
-    yield Regime(slowest)
-    yield from (period for period in periods if period.pace != slowest)
+def with_tail(step: StepTemplate, under: Uses) -> StepTemplate:
+    """Add to a new step the uses for what is under the train, and return the step."""
+    if under:
+        held = {use.resource for use in step.uses}
+        step.uses += tuple([use for use in under if use.resource not in held])
+    return step
 
 
 class LineRun:
     """Call `leave` for each way out of the station, then `cross`, then `enter` for each track.
 
     No step is earlier than the timetable has it, so an undisturbed train runs exactly to time.
+    Trains whose tails are on different sections get different steps, until the tails are clear.
     """
 
     def __init__(
-        self,
-        steps: Steps,
-        context: CompileContext,
-        trip: Trip,
-        index: int,
-        way: DirectedTrack,
-        regime: Regime,
+        self, template: Template, leg: Leg, track: DirectedTrack, regime: Regime, settings: Settings
     ) -> None:
-        self._steps, self._context, self._trip, self._index = steps, context, trip, index
-        self._way, self._regime, self._pieces = way, regime, way.pieces(regime.pace)
-        run, call, after = trip.runs[index], trip.calls[index], trip.calls[index + 1]
-        self._run, self._call = run, call
-        self._came_from = trip.calls[index - 1].station if index else None
-        self._start = call.earliest_departure
-        self._span = max(0, after.earliest_arrival - self._start)
-        margin = run.margins
-        if regime.pace is not run.pace:
-            margin = margins(trip.vehicle, regime.pace.speed, context.settings)
-        self._margins = margin
-        has_room = after.stops and after.station.tracks
+        self._template, self._leg, self._track = template, leg, track
+        self._regime, self._settings, self._length = regime, settings, leg.vehicle.length
+        self._pace = pace = regime.pace
+        self._pieces = pace.pieces(track)
+        self._margins = margin = leg.run.margins
+        if pace != leg.run.pace:
+            self._margins = margin = margins(leg.vehicle, pace.speed, settings)
+        has_room = leg.next_stops and bool(leg.next_tracks)
         self._arrival_release = margin.release_on_stopping if has_room else margin.release_at_speed
-        if headway := way.line.headway:
-            self._release = context.resources.margin(way.line, headway)
-            self._blocks = way.uses(self._release, self._release, 0)
+        if headway := track.headway:
+            self._release = release = last_release = headway.release
+            if track.line.is_two_way and not has_room:  # the tail must be off before a train comes
+                self._release = last_release = max(release, whole(self._length / pace.speed))
+            lead = 0
         else:  # a train that has stopped in a station is clear of the last block at once
-            self._release = margin.release_at_speed
-            last_release = self._release if self._pieces[-1].time else self._arrival_release
-            self._blocks = way.uses(self._release, last_release, margin.lead_at_speed)
-        self._departures: dict[Connector, int] = {}
-        self._heads: list[int] = []
-        self._last = -1
-
-    def leave(
-        self, before: Sequence[int], track: Track | None, passing: Step | None = None
-    ) -> None:
-        """Depart after the steps `before`, or pass as `passing` says."""
-        for connector in self._way.exits(track, self._came_from):
-            if passing is None and connector in self._departures:
-                self._steps.join(before, self._departures[connector])
-                continue
-            route, crossings = connector
-            index = self._steps.add(self._departure(route + crossings, passing), before)
-            if passing is None:
-                self._departures[connector] = index
-            if route:
-                index = self._throat(index, route, self._blocks[0], leaving=True)
-            self._heads.append(index)
-
-    def cross(self) -> bool:
-        """Add the blocks, if any track of the station leads here."""
-        if not self._heads:
-            return False
-        steps, first = self._steps, len(self._steps)
-        steps.join(self._heads, first)
-        steps += [
-            self._step(uses, piece.time, piece.elapsed, piece.share, (successor,))
-            for successor, uses, piece in zip(count(first + 1), self._blocks, self._pieces[1:])
+            self._release = release = margin.release_at_speed
+            last_release = release if self._pieces[-1].time else self._arrival_release
+            lead = margin.lead_at_speed
+        self._stops_clear = has_room and not track.entry_length
+        # The first block has no lead time, as the departure has taken it.
+        last = track.sections[-1]
+        self._blocks: list[Uses] = [
+            (ResourceUse(each.resource, last_release if each is last else release, at and lead),)
+            for at, each in enumerate(track.sections)
         ]
-        steps[first + len(self._blocks) // 2].duration += self._run.standstill
-        if headway := self._way.line.headway:
-            uses, end = self._way.point(headway, leaving=False) + self._blocks[-1], self._pieces[-1]
-            steps.append(self._step(uses, 0, end.elapsed, end.share))
-        self._last = len(steps) - 1
-        steps[-1].successors = ()
-        return True
-
-    def enter(self, track: Track | None, uses: tuple[ResourceUse, ...]) -> list[int]:
-        """The last steps of the ways to a track of the next station, which needs these uses."""
-        ends = []
-        for route, crossings in self._way.entries(track):
-            last = self._last
-            if route:
-                last = self._throat(last, route, uses or self.last_block, leaving=False)
-            if crossings:
-                held = self._uses(crossings, self._arrival_release, self._margins.lead_at_speed)
-                step = self._step(held + (uses or self.last_block), 0, self._regime.pace.time, 1)
-                last = self._steps.add(step, [last])
-            ends.append(last)
-        return ends
+        self._departures: dict[tuple[Block, Tail], int] = {}
+        self._heads: dict[Tail, list[int]] = {}
+        """The latest steps, by what is under the train apart from the block that its head is in."""
 
     @property
-    def last_block(self) -> tuple[ResourceUse, ...]:
+    def last_block(self) -> Uses:
         """Where the train stands if the next station has no tracks."""
-        return self._context.resources.use(self._way.blocks[-1], self._release)
+        return (ResourceUse(self._track.sections[-1].resource, self._release),)
 
-    def _uses(
-        self, sections: Iterable[Section], release: int, lead: int = 0
-    ) -> tuple[ResourceUse, ...]:
-        return tuple(
-            ResourceUse(self._context.resources.section(s), release, lead) for s in sections
-        )
+    def leave(
+        self, before: Sequence[int], start: Node, tail: Tail, passing: StepTemplate | None = None
+    ) -> None:
+        """Depart after the steps `before`, or pass as `passing` says. `tail` is as at `start`."""
+        template = self._template
+        for block in self._track.departures(start):
+            if runs_into_itself(tail, self._track.sections[0]):
+                continue
+            parts = self._route_parts(block.route, leaving=True) if block.route else ()
+            tails, at_signal = self._tails_leaving(tail, block, parts)
+            key = block, tails[0]
+            if passing is None and key in self._departures:
+                template.join(before, self._departures[key])
+                continue
+            step = with_tail(self._departure(block, passing), self._under(tails[0]))
+            index = template.add(step, before)
+            if passing is None:
+                self._departures[key] = index
+            if parts:
+                index = self._route(index, parts, self._blocks[0], tails, leaving=True)
+            self._heads.setdefault(at_signal, []).append(index)
 
-    def _step(
-        self,
-        uses: tuple[ResourceUse, ...],
-        duration: int,
-        elapsed: int,
-        share: float,
-        successors: tuple[int, ...] = (),
-    ) -> Step:
-        """A step on the line, `elapsed` into the least running time."""
-        total, track = self._regime.pace.time, self._way.track
-        earliest = self._start + (
-            self._span * elapsed // total if total else self._span * bool(share)
-        )
-        return Step(
-            RUN, self._trip, self._index, uses, duration, earliest, None, track, share, successors
-        )
+    def cross(self) -> bool:
+        """Add the blocks, and return whether any track of the station leads over them."""
+        template, sections, heads = self._template, self._track.sections, self._heads
+        last, middle = len(sections) - 1, len(sections) // 2
+        for number, (uses, piece) in enumerate(zip(self._blocks, self._pieces[1:], strict=False)):
+            if number and (piece.length < self._length or any(heads)):
+                heads = self._moved_on(heads, number)
+            time = piece.time + (self._leg.run.standstill if number == middle else 0)
+            for tail, before in heads.items():
+                step = self._step(uses, time, piece.elapsed, piece.share)
+                if tail:
+                    with_tail(step, self._under(tail, is_last=number == last))
+                heads[tail] = [template.add(step, before)]
+        if headway := self._track.headway:
+            uses = (ResourceUse(headway.exit.resource, headway.seconds), *self._blocks[-1])
+            end = self._pieces[-1]
+            for tail, before in heads.items():
+                step = self._step(uses, 0, end.elapsed, end.share)
+                heads[tail] = [
+                    template.add(with_tail(step, self._under(tail, is_last=True)), before)
+                ]
+        self._heads = heads
+        return bool(heads)
 
-    def _departure(self, sections: Sequence[Section], passing: Step | None) -> Step:
-        """A passing train needs its track and the first block at once, so it cannot wait there."""
-        way, run, margin, regime = self._way, self._run, self._margins, self._regime
-        lead = margin.lead_at_speed if passing else margin.lead_from_stop
-        uses = self._blocks[0]
-        if headway := way.line.headway:
-            uses = way.point(headway, leaving=True) + uses
-        else:
-            uses = self._context.resources.use(uses[0].resource, uses[0].release_time, lead)
-        if sections:
-            release = margin.release_at_speed if passing else margin.release_from_stop
-            uses = self._uses(sections, release, lead) + uses
-        earliest = max(self._start, regime.earliest)
-        step = Step(DEPART, self._trip, self._index, uses, 0, earliest, None, way.track)
-        step.latest = regime.latest
-        step.is_off_plan = way.track != run.track
-        if step.is_off_plan and way.is_wrong:
-            step.fixed_cost = self._context.settings.wrong_line_cost
-        elif run.planned_track not in (None, way.track):
-            step.fixed_cost = self._context.settings.platform_change_cost
-        elif step.is_off_plan:
-            step.fixed_cost = LEAST_COST
-        if passing:
-            step.kind, step.track, step.uses = PASS, passing.track, passing.uses + uses
-            step.fixed_cost += passing.fixed_cost
-            step.is_off_plan |= passing.is_off_plan
-        elif not self._call.stops:
-            step.duration = starting_loss(self._trip.vehicle, regime.pace.speed)
+    def enter(self, track: Track | None) -> Iterator[tuple[int, Tail]]:
+        """Yield the last step of each way to a track of the next station, and the tail there."""
+        for block in self._track.arrivals(track):
+            for tail, (last,) in self._heads.items():
+                if track and track.length >= self._length and not (block.route or block.crossings):
+                    yield last, ()
+                elif not (block.section and runs_into_itself(tail, block.section)):
+                    yield self._arrive(last, block, with_sections(tail, self._track.sections[-1:]))
+
+    def _arrive(self, last: int, block: Block, tail: Tail) -> tuple[int, Tail]:
+        parts = self._route_parts(block.route, leaving=False) if block.route else ()
+        tails = self._tails_along(tail, parts, self._pieces[-1].length)
+        at_end = with_sections(tails[-1] if parts else tail, block.crossings)
+        beyond = self.last_block
+        if block.section:
+            at_end = advanced(at_end, block.section.length, self._length)
+            lead = self._leg.run.margins.lead_at_speed
+            beyond = (ResourceUse(block.section.resource, self._leg.next_release, lead),)
+        if parts:
+            if not self._crawls(-1):
+                # Until it has locked the route it may have to wait, with its tail on the line.
+                waits = [] if parts[0][0] else tails[:1]
+                tails = waits + [at_end] * (len(parts) - len(waits))
+            last = self._route(last, parts, beyond, tails, leaving=False)
+        if block.crossings:
+            held = self._uses(block.crossings, self._arrival_release, self._margins.lead_at_speed)
+            step = self._step(held + beyond, 0, self._pace.time, 1)
+            last = self._template.add(with_tail(step, self._under(at_end)), [last])
+        return last, at_end
+
+    def _moved_on(self, heads: dict[Tail, list[int]], number: int) -> dict[Tail, list[int]]:
+        """Regroup the latest steps by what will be under the train at the end of a block."""
+        left, entered = self._track.sections[number - 1 : number + 1]
+        moved: dict[Tail, list[int]] = {}
+        for tail, steps in heads.items():
+            if not runs_into_itself(tail, entered):
+                metres = self._pieces[number + 1].length
+                key = advanced(with_sections(tail, [left]), metres, self._length)
+                moved.setdefault(key, []).extend(steps)
+        return moved
+
+    def _tails_leaving(
+        self, tail: Tail, block: Block, parts: Sequence[_Part]
+    ) -> tuple[list[Tail], Tail]:
+        """Return the tail to hold in each part of the route, or one for none, and at the signal."""
+        first, crawls = self._pieces[1], bool(parts) and self._crawls(0)
+        if first.length >= self._length and not crawls:
+            return [()] * max(1, len(parts)), ()
+        tail = with_sections(tail, block.crossings)
+        tails = self._tails_along(tail, parts, self._pieces[0].length)
+        at_signal = advanced(tails[-1] if parts else tail, first.length, self._length)
+        return tails if crawls else [at_signal] * max(1, len(parts)), at_signal
+
+    def _tails_along(self, tail: Tail, parts: Sequence[_Part], metres: float) -> list[Tail]:
+        """Return the tail at the end of each part of a route that takes up so much of the line."""
+        total, tails = sum(length for _, length in parts), []
+        for sections, length in parts:
+            tail = with_sections(
+                advanced(tail, length * metres / total, self._length), sections[:1]
+            )
+            tails.append(tail)
+        return tails
+
+    def _crawls(self, end: int) -> bool:
+        """Whether its earliest times hold the train back in a route for longer than a release."""
+        least, total = self._pieces[end].time, max(1, self._pace.time)
+        return self._leg.span * least // total - least > self._settings.release_time
+
+    def _under(self, tail: Tail, *, is_last: bool = False) -> Uses:
+        if not tail:
+            return ()
+        uses = tail_uses(tail, self._length, self._pace.speed, self._settings)
+        if is_last and self._stops_clear:
+            most = self._arrival_release
+            return tuple([ResourceUse(use.resource, min(most, use.release_time)) for use in uses])
+        return uses
+
+    def _uses(self, sections: Iterable[Section], release: int, lead: int = 0) -> Uses:
+        return tuple([ResourceUse(section.resource, release, lead) for section in sections])
+
+    def _step(self, uses: Uses, duration: int, elapsed: int, share: float) -> StepTemplate:
+        """Return a step on the line, `elapsed` into the least running time."""
+        total, span, track = self._pace.time, self._leg.span, self._track
+        earliest = span * elapsed // total if total else span * bool(share)
+        step = StepTemplate(RUN, uses, len(uses), duration, earliest, None, track.number, share)
+        step.is_wrong_line = track.is_wrong_line
         return step
 
-    def _throat(
+    def _departure(self, block: Block, passing: StepTemplate | None) -> StepTemplate:
+        """A passing train needs its track and the first block at once, so it cannot wait there."""
+        track, run, margin = self._track, self._leg.run, self._margins
+        lead = margin.lead_at_speed if passing else margin.lead_from_stop
+        uses: Uses = self._blocks[0]
+        if headway := track.headway:
+            uses = (ResourceUse(headway.entry.resource, headway.seconds), *uses)
+        else:
+            uses = (ResourceUse(uses[0].resource, uses[0].release_time, lead),)
+        if sections := block.route + block.crossings:
+            release = margin.release_at_speed if passing else margin.release_from_stop
+            uses = self._uses(sections, release, lead) + uses
+        step = StepTemplate(DEPART, uses, len(uses), 0, self._regime.earliest, None, track.number)
+        step.latest, step.is_wrong_line = self._regime.latest, track.is_wrong_line
+        step.is_off_plan = track.number != run.track
+        if step.is_off_plan and track.is_wrong_line:
+            step.fixed_cost = self._settings.wrong_line_cost
+        elif run.planned_track not in (None, track.number):
+            step.fixed_cost = self._settings.platform_change_cost
+        elif step.is_off_plan:
+            step.fixed_cost = LEAST_COST
+        step.is_off_plan &= not run.reported_track
+        if passing:
+            step.kind, step.track, step.uses = PASS, passing.track, passing.uses + uses
+            step.head_uses += passing.head_uses
+            step.fixed_cost += passing.fixed_cost
+            step.is_off_plan |= passing.is_off_plan
+        elif not self._leg.stand.stops:
+            step.duration = starting_loss(self._leg.vehicle, self._pace.speed)
+        return step
+
+    def _route_parts(self, route: Sequence[Section], *, leaving: bool) -> list[_Part]:
+        """A route that is shorter than the longest one leaves the rest of the way to the line."""
+        parts: list[_Part] = [(route[at:], section.length) for at, section in enumerate(route)]
+        longest = self._track.exit_length if leaving else self._track.entry_length
+        if (rest := longest - sum(section.length for section in route)) > 0:
+            parts.insert(len(parts) if leaving else 0, ((), rest))
+        return parts
+
+    def _route(
         self,
-        before: int,
-        route: Sequence[Section],
-        beyond: tuple[ResourceUse, ...],
+        last: int,
+        parts: Sequence[_Part],
+        beyond: Uses,
+        tails: Sequence[Tail],
         *,
         leaving: bool,
     ) -> int:
-        """A route is locked whole and released section by section.
-
-        A shorter route leaves the rest of the throat's time to the line.
-        """
-        throat, margin = self._pieces[0 if leaving else -1], self._margins
-        time, start, end = throat.time, throat.share, self._pieces[1].share if leaving else 1
-        lengths = [section.length for section in route]
-        longest = self._way.way_out if leaving else self._way.way_in
-        pieces = [(route[at:], length) for at, length in enumerate(lengths)]
-        if longest > sum(lengths):
-            pieces.insert(len(pieces) if leaving else 0, ((), longest - sum(lengths)))
-        elapsed, covered = 0 if leaving else self._regime.pace.time - time, 0.0
-        loss = self._regime.pace.start_loss if leaving else self._regime.pace.stop_loss
-        durations = split(time - loss, [length for _, length in pieces])
+        """Add a route, which is locked whole and released section by section."""
+        throat, margin, pace = self._pieces[0 if leaving else -1], self._margins, self._pace
+        start, end = throat.share, self._pieces[1].share if leaving else 1
+        longest = self._track.exit_length if leaving else self._track.entry_length
+        loss = pace.start_loss if leaving else pace.stop_loss
+        durations = split(throat.time - loss, [length for _, length in parts])
         durations[0 if leaving else -1] += loss
-        for (held, length), duration in zip(pieces, durations, strict=True):
-            lead = margin.lead_at_speed if not leaving and len(held) == len(route) else 0
+        elapsed, covered, is_locked = 0 if leaving else pace.time - throat.time, 0.0, leaving
+        for (held, length), duration, tail in zip(parts, durations, tails, strict=True):
+            lead = 0 if is_locked else margin.lead_at_speed
             uses = self._uses(held, margin.release_at_speed, lead)
             uses += beyond if held or leaving else self.last_block
             step = self._step(uses, duration, elapsed, start + (end - start) * covered / longest)
-            before = self._steps.add(step, [before])
-            elapsed, covered = elapsed + duration, covered + length
-        return before
+            last = self._template.add(with_tail(step, self._under(tail)), [last])
+            elapsed, covered, is_locked = (
+                elapsed + duration,
+                covered + length,
+                is_locked or bool(held),
+            )
+        return last

@@ -1,108 +1,249 @@
-"""What one working has done by now, going by its reports and its own disturbances.
+"""The past, worked out move by move.
 
-A report is a fact. Beyond its reports a train is taken to have run as planned, but not to have
-done what would have been reported next.
+A report is a fact. Everything else is assumed: a train moves as early as its timetable, its
+disturbances and any advice that it was given allow, and waits for the trains in its way. As no two
+trains ever hold one section, the assumptions are possible together. Only reports that contradict
+each other put a train where another one is.
+
+Where there is single track, the trains run on a little beyond now, so that none is assumed to have
+set out into a deadlock.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Sequence
+from heapq import heappop, heappush
 
-from railmend.railway.compile.alone import Closed, planned_route
-from railmend.railway.compile.steps import ARRIVALS, DEPARTURES, STOP, Kind, Step, Steps
-from railmend.railway.timetable.trips import Call
+from railmend.railway.state.facts import ClosedTracks
+from railmend.railway.state.giving_way import GivingWay
+from railmend.railway.state.itinerary import Trace
+from railmend.railway.state.occupancy import Occupancy
+from railmend.railway.timetable.steps import PASS, RUN, StepTemplate
+
+_MOST_CORRECTIONS = 500  # for one move that a report calls for
+_MOVES_AHEAD = 60  # after so many beyond now, a train that stands in a station is taken to be safe
 
 
-@dataclass(eq=False, slots=True)
 class Past:
-    """A route through the steps with a time for each, of which the first `count` have begun."""
+    """`run` adds to each trace the moves that it has made by now, and perhaps some later ones.
 
-    steps: Steps
-    route: list[int]
-    times: list[int]
-    reported: int
-    """The position in `route` of the last report; 0 if there is none."""
-    count: int = 1
-    due: int = 1
-    """How many would have begun, were it not for the lack of a later report."""
+    Args:
+        traces: The workings with the moves that are settled.
+        now: The time.
+        closed: The closures.
+        since: No train that was last in a section before this time still blocks it.
+        looks_ahead: Whether trains can deadlock, as they can on single track.
+        is_lenient: See `locate`.
+    """
 
-    def step(self, position: int) -> Step:
-        """The step at a position of the route."""
-        return self.steps[self.route[position]]
+    def __init__(
+        self,
+        traces: Sequence[Trace],
+        now: int,
+        closed: ClosedTracks,
+        since: int,
+        *,
+        looks_ahead: bool,
+        is_lenient: bool,
+    ) -> None:
+        # Of two trains that could move at the same moment, the one that set out first does.
+        self._traces = sorted(
+            traces, key=lambda t: (t.working.trips[0].calls[0].departure, t.working.name)
+        )
+        self._numbers = {trace: number for number, trace in enumerate(self._traces)}
+        self._now, self._closed, self._looks_ahead = now, closed, looks_ahead
+        self._occupancy = Occupancy(self._traces, since)
+        self._giving_way = GivingWay(self._occupancy, closed, now, is_lenient)
+        self._clock = 0
+        self._agenda: list[tuple[int, int, int, int]] = []
+        """When to look at a train, when it was first due, its number, and its ticket."""
+        self._tickets = [0] * len(traces)
+        """Only a train's latest entry in the agenda counts."""
+        self._blockers: dict[Trace, list[Trace]] = {}
 
-    @property
-    def current(self) -> Step:
-        """The step that it is in."""
-        return self.step(self.count - 1)
+    def run(self) -> list[str]:
+        """Return notes on what had to be assumed."""
+        agenda, tickets, woken = self._agenda, self._tickets, self._occupancy.woken
+        woken += self._traces
+        while True:
+            while woken:
+                self._schedule(woken.pop())
+            if not agenda or (agenda[0][0] > self._now and not self._looks_ahead):
+                return self._giving_way.notes
+            time, due, number, ticket = heappop(agenda)
+            if ticket == tickets[number]:
+                if time > self._clock:
+                    self._clock = time
+                self._attempt(self._traces[number], due)
 
-    @property
-    def since(self) -> int:
-        """When it began that step."""
-        return self.times[self.count - 1]
+    def _schedule(self, trace: Trace) -> None:
+        """Put a train's next move on the agenda, for when the train itself could make it."""
+        if self._blockers:
+            self._blockers.pop(trace, None)
+        itinerary, times, number = trace.itinerary, trace.times, self._numbers[trace]
+        ticket = self._tickets[number] = self._tickets[number] + 1
+        if (position := len(times)) == len(itinerary.route) or trace.is_gone:
+            return
+        if itinerary.standstills:
+            due = trace.ready()
+        else:
+            due = times[-1] + itinerary.steps[position - 1].duration
+        if itinerary.earliest[position] > due:
+            due = itinerary.earliest[position]
+        if trace.holds:
+            due = max(due, trace.holds.get(itinerary.route[position], 0))
+        if position < len(itinerary.latest):
+            latest = itinerary.latest[position]
+            due = max(times[-1], latest if position in itinerary.observed else min(due, latest))
+        elif position in itinerary.due_reports:
+            due = max(due, self._now + 1)
+        heappush(self._agenda, (due, due, number, ticket))
 
-    @property
-    def is_assumed(self) -> bool:
-        """Whether it may really be further back."""
-        return self.count - 1 > self.reported
+    def _look_again(self, trace: Trace, time: int, due: int) -> None:
+        number = self._numbers[trace]
+        self._tickets[number] += 1
+        heappush(self._agenda, (time, due, number, self._tickets[number]))
 
-    def take_back(self, position: int) -> None:
-        """It has not begun the step at this position after all."""
-        self.count = self.due = position
+    def _attempt(self, trace: Trace, due: int) -> None:
+        """Make a train's next move if nothing is in its way.
 
-    def positions(self, call: Call, kinds: Sequence[Kind]) -> Iterator[int]:
-        """Those of an arrival or a departure."""
-        for position in range(len(self.route)):
-            if (step := self.step(position)).kind in kinds and step.trip.calls[step.call] is call:
-                yield position
+        A move can be dated before the clock, as it comes after all that has used its sections.
+        """
+        occupancy, itinerary, position = self._occupancy, trace.itinerary, len(trace.times)
+        step, latest = itinerary.steps[position], itinerary.latest
+        if self._clock > self._now and self._is_safe(trace):
+            occupancy.leave(trace, self._clock)
+            trace.is_gone = True
+            return
+        deadline = max(due, latest[position]) if position < len(latest) else None
+        is_overdue = deadline is not None and deadline <= self._clock
+        time = due
+        if trace.precedences:
+            other, time = self._precedence(trace, time)
+            if other and not is_overdue:
+                self._block(trace, [(other, other)], deadline, due)
+                return
+        held = occupancy.holder(trace, step)
+        if held is None and occupancy.intruders and deadline is None:
+            held = occupancy.holder(trace, trace.current)  # it is behind the train that it is on
+        if held is not None:
+            self._meet(trace, held, time, deadline, due)
+            return
+        time = max(time, occupancy.free_from(trace, step))
+        if self._closed or itinerary.standstills or step.latest is not None or deadline is not None:
+            if (allowed := self._allowed(trace, step, time, deadline)) is None:
+                occupancy.woken.append(trace)
+                return
+            time = allowed
+        if time > self._clock:
+            self._look_again(trace, time, due)
+        else:
+            occupancy.move(trace, time)
+            self._schedule(trace)
 
+    def _allowed(
+        self, trace: Trace, step: StepTemplate, time: int, deadline: int | None
+    ) -> int | None:
+        """Return when closures, breakdowns and reports let a step begin; None after a detour."""
+        giving_way = self._giving_way
+        wanted = time if deadline is None else min(time, deadline)
+        opens = giving_way.reopening(trace, step, wanted)
+        is_spoilt = opens > wanted or (step.latest is not None and wanted > step.latest)
+        if wanted < time:
+            is_spoilt |= self._occupancy.free_from(trace, step, with_lead=False) > wanted
+        if is_spoilt and wanted <= self._now and giving_way.detour(trace, wanted):
+            return None
+        time = trace.able_to_move(opens)
+        return time if deadline is None else min(time, deadline)
 
-def run_alone(steps: Steps, now: int, closed: Closed, held: Mapping[Call, int]) -> Past:
-    """`held` has departures that could not be made sooner."""
-    past = Past(steps, planned_route(steps), [], 0)
-    times, ready = past.times, 0
-    inside: Sequence[object] = ()
-    for position, step in enumerate(steps[index] for index in past.route):
-        time, blockages = max(ready, step.earliest), closed.of(step) if closed else ()
-        if step.kind in DEPARTURES:
-            time = max(time, held.get(step.trip.calls[step.call], 0))
-        for blockage in blockages:
-            if blockage.start <= time < blockage.end and blockage not in inside:
-                time = blockage.end
-        if (fact := _report(step)) is not None:
-            time, past.reported = fact, position
-        elif (
-            step.call == len(step.trip.runs) and (left := step.trip.calls[-1].departed) is not None
+    def _precedence(self, trace: Trace, time: int) -> tuple[Trace | None, int]:
+        """Return a train that must still go first, if any, and when those that have let it go."""
+        for other, index, gap, _ in trace.precedences.get(
+            trace.itinerary.route[len(trace.times)], ()
         ):
-            time, past.reported = min(time, left) if step.kind is STOP else time, position
-        times.append(time)
-        ready, inside = time + step.duration, blockages
-    _fit_to_reports(past)
-    later = range(past.reported + 1, len(times))
-    past.due = next((position for position in later if times[position] > now), len(times))
-    past.count = next((p for p in range(later.start, past.due) if _is_news(past, p)), past.due)
-    return past
+            if other.index >= index:
+                if gap:
+                    time = max(time, other.times[bisect_left(other.itinerary.route, index)] + gap)
+            elif not other.is_gone:
+                return other, time
+        return None, time
 
+    def _meet(
+        self, trace: Trace, held: tuple[str, Trace], time: int, deadline: int | None, due: int
+    ) -> None:
+        """Another train is in the way: take another track, wait, or correct an assumption."""
+        occupancy, giving_way = self._occupancy, self._giving_way
+        if giving_way.detour(trace, max(time, self._clock)):
+            occupancy.woken.append(trace)
+        elif deadline is None or deadline > self._clock:
+            position = len(trace.times)
+            kind = trace.itinerary.steps[position].kind
+            others = trace.itinerary.alternatives(position)
+            holders = (occupancy.holder(trace, step) for _, step in others if step.kind is kind)
+            self._block(trace, [held, *filter(None, holders)], deadline, due)
+        else:
+            for _ in range(_MOST_CORRECTIONS):
+                found = occupancy.holder(trace, trace.itinerary.steps[len(trace.times)])
+                if found is None:
+                    occupancy.woken.append(trace)
+                    return
+                if not giving_way.make_room(found[1], trace, deadline):
+                    break
+            occupancy.move(trace, deadline)
+            self._schedule(trace)
 
-def _report(step: Step) -> int | None:
-    call = step.trip.calls[step.call]
-    if step.kind in DEPARTURES:
-        return call.departed
-    return call.arrived if step.kind in ARRIVALS else None
+    def _block(
+        self,
+        trace: Trace,
+        obstacles: Sequence[tuple[str | Trace, Trace]],
+        deadline: int | None,
+        due: int,
+    ) -> None:
+        """Let a train wait for any of these sections or trains, but not beyond its deadline."""
+        for awaited, _ in obstacles:
+            self._occupancy.waiting[awaited].append(trace)
+        self._blockers[trace] = [other for _, other in obstacles]
+        if deadline is not None:
+            self._look_again(trace, deadline, due)
+        ring = [trace]
+        for member in ring:
+            if member not in self._blockers:
+                return
+            ring += [other for other in dict.fromkeys(self._blockers[member]) if other not in ring]
+        if any(trace in self._blockers[member] for member in ring):
+            self._undo_deadlock(ring)
 
+    def _undo_deadlock(self, ring: Sequence[Trace]) -> None:
+        """These trains wait for each other, so one of them cannot have done what was assumed."""
+        if self._drop_precedences(ring, only_advice=True):
+            return
+        for trace in ring:
+            passes = trace.itinerary.steps[len(trace.times)].kind is PASS
+            if passes and self._giving_way.detour(trace, self._clock, stops=True):
+                self._occupancy.woken.append(trace)
+                return
+        pairs = ((one, other) for other in ring for one in dict.fromkeys(self._blockers[other]))
+        retreats = [self._giving_way.find_retreat(*pair, self._clock) for pair in pairs]
+        if retreat := max(filter(None, retreats), key=lambda each: each.set_out, default=None):
+            self._giving_way.retreat(retreat)
+        else:
+            self._drop_precedences(ring, only_advice=False)
 
-def _fit_to_reports(past: Past) -> None:
-    """A train that was quicker than the model allows did the steps before a report sooner."""
-    times = past.times
-    for position in reversed(range(past.reported)):
-        if _report(step := past.step(position)) is None:
-            times[position] = min(times[position], max(0, times[position + 1] - step.duration))
-    for position in range(1, past.reported):
-        times[position] = max(times[position], times[position - 1])
-
-
-def _is_news(past: Past, position: int) -> bool:
-    """After a departure that is the next stop, and after an arrival the departure."""
-    last = past.step(past.reported)
-    if not past.reported or last.trip.calls[-1].departed is not None:
+    def _drop_precedences(self, ring: Sequence[Trace], *, only_advice: bool) -> bool:
+        for trace in ring:
+            index = trace.itinerary.route[len(trace.times)]
+            listed = trace.precedences.get(index, [])
+            if self._precedence(trace, 0)[0] and (
+                not only_advice or any(each.is_advice for each in listed)
+            ):
+                trace.precedences[index] = [p for p in listed if only_advice and not p.is_advice]
+                self._occupancy.woken.append(trace)
+                return True
         return False
-    kind = past.step(position).kind
-    return kind is STOP if last.kind in DEPARTURES else kind in DEPARTURES
+
+    def _is_safe(self, trace: Trace) -> bool:
+        """Whether a train can wait where it is without being in the way of one that it meets."""
+        step, times = trace.current, trace.times
+        if step.kind is RUN:
+            trip, call = trace.call_at(-1)
+            return len(trip.runs[call].line.directions) > 1 and not step.is_wrong_line
+        return not step.uses or (len(times) > _MOVES_AHEAD and times[-_MOVES_AHEAD] > self._now)

@@ -6,12 +6,15 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
-from typing import Self
+from typing import Self, TypeVar
 
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
+from railmend.railway.names import Names
+from railmend.railway.settings import DAY
 
-DAY = 24 * 3600
+T = TypeVar("T")
+
 MAX_SECONDS = 14 * DAY
 
 _YES = {"yes", "y", "true", "1", "x", "ja", "oui", "wahr", "vrai"}
@@ -118,7 +121,31 @@ class Row(dict[str, str]):
 
     def listed(self, column: str) -> list[str]:
         """Items with semicolons or bars between them."""
-        return [item for part in re.split(r"[;|]", self.text(column)) if (item := part.strip())]
+        parts = self.text(column).replace("|", ";").split(";")
+        return [item for part in parts if (item := part.strip())]
+
+    def find(self, column: str, names: Names[T], name: str | None = None) -> T:
+        """Return the thing that the cell names, or that `name` in the cell does."""
+        name = name or self.required(column)
+        if (thing := names.get(name)) is None:
+            hint = nearest(name, names.spelt)
+            raise self.error(column, f"unknown {names.kind} {quote(name)}{hint}")
+        return thing
+
+    def find_all(self, column: str, names: Names[T]) -> list[T]:
+        """Return the things that the cell lists.
+
+        Commas and spaces separate items too, where no name has them.
+        """
+        items = []
+        for item in self.listed(column):
+            for parts in ([item], item.split(","), item.replace(",", " ").split()):
+                if all(names.get(part) is not None for part in parts):
+                    items += parts
+                    break
+            else:
+                items.append(item)
+        return [self.find(column, names, item) for item in items]
 
     def flag(self, column: str) -> bool | None:
         """Yes or no."""
@@ -189,6 +216,10 @@ class Row(dict[str, str]):
         if (time := _time(text[:40])) is not None:
             return time
         raise self.error(column, f"expected a time such as 08:14 or 24:10:30, got {quote(text)}")
+
+    def names_day(self, column: str) -> bool:
+        """Whether a time says which day it is on, as `02:00+0` and `00:10+1` do."""
+        return "+" in self.text(column)
 
     def _decimal(
         self, column: str, text: str, least: float, most: float, *, may_be_thousands: bool

@@ -1,20 +1,16 @@
-"""A scenario's settings."""
+"""Reading a scenario's settings."""
 
 import datetime
-from dataclasses import dataclass
 from typing import TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from railmend.model.errors import quote
-from railmend.railway.tables.cells import DAY, Row
+from railmend.railway.settings import COST_SCALE, Settings
+from railmend.railway.tables.cells import Row
 from railmend.railway.tables.scenario import FORMAT_VERSION, Scenario, require_known
 
 T = TypeVar("T")
 
-# One minute of delay to a train of weight 1, so that weights can have two decimals.
-COST_SCALE = 6000
-# A track that nobody planned can change, but should not for no gain at all.
-LEAST_COST = 1
 OBJECTIVES = ("delay_at_stops", "delay_at_destinations", "max_consecutive_delay")
 _KEYS = (
     *("format_version", "name", "objective", "now", "day_start", "date", "timezone"),
@@ -23,43 +19,6 @@ _KEYS = (
     *("platform_change_cost", "wrong_line_cost", "unplanned_stop_cost"),
     "condensation_zones",
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """In seconds, metres and the problem's unit of cost."""
-
-    row: Row
-    name: str
-    objective: str
-    day_start: int | None
-    date: datetime.date | None
-    timezone: ZoneInfo | None
-    from_speed: bool
-    supplement: float
-    default_speed: float
-    platform_time: int
-    setup_time: int
-    sight_time: int
-    release_time: int
-    approach: float
-    overlap: float
-    platform_change_cost: int
-    wrong_line_cost: int
-    unplanned_stop_cost: int
-
-    @property
-    def meeting_time(self) -> int:
-        """From one train leaving a track until another can start onto it from a stop."""
-        return self.release_time + self.setup_time + self.sight_time
-
-    @property
-    def midnight(self) -> int | None:
-        """As a POSIX time. GTFS counts from noon less 12 hours, even when clocks change."""
-        if self.date is None or self.timezone is None:
-            return None
-        noon = datetime.datetime.combine(self.date, datetime.time(12), self.timezone)
-        return int(noon.timestamp()) - DAY // 2
 
 
 def given(value: T | None, default: T) -> T:
@@ -74,19 +33,22 @@ def read_cost(row: Row, column: str) -> int | None:
 
 
 def read_speed(row: Row, column: str) -> float | None:
-    """In metres a second."""
+    """Return a speed in metres a second, from a cell in km/h."""
     speed = row.number(column, 1, 1000)
     return None if speed is None else speed / 3.6
 
 
-def read_settings(scenario: Scenario) -> Settings:
-    """The settings, with defaults for those left out."""
-    row = Row.of(scenario.settings, "settings", "setting")
+def settings_row(scenario: Scenario) -> Row:
+    """Return the settings as one row, with a cell for each."""
+    return Row.of(scenario.settings, "settings", "setting")
+
+
+def read_settings(row: Row) -> Settings:
+    """Return the settings, with defaults for those left out."""
     if given(row.integer("format_version"), FORMAT_VERSION) != FORMAT_VERSION:
         raise row.error("format_version", f"this Railmend reads version {FORMAT_VERSION}")
     require_known(row, _KEYS)
     return Settings(
-        row=row,
         name=row.text("name"),
         objective=row.choice("objective", OBJECTIVES) or OBJECTIVES[0],
         day_start=row.time("day_start"),

@@ -5,15 +5,14 @@ from collections.abc import Iterable, Mapping
 from railmend.model.errors import quote
 from railmend.model.guide import Zones
 from railmend.railway.infrastructure.network import Network, Station
+from railmend.railway.names import Names
 from railmend.railway.tables.cells import Row
-from railmend.railway.tables.names import Names
 from railmend.railway.tables.scenario import Scenario, rows_of
-from railmend.railway.tables.settings import Settings
 from railmend.railway.timetable.trips import Trip
 
 
 def read_zones(
-    scenario: Scenario, network: Network, trips: Iterable[Trip], settings: Settings
+    scenario: Scenario, network: Network, trips: Iterable[Trip], settings: Row
 ) -> Zones | None:
     """A station in several zones is a portal. A line is in the zone that has both its ends."""
     rows = dict(zip(network.stations, rows_of(scenario, "stations"), strict=True))
@@ -22,14 +21,18 @@ def read_zones(
         station: {names.get(n) or names.add(n, n, row, "zone") for n in row.listed("zone")}
         for station, row in rows.items()
     }
-    condensation = names.find_all(settings.row, "condensation_zones")
+    condensation = settings.find_all("condensation_zones", names)
     if not names:
         return None
     for station, row in rows.items():
         if not zones[station]:
             raise row.error("zone", "it is empty; once one station has a zone, all need one")
-    portals = {station for station, own in zones.items() if len(own) > 1}
-    by_place = {station.name: min(own) for station, own in zones.items() if station not in portals}
+    portals = {station for station, its_zones in zones.items() if len(its_zones) > 1}
+    by_place = {
+        station.name: min(its_zones)
+        for station, its_zones in zones.items()
+        if station not in portals
+    }
     for line in network.lines:
         if len(common := zones[line.start] & zones[line.end]) != 1:
             cause = "is in two zones; put a station of one of them between the portals"
@@ -48,7 +51,7 @@ def read_zones(
             raise rows[portal].error("zone", cause)
     _require_no_wait({station: rows[station] for station in rows if station in portals}, trips)
     _require_connected(zones, rows)
-    dense = frozenset(condensation) if settings.row.text("condensation_zones") else None
+    dense = frozenset(condensation) if settings.text("condensation_zones") else None
     return Zones(by_place, frozenset(portal.name for portal in portals), dense)
 
 
@@ -66,8 +69,8 @@ def _require_no_wait(portals: Mapping[Station, Row], trips: Iterable[Trip]) -> N
 
 def _require_connected(zones: Mapping[Station, set[str]], rows: Mapping[Station, Row]) -> None:
     reached: dict[str, set[Station]] = {}
-    for station, own in zones.items():
-        for zone in sorted(own):
+    for station, its_zones in zones.items():
+        for zone in sorted(its_zones):
             if zone not in reached:
                 reached[zone], ahead = {station}, [station]
                 for here in ahead:

@@ -1,19 +1,13 @@
 """How trips depend on each other: turnrounds join them into workings, connections link them."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from railmend.model.errors import quote
-from railmend.railway.infrastructure.network import Network
-from railmend.railway.tables.cells import Row
-from railmend.railway.tables.names import Names
-from railmend.railway.tables.scenario import Scenario, rows_of
-from railmend.railway.tables.settings import given, read_cost
+from railmend.railway.source import Source
 from railmend.railway.timetable.trips import Call, Trip
 
-_TRANSFER_TIME = 120
 
-
-@dataclass(eq=False, slots=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Turnround:
     """The stock of `before` forms `after`, on the same track unless it goes by the sidings."""
 
@@ -22,6 +16,12 @@ class Turnround:
     min_time: int
     by_sidings: bool
 
+    @property
+    def stays_on_line(self) -> bool:
+        """Whether the unit waits on the line, at a halt that is not the edge of the network."""
+        station = self.after.calls[0].station
+        return not self.by_sidings and not station.tracks and len(station.lines) > 1
+
 
 @dataclass(frozen=True, slots=True)
 class Working:
@@ -29,6 +29,11 @@ class Working:
 
     trips: list[Trip]
     turnrounds: list[Turnround]
+
+    @property
+    def name(self) -> str:
+        """That of its first trip."""
+        return self.trips[0].name
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
@@ -41,7 +46,7 @@ class Connection:
     receiver_call: int
     transfer_time: int
     drop_cost: int | None
-    row: Row
+    source: Source
 
     @property
     def arrival(self) -> Call:
@@ -65,34 +70,7 @@ class Connection:
         return f"{self.feeder.name} to {self.receiver.name} at {self.arrival.station.name}"
 
 
-def read_turnrounds(scenario: Scenario, trips: Names[Trip]) -> dict[Trip, Turnround]:
-    """By the trip that comes before."""
-    turnrounds: dict[Trip, Turnround] = {}
-    formed: set[Trip] = set()
-    for row in rows_of(scenario, "turnrounds"):
-        before, after = trips.find(row, "from_train"), trips.find(row, "to_train")
-        end, start = before.calls[-1], after.calls[0]
-        one, other = quote(before.name), quote(after.name)
-        if before in turnrounds:
-            raise row.error("from_train", f"{one} already forms another train")
-        if after in formed:
-            raise row.error("to_train", f"{other} is already formed by another train")
-        if end.station is not start.station:
-            where = f"ends at {quote(end.station.name)}, but {other} starts at"
-            raise row.error("to_train", f"{one} {where} {quote(start.station.name)}")
-        if start.departure < end.arrival or start.departure <= before.calls[0].departure:
-            raise row.error("to_train", f"{other} is timed to leave before {one} arrives")
-        planned = {end.planned_track, start.planned_track} - {None}
-        by_sidings = given(row.flag("sidings"), len(planned) > 1)
-        if not by_sidings and len(planned) > 1:
-            raise row.error("sidings", f"{one} and {other} are planned on different tracks")
-        min_time = given(row.seconds("turnround_min"), after.vehicle.reversal_time)
-        turnrounds[before] = Turnround(before, after, min_time, by_sidings)
-        formed.add(after)
-    return turnrounds
-
-
-def join_workings(trips: Names[Trip], turnrounds: dict[Trip, Turnround]) -> list[Working]:
+def join_workings(trips: Iterable[Trip], turnrounds: Mapping[Trip, Turnround]) -> list[Working]:
     """A trip that is already cancelled breaks its working in two."""
     kept = {
         trip: turnround
@@ -108,33 +86,3 @@ def join_workings(trips: Names[Trip], turnrounds: dict[Trip, Turnround]) -> list
             working.turnrounds.append(turnround)
             working.trips.append(turnround.after)
     return workings
-
-
-def read_connections(scenario: Scenario, network: Network, trips: Names[Trip]) -> list[Connection]:
-    """All connections."""
-    connections = []
-    for row in rows_of(scenario, "connections"):
-        station = network.stations.find(row, "station")
-        feeder, receiver = trips.find(row, "from_train"), trips.find(row, "to_train")
-        arrives, leaves = (
-            feeder.find_call(station, row, "from_visit"),
-            receiver.find_call(station, row, "to_visit"),
-        )
-        if feeder is receiver:
-            raise row.error("to_train", "a connection joins two trains")
-        if arrives == 0 or not feeder.calls[arrives].stops:
-            raise row.error("from_train", f"{quote(feeder.name)} does not arrive and stop there")
-        if leaves == len(receiver.runs) or not receiver.calls[leaves].stops:
-            raise row.error("to_train", f"{quote(receiver.name)} does not stop and leave there")
-        connections.append(
-            Connection(
-                feeder=feeder,
-                feeder_call=arrives,
-                receiver=receiver,
-                receiver_call=leaves,
-                transfer_time=given(row.seconds("transfer_min"), _TRANSFER_TIME),
-                drop_cost=read_cost(row, "drop_cost"),
-                row=row,
-            )
-        )
-    return connections

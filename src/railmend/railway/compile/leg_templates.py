@@ -1,0 +1,114 @@
+"""Building the templates of a trip: one for each leg, and one for its last stop."""
+
+from collections.abc import Iterator
+
+from railmend.model.parts import ResourceUse
+from railmend.railway.compile.leg import Leg, Regime, Stand
+from railmend.railway.compile.line_run import LineRun, with_tail
+from railmend.railway.compile.tails import Tail, reversed_tail, tail_uses, with_sections
+from railmend.railway.compile.template import ANY_TIME, Approach, Approaches, Template
+from railmend.railway.infrastructure.route_graph import Node, RouteGraph
+from railmend.railway.settings import LEAST_COST, Settings
+from railmend.railway.timetable.running import braking_loss
+from railmend.railway.timetable.steps import HOLD, PASS, STOP, Kind, StepTemplate
+from railmend.railway.timetable.vehicles import Vehicle
+
+
+class LegTemplates:
+    """A template depends on nothing but the arguments, so that the caller can share it."""
+
+    def __init__(self, graph: RouteGraph, settings: Settings) -> None:
+        self._graph, self._settings = graph, settings
+
+    def leg(self, leg: Leg) -> Template:
+        """Build the stops at a station, and all ways from there to the next one."""
+        stand = leg.stand
+        template = Template(stand.station.name, leg.run.line.name, leg.approaches.planned)
+        starts = []
+        for approach in leg.approaches.each:
+            tail = reversed_tail(approach.tail) if leg.reverses else approach.tail
+            stay = self._stay(leg, approach, tail)
+            if approach.track:
+                tail = with_sections(tail, [self._graph.platform(stand.station, approach.track)])
+                tail = reversed_tail(tail) if leg.reverses else tail
+            node = Node(stand.station, leg.came_from, approach.track)
+            starts.append((approach, node, tail, stay and [template.add(stay, approach.before)]))
+        runs = []
+        for run in self._line_runs(template, leg):
+            for approach, node, tail, stayed in starts:
+                if stayed:
+                    run.leave(stayed, node, tail)
+                if not stand.stops and not stand.must_stop:
+                    run.leave(approach.before, node, tail, self._at_station(PASS, stand, approach))
+            if run.cross():
+                runs.append(run)
+        template.finish(list(self._approaches(leg, runs)))
+        return template
+
+    def last_stop(
+        self, approaches: Approaches, stand: Stand, vehicle: Vehicle, stays_on_line: bool
+    ) -> Template:
+        """Build the end of a trip. Unless it stays on the line, a train without a track is gone."""
+        template, onward = Template(stand.station.name, "", approaches.planned), []
+        for approach in approaches.each:
+            step = self._at_station(STOP, stand, approach)
+            step.duration = stand.dwell
+            line_uses, tail = approach.line_uses, approach.tail
+            if approach.track is None and not stays_on_line:
+                step.uses, step.head_uses, line_uses, tail = (), 0, (), ()
+            with_tail(step, tail_uses(tail, vehicle.length, stand.speed, self._settings))
+            index = template.add(step, approach.before)
+            onward.append(Approach((index,), approach.track, line_uses, tail, is_formed=True))
+        template.finish(onward)
+        return template
+
+    def _line_runs(self, template: Template, leg: Leg) -> Iterator[LineRun]:
+        ends, reported = (leg.stand.station, leg.goes_to), leg.run.reported_track
+        tracks = self._graph.directed_tracks(*ends)
+        restricted = dict(leg.regimes)
+        for track in [self._graph.directed_track(*ends, reported)] if reported else tracks:
+            for regime in restricted.get(track.number) or [Regime(leg.run.pace)]:
+                yield LineRun(template, leg, track, regime, self._settings)
+
+    def _approaches(self, leg: Leg, runs: list[LineRun]) -> Iterator[Approach]:
+        for track in leg.next_tracks or [None]:
+            ends: dict[tuple[tuple[ResourceUse, ...], Tail], list[int]] = {}
+            for run in runs:
+                line_uses = () if track else run.last_block
+                for step, tail in run.enter(track):
+                    ends.setdefault((line_uses, tail), []).append(step)
+            for (line_uses, tail), steps in ends.items():
+                yield Approach(tuple(steps), track, line_uses, tail)
+
+    def _at_station(self, kind: Kind, stand: Stand, approach: Approach) -> StepTemplate:
+        track, uses = approach.track, approach.line_uses
+        if track:
+            resource = self._graph.platform(stand.station, track).resource
+            uses = (ResourceUse(resource, stand.release, stand.lead),)
+        step = StepTemplate(kind, uses, len(uses), 0, stand.arrival, track)
+        step.is_off_plan = track is not stand.expected_track
+        if stand.planned_track not in (None, track):
+            step.fixed_cost = self._settings.platform_change_cost
+        elif step.is_off_plan:
+            step.fixed_cost = LEAST_COST
+        return step
+
+    def _stay(self, leg: Leg, approach: Approach, tail: Tail) -> StepTemplate | None:
+        """Return the stop before a run: the planned one, or one that a passing train can make."""
+        stand, track, vehicle = leg.stand, approach.track, leg.vehicle
+        if not (stand.stops or stand.must_stop or (track and vehicle.length <= track.length)):
+            return None
+        step = self._at_station(STOP if stand.stops else HOLD, stand, approach)
+        step.duration = stand.dwell
+        if approach.is_formed:
+            step.earliest, step.duration = ANY_TIME, leg.formed_dwell
+        if not stand.stops:
+            release = leg.run.margins.release_from_stop
+            step.uses = tuple([ResourceUse(u.resource, release, u.lead_time) for u in step.uses])
+            step.duration += braking_loss(vehicle, stand.speed)
+            if not stand.must_stop:
+                step.fixed_cost += self._settings.unplanned_stop_cost
+                step.is_off_plan = True
+        if tail:
+            with_tail(step, tail_uses(tail, vehicle.length, leg.run.pace.speed, self._settings))
+        return step

@@ -1,0 +1,110 @@
+"""Templates: pieces of a working's graph that are built once for all trains that run alike.
+
+A template numbers its steps from 0. A negative number means one of the steps that come before it
+in the working, so -1 is the last of those.
+"""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+from msgspec import Struct
+
+from railmend.model.parts import ResourceUse
+from railmend.railway.compile.tails import Tail
+from railmend.railway.infrastructure.network import Track
+from railmend.railway.timetable.steps import StepTemplate
+
+ANY_TIME = -(2**40)
+"""The earliest start of a step that the timetable does not hold back."""
+
+
+class Approach(Struct, frozen=True, gc=False):
+    """The steps from which a train can take a place in a station, and what is under it there."""
+
+    before: tuple[int, ...]
+    track: Track | None
+    line_uses: tuple[ResourceUse, ...] = ()
+    """The last block of the line, where the train stands if the station has no tracks."""
+    tail: Tail = ()
+    is_formed: bool = False
+    """Whether the unit already stands there, after its trip before."""
+
+
+class Approaches(Struct, frozen=True, cache_hash=True, gc=False):
+    """All ways into a template. `planned` are the steps before it that keep to the timetable."""
+
+    each: tuple[Approach, ...]
+    planned: frozenset[int]
+
+
+class Template:
+    """Some steps, each with the steps that lead to it.
+
+    Args:
+        station: The name of the station at which it begins.
+        line: The name of the line that it runs over, if any.
+        planned: The steps before it that a train reaches by keeping to the timetable.
+    """
+
+    def __init__(self, station: str, line: str = "", planned: Iterable[int] = ()) -> None:
+        self.station, self.line = station, line
+        self.steps: list[StepTemplate] = []
+        self.edges: list[int] = []
+        """Pairs of a step and one that can follow it, written out flat."""
+        self.planned: dict[int, int] = dict.fromkeys(planned, 0)
+        """For each step that a train reaches by keeping to the timetable, the step before."""
+        self.onward = Approaches((), frozenset())
+        """The ways from its last steps into the next template."""
+        self.rows: tuple[array[int], array[int], array[int]] | None = None
+        """Its steps, uses and edges as numbers, once it has been stamped out."""
+
+    def add(self, step: StepTemplate, before: Iterable[int]) -> int:
+        """Append a step that follows any of the steps `before`, and return its number."""
+        self.steps.append(step)
+        index = len(self.steps) - 1
+        self.join(before, index)
+        return index
+
+    def join(self, before: Iterable[int], index: int) -> None:
+        """Let more steps lead to one."""
+        planned = self.planned
+        for each in before:
+            self.edges += (each, index)
+            if each in planned and index not in planned and not self.steps[index].is_off_plan:
+                planned[index] = each
+
+    def finish(self, approaches: Sequence[Approach]) -> None:
+        """Set `onward`, from approaches whose `before` are numbers of this template's steps."""
+        size, onward, planned = len(self.steps), [], []
+        for each in approaches:
+            before = tuple([index - size for index in each.before])
+            onward.append(Approach(before, each.track, each.line_uses, each.tail, each.is_formed))
+            planned += [index - size for index in each.before if index in self.planned]
+        self.onward = Approaches(tuple(onward), frozenset(planned))
+
+    def with_steps(self, changed: Mapping[int, StepTemplate]) -> "Template":
+        """Return a copy for one train, in which some steps are replaced."""
+        copy = Template(self.station, self.line)
+        copy.steps = [changed.get(index, step) for index, step in enumerate(self.steps)]
+        copy.edges = self.edges
+        return copy
+
+    @cached_property
+    def successors(self) -> Mapping[int, Sequence[int]]:
+        """The steps that follow each step, those before the template included."""
+        found: defaultdict[int, list[int]] = defaultdict(list)
+        for before, index in zip(self.edges[::2], self.edges[1::2], strict=True):
+            found[before].append(index)
+        return {before: sorted(indexes) for before, indexes in found.items()}
+
+    @cached_property
+    def resources(self) -> frozenset[str]:
+        """All that its steps use."""
+        return frozenset([use.resource for step in self.steps for use in step.uses])
+
+    @cached_property
+    def has_windows(self) -> bool:
+        """Whether any step has a latest start, as around a speed restriction."""
+        return any(step.latest is not None for step in self.steps)
