@@ -40,6 +40,8 @@ def with_reports(tables, seed):
     known = [row for row in tables["disturbances"] if not _is_breakdown_now(row)]
     hidden["disturbances"] = list(known)
     hidden["settings"].pop("now", None)
+    for row in hidden["trains"]:  # nobody could tell from reports that a train was cancelled
+        row.pop("cancel_cost", None)
     departures = [row for row in tables["timetable"] if "departure" in row]
     for row in draw.sample(departures, 2):
         visits = [each for each in tables["timetable"] if _place(each) == _place(row)]

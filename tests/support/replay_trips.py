@@ -151,7 +151,17 @@ def read_steps(railway, plan, number):
 def read_trips(railway, trains, revised, steps):
     """The trips of one unit. `revised` has the plan's timetable rows for each train."""
     cancelled = {name for step in steps if step.kind == "cancellation" for name in step.names}
-    trips, remaining = [], list(steps)
+    trips = []
+    # A train that fails at its first station stands there before it is cancelled.
+    remaining = [
+        step
+        for before, step, after in zip([None, *steps], steps, [*steps[1:], None], strict=False)
+        if not (
+            step.kind == "stop"
+            and before.kind in ("waiting to enter", "stop", "cancellation")
+            and after.kind == "cancellation"
+        )
+    ]
     for name in trains:
         if name in cancelled:
             continue

@@ -17,9 +17,8 @@ from railmend.live.runs import Move, PlannedRun, moves_along
 from railmend.live.state import DispatcherState
 from railmend.live.world import World
 from railmend.railway.compile.beginning import await_connections
-from railmend.railway.state.facts import ClosedTracks
+from railmend.railway.compile.placing import place_trains
 from railmend.railway.state.itinerary import Precedence, Trace, resources_of
-from railmend.railway.state.present import locate
 
 _LONGEST_LEAD = 360  # no route is set earlier than this
 
@@ -38,15 +37,9 @@ def tracked(world: World, state: DispatcherState, horizon: int) -> DispatcherSta
     for trace in traces.values():
         del trace.times[max(1, bisect_right(trace.times, state.settled_until)) :]
     _add_advice(world, state, traces)
-    closed = ClosedTracks(state.facts.blockages)
-    notes = locate(
-        list(traces.values()),
-        world.railway,
-        closed,
-        state.now,
-        state.settled_until,
-        is_lenient=True,
-    )
+    pairs = [(state.runs[name].graph.ways, trace) for name, trace in traces.items()]
+    since = state.settled_until
+    notes = place_trains(pairs, world.railway, state.facts, world.builder, since, is_lenient=True)
     for note in notes:
         state = noted(state, note)
     runs, touched = dict(state.runs), set(state.touched)

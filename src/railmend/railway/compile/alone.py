@@ -30,24 +30,24 @@ def best_route(
     It avoids the steps that the train would begin after, or within `caution` of, their latest
     start. `expected` gives a time before which the train will not begin a step.
     """
-    best: dict[int, tuple[int, int, int]] = {0: (0, steps[0].earliest, -1)}
+    # For each step: the misfit, when it could begin, the step before, and when it does begin.
+    best = {0: (0, 0, -1, steps[0].earliest)}
     for index, step in enumerate(steps):
         if index not in best:
             continue
-        weight, time, _ = best[index]
+        weight, _, _, time = best[index]
         for successor in step.successors:
             onward = steps[successor]
-            begins = max(
-                time + step.duration, onward.earliest, expected(successor) if expected else 0
-            )
-            is_missed = False
-            departed = onward.trip.calls[onward.call].departed
+            begins = ready = max(time + step.duration, onward.earliest)
+            departed, is_missed = onward.trip.calls[onward.call].departed, False
             if departed is not None and onward.kind in DEPARTURES:
                 begins, is_missed = departed, departed < onward.earliest
+            elif expected:
+                begins = max(ready, expected(successor))
             is_missed |= onward.latest is not None and begins + caution > onward.latest
-            label = (weight + misfit(successor, onward) + TOO_LATE * is_missed, begins, index)
-            if successor not in best or label < best[successor]:
-                best[successor] = label
+            total = weight + misfit(successor, onward) + TOO_LATE * is_missed
+            if successor not in best or (total, ready, index, begins) < best[successor]:
+                best[successor] = total, ready, index, begins
     route = [len(steps) - 1]
     while route[-1] != 0:
         route.append(best[route[-1]][2])

@@ -28,6 +28,7 @@ class Assembly:
         futures: One for each train of the problem.
         now: The time, or None if the whole day is open.
         blockages: The closures in force.
+        fixes_starts: Whether a train that breaks down at its first station is there on time.
     """
 
     def __init__(
@@ -36,11 +37,14 @@ class Assembly:
         futures: Sequence[Future],
         now: int | None,
         blockages: Sequence[Blockage],
+        *,
+        fixes_starts: bool = True,
     ) -> None:
         self._railway, self._futures, self._now, self._blockages = railway, futures, now, blockages
         self.released = [] if now is None else begin_now(futures, railway, now)
         """What trains have left but not yet released."""
-        fix_failed_starts(futures, self.released)
+        if fixes_starts:
+            fix_failed_starts(futures, self.released)
         self._closing = Closing(blockages, futures, railway.graph)
 
     def problem(

@@ -8,11 +8,12 @@ from railmend.railway.compile.assembly import Assembly
 from railmend.railway.compile.beginning import await_connections
 from railmend.railway.compile.future import Future
 from railmend.railway.compile.graph_builder import GraphBuilder, require_size
+from railmend.railway.compile.placing import place_trains
 from railmend.railway.compile.working_graph import WorkingGraph
 from railmend.railway.railway import Railway
 from railmend.railway.state.facts import ClosedTracks, Restriction, State
 from railmend.railway.state.itinerary import Itinerary, Trace
-from railmend.railway.state.present import locate, unreported
+from railmend.railway.state.present import unreported
 from railmend.railway.state.trips_now import notes_on_facts, trip_now
 from railmend.railway.tables.facts import read_state
 from railmend.railway.tables.railway import read_railway
@@ -49,7 +50,7 @@ def compile_problem(
     traces: dict[WorkingGraph, Trace] = {}
     if state.now is not None:
         traces = _traces(railway, graphs, state.now)
-        notes += locate(list(traces.values()), railway, closed, state.now)
+        notes += place_trains(list(traces.items()), railway, state, builder)
         notes += unreported(list(traces.values()), state.now)
     futures = [Future(graph, closed, traces.get(graph)) for graph in graphs]
     assembly = Assembly(railway, futures, state.now, state.blockages)

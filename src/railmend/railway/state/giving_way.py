@@ -58,6 +58,8 @@ class GivingWay:
         self._occupancy, self._closed, self._now = occupancy, closed, now
         self._tried: set[tuple[Trace, int, Trace]] = set()
         self.notes: list[str] = []
+        self.has_rushed = False
+        """Whether a train has been taken to be quicker than it can be."""
 
     def detour(self, trace: Trace, time: int, *, stops: bool = False) -> bool:
         """Send a train to a free track for its next step, or with `stops` to stand on one."""
@@ -108,6 +110,7 @@ class GivingWay:
         is_on_one_way = holder.current.line_track and not trip.runs[call].line.is_two_way
         if not self._is_lenient or is_on_one_way:  # there the report can safely wait instead
             return False
+        self.has_rushed = True
         return self._go_on(holder, deadline, [trace], haste=_Haste.ANY)
 
     def find_retreat(self, trace: Trace, other: Trace, time: int) -> Retreat | None:

@@ -79,12 +79,16 @@ class Itinerary:
         route = [*self.route[:position], *way, *self.route[joins:]]
         steps, earliest = self.ways.along(way)
         if list(map(_timing, steps)) != list(map(_timing, self.steps[position:joins])):
-            return Itinerary(self.ways, route, self._reports)
+            return self.with_route(route)
         changed = copy(self)  # the reports are at the same positions as before
         changed.route = route
         changed.steps = [*self.steps[:position], *steps, *self.steps[joins:]]
         changed.earliest = [*self.earliest[:position], *earliest, *self.earliest[joins:]]
         return changed
+
+    def with_route(self, route: Sequence[int]) -> "Itinerary":
+        """Return the itinerary of the same working along another route."""
+        return self if route == self.route else Itinerary(self.ways, route, self._reports)
 
     def alternatives(self, position: int) -> list[tuple[int, StepTemplate]]:
         """Return the other steps that could be taken at a position, but for the wrong line."""
@@ -103,8 +107,8 @@ class Itinerary:
         has_cleared = False  # the last report is of leaving the last platform of a trip
         for position, step, trip, index in events:
             call = trip.calls[index]
-            time = call.departed if step.kind in DEPARTURES else call.arrived
-            if time is not None and (step.kind in ARRIVALS or step.kind in DEPARTURES):
+            time = call.reported_time(step.kind in DEPARTURES, step.kind in ARRIVALS)
+            if time is not None:
                 self.observed[position], has_cleared = time, False
             if step.kind is STOP and index == len(trip.runs) and call.departed is not None:
                 limits[position], has_cleared = call.departed, True

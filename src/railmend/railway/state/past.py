@@ -32,7 +32,7 @@ class Past:
         closed: The closures.
         since: No train that was last in a section before this time still blocks it.
         looks_ahead: Whether trains can deadlock, as they can on single track.
-        is_lenient: See `locate`.
+        is_lenient: See `place_trains`.
     """
 
     def __init__(
@@ -59,6 +59,12 @@ class Past:
         self._tickets = [0] * len(traces)
         """Only a train's latest entry in the agenda counts."""
         self._blockers: dict[Trace, list[Trace]] = {}
+        self._is_forced = False
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether no train had to be put where it cannot have been, or was left in a deadlock."""
+        return not (self._is_forced or self._giving_way.has_rushed)
 
     def run(self) -> list[str]:
         """Return notes on what had to be assumed."""
@@ -122,6 +128,7 @@ class Past:
             if other and not is_overdue:
                 self._block(trace, [(other, other)], deadline, due)
                 return
+            self._is_forced |= other is not None
         held = occupancy.holder(trace, step)
         if held is None and occupancy.intruders and deadline is None:
             held = occupancy.holder(trace, trace.current)  # it is behind the train that it is on
@@ -148,10 +155,12 @@ class Past:
         wanted = time if deadline is None else min(time, deadline)
         opens = giving_way.reopening(trace, step, wanted)
         is_spoilt = opens > wanted or (step.latest is not None and wanted > step.latest)
-        if wanted < time:
-            is_spoilt |= self._occupancy.free_from(trace, step, with_lead=False) > wanted
-        if is_spoilt and wanted <= self._now and giving_way.detour(trace, wanted):
+        is_taken = (
+            wanted < time and self._occupancy.free_from(trace, step, with_lead=False) > wanted
+        )
+        if (is_spoilt or is_taken) and wanted <= self._now and giving_way.detour(trace, wanted):
             return None
+        self._is_forced |= is_taken and wanted <= self._clock
         time = trace.able_to_move(opens)
         return time if deadline is None else min(time, deadline)
 
@@ -188,6 +197,7 @@ class Past:
                     return
                 if not giving_way.make_room(found[1], trace, deadline):
                     break
+            self._is_forced = True
             occupancy.move(trace, deadline)
             self._schedule(trace)
 
@@ -221,12 +231,15 @@ class Past:
             if passes and self._giving_way.detour(trace, self._clock, stops=True):
                 self._occupancy.woken.append(trace)
                 return
-        pairs = ((one, other) for other in ring for one in dict.fromkeys(self._blockers[other]))
+        held_up = (trace for trace in ring if not self._precedence(trace, 0)[0])
+        pairs = ((one, other) for other in held_up for one in dict.fromkeys(self._blockers[other]))
         retreats = [self._giving_way.find_retreat(*pair, self._clock) for pair in pairs]
         if retreat := max(filter(None, retreats), key=lambda each: each.set_out, default=None):
             self._giving_way.retreat(retreat)
         else:
-            self._drop_precedences(ring, only_advice=False)
+            # A train with a deadline will still push its way out, if it has to.
+            self._is_forced |= all(trace.deadline(len(trace.times)) is None for trace in ring)
+            self._is_forced |= self._drop_precedences(ring, only_advice=False)
 
     def _drop_precedences(self, ring: Sequence[Trace], *, only_advice: bool) -> bool:
         for trace in ring:

@@ -1,12 +1,12 @@
-"""Where every train is now. `solve` and the dispatcher both find that out here."""
+"""Where every train is now: the end of its past, apart from all the others."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
 from railmend.model.clock import clock
-from railmend.model.errors import InputError, quote
+from railmend.model.errors import quote
 from railmend.railway.railway import Railway
-from railmend.railway.state.facts import ClosedTracks
+from railmend.railway.state.facts import ClosedTracks, State
 from railmend.railway.state.itinerary import Trace
 from railmend.railway.state.past import Past
 from railmend.railway.timetable.steps import DEPARTURES, STOP
@@ -15,51 +15,31 @@ _OVERDUE = 120  # a train so long without its next report gets a note
 _LONGEST_RELEASE = 900  # but for a headway
 
 
-class CollisionError(InputError):
-    """Reports put two trains where there is room for one."""
-
-
 def longest_margin(railway: Railway) -> int:
     """Return for how long after a train has left a section it can still keep another one out."""
     return _LONGEST_RELEASE + max((line.headway or 0 for line in railway.network.lines), default=0)
 
 
-def locate(
-    traces: Sequence[Trace],
-    railway: Railway,
-    closed: ClosedTracks,
-    now: int,
-    since: int = 0,
-    *,
-    is_lenient: bool = False,
-) -> list[str]:
-    """Give each trace the moves that it has made by now, and return notes on what was assumed.
+def run_past(
+    traces: Sequence[Trace], railway: Railway, state: State, since: int, *, is_lenient: bool
+) -> tuple[list[str], bool]:
+    """Give each trace the moves that it has made by now. `place_trains` explains the arguments.
 
-    No two trains end up in one place, or facing each other on one track.
-
-    Args:
-        traces: The workings, each with the moves that are settled.
-        railway: For the lines.
-        closed: The closures.
-        now: The time.
-        since: No move that is not settled can be earlier than this.
-        is_lenient: Whether a train is taken to have been quicker than it can be, where nothing
-            else would make room for a reported one. A dispatcher should not refuse a report.
-
-    Raises:
-        CollisionError: The reports leave no way to keep two trains apart.
+    Returns:
+        Notes on what was assumed, and whether all of it is possible.
     """
-    expected = [trace.itinerary for trace in traces]
-    has_single_track = any(len(line.directions) == 1 for line in railway.network.lines)
-    since -= longest_margin(railway)
-    notes = Past(
-        traces, now, closed, since, looks_ahead=has_single_track, is_lenient=is_lenient
-    ).run()
-    for trace in traces:
-        del trace.times[max(1, bisect_right(trace.times, now)) :]
-    while (note := _separate([trace for trace in traces if trace.current.uses])) is not None:
-        notes += [note] if note else []
+    now, expected = state.now or 0, [trace.itinerary for trace in traces]
+    past = Past(
+        traces,
+        now,
+        ClosedTracks(state.blockages),
+        since - longest_margin(railway),
+        looks_ahead=any(len(line.directions) == 1 for line in railway.network.lines),
+        is_lenient=is_lenient,
+    )
+    notes = past.run()
     for trace, itinerary in zip(traces, expected, strict=True):
+        del trace.times[max(1, bisect_right(trace.times, now)) :]
         count = len(trace.times)
         # A detour that the train has yet to take is for the plan to choose.
         if (
@@ -67,6 +47,19 @@ def locate(
             and trace.itinerary.route[:count] == itinerary.route[:count]
         ):
             trace.itinerary = itinerary
+    return notes, past.is_possible
+
+
+def keep_apart(traces: Sequence[Trace]) -> list[str]:
+    """Take back steps until no two trains are in one place or face each other, and return notes.
+
+    Raises:
+        InputError: That would contradict a report which cannot safely be doubted.
+    """
+    notes = []
+    while (note := _separate([trace for trace in traces if trace.current.uses])) is not None:
+        if note:
+            notes.append(note)
     return notes
 
 
@@ -136,7 +129,7 @@ def _doubt(trace: Trace, rival: Trace) -> str:
         if line:
             place = f"track {step.line_track} of {quote(line.name)}"
             cause = f"{trains} are both on {place}, facing each other or in one block"
-        raise CollisionError(str((call.report or call.source).error("station", cause)))
+        raise (call.report or call.source).error("station", cause)
     return (
         f"{trip.name} is reported closer behind {other.name} than {place} allows, "
         f"so it is planned as if it had not {undone} {call.station.name}"

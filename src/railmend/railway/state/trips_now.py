@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
+from railmend.model.errors import InputError
+from railmend.railway.infrastructure.network import Track
 from railmend.railway.railway import Railway
 from railmend.railway.state.facts import FORECASTS, Observation, State, TrainDisturbance
 from railmend.railway.timetable.fitting import Visit
@@ -25,7 +27,7 @@ def trip_now(railway: Railway, state: State, trip: Trip) -> Trip:
         return trip
     changes = _Changes(trip)
     for index in sorted(observations):
-        changes.observe(observations[index])
+        changes.observe(observations[index], is_last=index == max(observations))
     in_force = [each for each in disturbances if not is_refuted(each, observations.values())]
     for disturbance in sorted(in_force, key=_in_running_order):
         changes.disturb(disturbance)
@@ -36,11 +38,7 @@ def trip_now(railway: Railway, state: State, trip: Trip) -> Trip:
         if call.reported_track:
             calls[index] = replace(call, tracks=(call.reported_track,))
         elif call.is_skipped or (call.must_stop and not call.stops):
-            visit = _visit(trip, index, call)
-            tracks = railway.fitting.tracks(
-                visit, call.allowed_tracks, None, trip.name, call.source
-            )
-            calls[index] = replace(call, tracks=tracks)
+            calls[index] = replace(call, tracks=_fitting_tracks(railway, trip, index, call))
     return replace(
         trip,
         calls=calls,
@@ -119,14 +117,21 @@ def _in_running_order(disturbance: TrainDisturbance) -> tuple[int, int]:
     return disturbance.call or 0, _ORDER.index(kind) if kind in _ORDER else len(_ORDER)
 
 
-def _visit(trip: Trip, index: int, call: Call) -> Visit:
-    return Visit(
+def _fitting_tracks(railway: Railway, trip: Trip, index: int, call: Call) -> tuple[Track, ...]:
+    """Return the tracks for a call that has become a stop, or no longer needs a platform."""
+    visit = Visit(
         call.station,
         trip.calls[index - 1].station if index else None,
         trip.calls[index + 1].station if index < len(trip.runs) else None,
         trip.vehicle.length if call.stops or call.must_stop else 0,
         call.is_served and trip.vehicle.passenger,
     )
+    try:
+        return railway.fitting.tracks(visit, call.allowed_tracks, None, trip.name, call.source)
+    except InputError:
+        if call.report is None:
+            raise
+        return call.tracks  # it has been seen there, so it stands with its tail on the line
 
 
 class _Changes:
@@ -136,14 +141,16 @@ class _Changes:
         self._trip, self.calls, self.runs = trip, list(trip.calls), list(trip.runs)
         self.standstills: list[tuple[int, int]] = []
 
-    def observe(self, seen: Observation) -> None:
+    def observe(self, seen: Observation, *, is_last: bool) -> None:
+        """A train whose last report is an arrival is still there."""
         index = seen.call
+        has_stopped = seen.arrived not in (None, seen.departed)
         self._change(
             index,
             arrived=seen.arrived,
             departed=seen.departed,
             reported_track=seen.track,
-            must_stop=seen.arrived not in (None, seen.departed),
+            must_stop=has_stopped and (is_last or seen.departed is not None),
             report=seen.source,
         )
         if seen.line_track:

@@ -56,6 +56,12 @@ class Call(Struct, frozen=True, eq=False, gc=False):
         """Whether a delay here matters to anyone."""
         return self.is_public and not self.is_skipped
 
+    def reported_time(self, departs: bool, arrives: bool) -> int | None:
+        """Return the reported start of a step that departs, arrives or, as a pass, does both."""
+        if departs and self.departed is not None:
+            return self.departed
+        return self.arrived if arrives else None
+
 
 class Run(Struct, frozen=True, cache_hash=True, gc=False):
     """From one call to the next. Trips that run alike share one."""

@@ -1,0 +1,152 @@
+"""Placing the trains, for `solve` and for the dispatcher.
+
+The state works out the past move by move, and corrects its assumptions as it goes. Where few trains
+are reported on crowded single track, that can end in a past that is impossible although a possible
+one exists. The past is then posed as a problem of its own, with the reported times fixed, and the
+solver finds a possible one near the failed attempt.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from railmend.model.plan import Event, Plan, by_train
+from railmend.model.problem import Problem, problem_from_table
+from railmend.railway.compile.assembly import Assembly
+from railmend.railway.compile.future import Future
+from railmend.railway.compile.graph_builder import GraphBuilder
+from railmend.railway.compile.working_graph import WorkingGraph
+from railmend.railway.railway import Railway
+from railmend.railway.state.facts import ClosedTracks, State
+from railmend.railway.state.itinerary import Trace
+from railmend.railway.state.present import keep_apart, run_past
+from railmend.railway.timetable.steps import ARRIVALS, CANCEL, DEPARTURES, RUN
+
+_MOST_STEPS = 20_000  # beyond this, searching for a past would hold up the first plan
+_EFFORT = 2_000_000  # of the solver's, for one attempt
+_MOST_ATTEMPTS = 12
+
+
+def place_trains(
+    traces: Sequence[tuple[WorkingGraph, Trace]],
+    railway: Railway,
+    state: State,
+    builder: GraphBuilder,
+    since: int = 0,
+    *,
+    is_lenient: bool = False,
+) -> list[str]:
+    """Give each trace the moves that it has made by now, and return notes on what was assumed.
+
+    No two trains end up in one place, or facing each other on one track.
+
+    Args:
+        traces: The workings, each with the moves that are settled.
+        railway: The timetable.
+        state: The facts, with a time now.
+        builder: The one that has built the graphs.
+        since: No move that is not settled can be earlier than this.
+        is_lenient: Whether a train is taken to have been quicker than it can be, where nothing
+            else makes room for a reported one. A dispatcher should not refuse a report.
+
+    Raises:
+        InputError: The reports leave no way to keep two trains apart.
+    """
+    plain = [trace for _, trace in traces]
+    notes, is_possible = run_past(plain, railway, state, since, is_lenient=is_lenient)
+    is_small = sum(graph.size for graph, _ in traces) <= _MOST_STEPS
+    if not is_possible and is_small and _PastProblem(traces, railway, state, builder).solve():
+        notes = []
+    return notes + keep_apart(plain)
+
+
+class _PastProblem:
+    """The whole runs of the workings, from the start of the day."""
+
+    def __init__(
+        self,
+        traces: Sequence[tuple[WorkingGraph, Trace]],
+        railway: Railway,
+        state: State,
+        builder: GraphBuilder,
+    ) -> None:
+        self._traces, self._state, self._builder = traces, state, builder
+        self._now, self._closed = state.now or 0, ClosedTracks(state.blockages)
+        self._railway = railway.with_trips(t for graph, _ in traces for t in graph.working.trips)
+
+    def solve(self) -> bool:
+        """Give the traces a possible past, and return whether one was found.
+
+        As many trains as can be stay short of the place where their next report is due.
+        """
+        traces = [trace for _, trace in self._traces]
+        if any(start < self._now for trace in traces for start, _ in trace.itinerary.standstills):
+            return False  # a problem cannot say that a train stood wherever it was
+        awaited = [trace for trace in traces if trace.itinerary.due_reports]
+        if (found := self._attempt(awaited)) is None:
+            if not awaited or (found := self._attempt(())) is None:
+                return False
+            kept: list[Trace] = []
+            for trace in awaited[:_MOST_ATTEMPTS]:
+                if better := self._attempt([*kept, trace]):
+                    found = better
+                    kept.append(trace)
+        for trace, (route, times) in zip(traces, found, strict=True):
+            trace.itinerary = trace.itinerary.with_route(route)
+            trace.times = times[:1] + [time for time in times[1:] if time <= self._now]
+        return True
+
+    def _attempt(self, awaited: Collection[Trace]) -> list[tuple[list[int], list[int]]] | None:
+        """Return each working's route and times, if these trains have missed no report."""
+        from railmend.methods.repair.possible_plan import possible_plan
+
+        futures = [self._future(graph, trace, trace in awaited) for graph, trace in self._traces]
+        problem = self._problem(futures)
+        plan = possible_plan(problem, self._failed_attempt(futures), _EFFORT)
+        if plan is None:
+            return None
+        return [
+            ([int(future.indexes[e.operation]) for e in events], [e.time for e in events])
+            for future, events in zip(futures, by_train(problem, plan), strict=True)
+        ]
+
+    def _future(self, graph: WorkingGraph, trace: Trace, is_awaited: bool) -> Future:
+        future, itinerary = Future(graph, self._closed), trace.itinerary
+        due = set()
+        if is_awaited:
+            due = {
+                (*trace.call_at(at), itinerary.steps[at].kind in DEPARTURES)
+                for at in itinerary.due_reports
+            }
+        for index, step in enumerate(graph.steps):
+            call, is_departure = step.trip.calls[step.call], step.kind in DEPARTURES
+            if step.kind is CANCEL:
+                future.change(index, earliest=1, latest=0)
+            elif step.kind is RUN or not (is_departure or step.kind in ARRIVALS):
+                continue
+            elif (time := call.reported_time(is_departure, step.kind in ARRIVALS)) is not None:
+                is_missed = step.latest is not None and time > step.latest
+                future.change(index, earliest=time, latest=0 if is_missed else time)
+            elif (step.trip, step.call, is_departure) in due:
+                future.change(index, earliest=max(step.earliest, self._now + 1))
+        return future
+
+    def _problem(self, futures: Sequence[Future]) -> Problem:
+        """Real trains run closer than their blocking times, so the lead times are left out."""
+        assembly = Assembly(self._railway, futures, None, self._state.blockages, fixes_starts=False)
+        whole = assembly.problem(self._builder.stamper.stamp(futures), ())
+        assert whole.table is not None
+        table = replace(whole.table, lead_time=0 * whole.table.lead_time)
+        links = tuple(link for link in whole.links if link.drop_cost is None)
+        return problem_from_table(table, links=links, closures=whole.closures)
+
+    def _failed_attempt(self, futures: Sequence[Future]) -> Plan:
+        """Return the routes and times of the traces, carried on to their ends."""
+        events: list[Event] = []
+        for train, (future, (_, trace)) in enumerate(zip(futures, self._traces, strict=True)):
+            itinerary, times = trace.itinerary, list(trace.times)
+            for at in range(len(times), len(itinerary.route)):
+                ready = times[-1] + itinerary.steps[at - 1].duration
+                times.append(max(ready, itinerary.earliest[at], self._now))
+            operations = future.indexes.searchsorted(itinerary.route).tolist()
+            events += map(Event, times, [train] * len(times), operations)
+        return Plan(tuple(sorted(events, key=lambda event: event.time)))
