@@ -17,9 +17,9 @@ from railmend.railway.compile.graph_builder import GraphBuilder
 from railmend.railway.compile.working_graph import WorkingGraph
 from railmend.railway.railway import Railway
 from railmend.railway.state.facts import ClosedTracks, State
-from railmend.railway.state.itinerary import Trace
+from railmend.railway.state.itinerary import Trace, leads_onto
 from railmend.railway.state.present import keep_apart, run_past
-from railmend.railway.timetable.steps import ARRIVALS, CANCEL, DEPARTURES, RUN
+from railmend.railway.timetable.steps import ARRIVALS, CANCEL, DEPARTURES, RUN, Step
 
 _MOST_STEPS = 20_000  # beyond this, searching for a past would hold up the first plan
 _EFFORT = 2_000_000  # of the solver's, for one attempt
@@ -116,18 +116,28 @@ class _PastProblem:
             due = {
                 (*trace.call_at(at), itinerary.steps[at].kind in DEPARTURES)
                 for at in itinerary.due_reports
+                if itinerary.steps[at].kind is not RUN
             }
-        for index, step in enumerate(graph.steps):
+        # For a step that is or leads onto an arrival: that arrival, and the step's first start.
+        arrivals: dict[int, tuple[Step, int]] = {}
+        for index, step in reversed(list(enumerate(graph.steps))):
             call, is_departure = step.trip.calls[step.call], step.kind in DEPARTURES
             if step.kind is CANCEL:
                 future.change(index, earliest=1, latest=0)
-            elif step.kind is RUN or not (is_departure or step.kind in ARRIVALS):
+            elif step.kind is RUN:
+                onward = [arrivals[each] for each in step.successors if each in arrivals]
+                if onward and leads_onto(step, onward[0][0]):  # it waits at the home signal
+                    arrivals[index] = onward[0][0], min(t for _, t in onward) - step.duration
+                    future.change(index, earliest=max(step.earliest, arrivals[index][1]))
+            elif not (is_departure or step.kind in ARRIVALS):
                 continue
             elif (time := call.reported_time(is_departure, step.kind in ARRIVALS)) is not None:
                 is_missed = step.latest is not None and time > step.latest
                 future.change(index, earliest=time, latest=0 if is_missed else time)
+                arrivals[index] = step, time
             elif (step.trip, step.call, is_departure) in due:
                 future.change(index, earliest=max(step.earliest, self._now + 1))
+                arrivals[index] = step, self._now + 1
         return future
 
     def _problem(self, futures: Sequence[Future]) -> Problem:

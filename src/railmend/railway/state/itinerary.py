@@ -115,6 +115,8 @@ class Itinerary:
                 if self.steps[position + 1].kind in (EXIT, OUTSIDE):
                     self.observed[position + 1] = call.departed
         self._find_latest(limits | self.observed)
+        for arrival in list(self.observed):
+            self.observed |= {at: self.latest[at] for at in self._way_in(arrival)}
         if self._reports == "auto" and (has_cleared or not self.latest):
             return
         stands = bool(self.latest) and self.steps[self.reported].kind not in DEPARTURES
@@ -124,10 +126,18 @@ class Itinerary:
             if position <= reported or not (is_departure or (step.kind in ARRIVALS and index)):
                 continue
             if self._reports == "all" or trip.calls[index].stops or (stands and is_departure):
-                self.due_reports.add(position)
+                self.due_reports.update((*self._way_in(position)[:1], position))
                 if self._reports == "auto":  # a train that has missed one report may miss more
                     return
             stands = False
+
+    def _way_in(self, arrival: int) -> range:
+        """Return the steps between the home signal and an arrival. No train waits in those."""
+        first = arrival
+        if self.steps[arrival].kind in ARRIVALS:
+            while leads_onto(self.steps[first - 1], self.steps[arrival]):
+                first -= 1
+        return range(first, arrival)
 
     def _find_latest(self, limits: dict[int, int]) -> None:
         """A train that was quicker than its least times allow gained evenly along the way."""
@@ -235,6 +245,14 @@ class Trace:
             if start < time < end:
                 return end
         return time
+
+
+def leads_onto(step: StepTemplate, arrival: StepTemplate) -> bool:
+    """Whether a step runs into a station, with the route set to the track of an arrival."""
+    if step.kind is not RUN or not arrival.track:
+        return False
+    track = arrival.uses[0].resource
+    return any(use.resource == track for use in step.uses[: step.head_uses])
 
 
 def resources_of(steps: Iterable[StepTemplate]) -> set[str]:

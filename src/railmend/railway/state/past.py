@@ -15,7 +15,7 @@ from heapq import heappop, heappush
 
 from railmend.railway.state.facts import ClosedTracks
 from railmend.railway.state.giving_way import GivingWay
-from railmend.railway.state.itinerary import Trace
+from railmend.railway.state.itinerary import Trace, leads_onto
 from railmend.railway.state.occupancy import Occupancy
 from railmend.railway.timetable.steps import PASS, RUN, StepTemplate
 
@@ -181,13 +181,15 @@ class Past:
     ) -> None:
         """Another train is in the way: take another track, wait, or correct an assumption."""
         occupancy, giving_way = self._occupancy, self._giving_way
-        if giving_way.detour(trace, max(time, self._clock)):
+        step = trace.itinerary.steps[len(trace.times)]
+        must_stop = step.kind is PASS and deadline is None and leads_onto(trace.current, step)
+        if giving_way.detour(trace, max(time, self._clock)) or (
+            must_stop and giving_way.detour(trace, self._clock, stops=True)
+        ):
             occupancy.woken.append(trace)
         elif deadline is None or deadline > self._clock:
-            position = len(trace.times)
-            kind = trace.itinerary.steps[position].kind
-            others = trace.itinerary.alternatives(position)
-            holders = (occupancy.holder(trace, step) for _, step in others if step.kind is kind)
+            others = trace.itinerary.alternatives(len(trace.times))
+            holders = (occupancy.holder(trace, way) for _, way in others if way.kind is step.kind)
             self._block(trace, [held, *filter(None, holders)], deadline, due)
         else:
             for _ in range(_MOST_CORRECTIONS):
