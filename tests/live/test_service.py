@@ -181,8 +181,10 @@ def test_a_journal_belongs_to_one_scenario_and_one_process(line, command, tmp_pa
     assert (tmp_path / "notes").read_text().startswith("Mine")
 
 
-def test_the_journal_of_version_1_opens(line, tmp_path):
-    shutil.copy(SAMPLES / "journal_v1.sqlite", tmp_path / "journal")
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_journal_of_each_version_opens(version, line, tmp_path):
+    """Both have the same events. That of version 2 has them all in its checkpoint."""
+    shutil.copy(SAMPLES / f"journal_v{version}.sqlite", tmp_path / "journal")
     with Service(line, "--state", tmp_path / "journal") as service:
         plan = service.plan()
         assert (plan["now"], plan["trains"], len(plan["choices"])) == ("08:06:00", 3, 1)
