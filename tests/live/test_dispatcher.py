@@ -12,13 +12,13 @@ from railmend.lab.simulation.day import Day
 from railmend.lab.simulation.simulator import Simulator
 from railmend.live.settings import Settings
 from railmend.model.clock import clock
-from railways import EXAMPLES, MEET, calls, scenario, times, told
+from railways import EXAMPLES, MEET, calls, instruction_texts, scenario, times
 
 LATER = MEET + " / L,A,,10:00,1 / L,B,10:10,10:12,1 / L,C,10:22,,1"
 W_FIRST = {"kind": "fix_order", "first": "W", "second": "E", "station": "A", "next_station": "B"}
 
 
-def dispatcher(timetable=MEET, tables=None, **settings):
+def new_dispatcher(timetable=MEET, tables=None, **settings):
     return Dispatcher(
         scenario({"now": "7:50"}, timetable=timetable, **tables or {}), time_limit=100, **settings
     )
@@ -36,33 +36,36 @@ def late(train, minutes, **more):
     return {"kind": "late_start", "train": train, "minutes": minutes, **more}
 
 
-def advice(own):
-    return [row["text"] for row in own.advice]
+def advice(dispatcher):
+    return [row["text"] for row in dispatcher.advice]
 
 
 def test_a_late_train_is_waited_for_and_a_very_late_one_is_not():
-    own = dispatcher()
-    assert (own.advice, own.plan.objective) == ([], 0)
-    assert own.apply(late("W", 4))
-    assert advice(own) == ["hold E at B, track 1, until 08:14:30 for W"]
-    assert own.advice[0]["reason"] == "waits for W"
-    own.apply(late("W", 40))
-    assert times(own, "E")[-1][0] == "08:22:00"
+    dispatcher = new_dispatcher()
+    assert (dispatcher.advice, dispatcher.plan.objective) == ([], 0)
+    assert dispatcher.apply(late("W", 4))
+    assert advice(dispatcher) == ["hold E at B, track 1, until 08:14:30 for W"]
+    assert dispatcher.advice[0]["reason"] == "waits for W"
+    dispatcher.apply(late("W", 40))
+    assert times(dispatcher, "E")[-1][0] == "08:22:00"
 
 
 def test_it_plans_as_a_single_solve_would():
     source = railmend.read_scenario(EXAMPLES / "single_track")
-    own = Dispatcher(source, horizon=600, time_limit=100)
+    dispatcher = Dispatcher(source, horizon=600, time_limit=100)
     revision = railmend.reschedule(
-        replace(source, settings={**source.settings, "now": clock(own.now)})
+        replace(source, settings={**source.settings, "now": clock(dispatcher.now)})
     )
-    assert (own.plan.objective, advice(own)) == (revision.result.objective, told(revision))
+    assert (dispatcher.plan.objective, advice(dispatcher)) == (
+        revision.result.objective,
+        instruction_texts(revision),
+    )
 
 
 def test_an_event_that_changes_nothing_changes_no_advice():
-    own = dispatcher()
-    own.apply(late("W", 4, id="late"))
-    before, plan = own.advice, own.plan
+    dispatcher = new_dispatcher()
+    dispatcher.apply(late("W", 4, id="late"))
+    before, plan = dispatcher.advice, dispatcher.plan
     quiet = [
         late("W", 4),
         late("W", 99, id="late"),
@@ -73,35 +76,39 @@ def test_an_event_that_changes_nothing_changes_no_advice():
         at("E", "A", arrived="7:59"),
     ]
     for event in quiet:
-        assert (own.apply(event), own.advice, own.plan) == (False, before, plan)
+        assert (dispatcher.apply(event), dispatcher.advice, dispatcher.plan) == (
+            False,
+            before,
+            plan,
+        )
 
 
 def test_a_change_must_gain_more_than_its_price():
     """With W 15 min late, E does better not to wait at B."""
-    free, dear = (dispatcher(price=price) for price in (0, 1000))
-    for own in (free, dear):
-        own.apply(late("W", 20))
+    free, dear = (new_dispatcher(price=price) for price in (0, 1000))
+    for dispatcher in (free, dear):
+        dispatcher.apply(late("W", 20))
     gain = (dear.plan.objective - free.plan.objective) / 6000
     assert (gain > 0, advice(dear)[0].startswith("hold E at B")) == (True, True)
     assert [row["gain"] for row in free.advice] == [round(gain, 2)]
     for price, expected in ((gain - 0.01, free), (gain, dear)):
-        (own := dispatcher(price=price)).apply(late("W", 20))
-        assert advice(own) == advice(expected)
+        (dispatcher := new_dispatcher(price=price)).apply(late("W", 20))
+        assert advice(dispatcher) == advice(expected)
 
 
 def test_trains_come_over_the_horizon_and_are_forgotten():
-    own = dispatcher(LATER)
-    assert not calls(own, "L")
-    own.apply(tick("9:05"))
-    assert times(own, "L")[-1][0] == "10:22:00"
-    assert not calls(own, "E")
-    assert not own.apply(at("E", "C", arrived="8:22"))
+    dispatcher = new_dispatcher(LATER)
+    assert not calls(dispatcher, "L")
+    dispatcher.apply(tick("9:05"))
+    assert times(dispatcher, "L")[-1][0] == "10:22:00"
+    assert not calls(dispatcher, "E")
+    assert not dispatcher.apply(at("E", "C", arrived="8:22"))
 
 
 def test_a_train_that_reports_is_not_assumed_to_leave():
-    own = dispatcher()
-    own.apply(at("E", "B", arrived="8:10"), tick("8:20"))
-    assert (times(own, "E")[1], times(own, "W")[1]) == (
+    dispatcher = new_dispatcher()
+    dispatcher.apply(at("E", "B", arrived="8:10"), tick("8:20"))
+    assert (times(dispatcher, "E")[1], times(dispatcher, "W")[1]) == (
         ("08:10:00", "08:20:00"),
         ("08:10:00", "08:12:00"),
     )
@@ -119,84 +126,90 @@ def test_the_order_of_reports_does_not_matter(seed):
     shuffled = random.Random(seed).sample(reports * 2, 10)
     ends = []
     for events in (reports, shuffled):
-        own = dispatcher(reports="stops")
+        dispatcher = new_dispatcher(reports="stops")
         for event in events:
-            own.apply(event)
-            assert check(own.problem, own.plan).valid
-        ends.append([times(own, train)[-1] for train in "EW"])
+            dispatcher.apply(event)
+            assert check(dispatcher.problem, dispatcher.plan).valid
+        ends.append([times(dispatcher, train)[-1] for train in "EW"])
     assert ends[0] == ends[1] == [("08:24:00", ""), ("08:24:00", "")]
 
 
 def test_a_train_that_ignores_the_advice_is_planned_where_it_is():
-    own = dispatcher(reports="stops")
-    own.apply(late("W", 6), at("E", "A", departed="8:00"), at("E", "B", arrived="8:10", track="2"))
-    assert advice(own)[0].startswith("hold E at B, track 2")
-    own.apply(at("E", "B", departed="8:12"))
-    assert times(own, "W")[0][1] > times(own, "E")[-1][0] == "08:22:00"
+    dispatcher = new_dispatcher(reports="stops")
+    dispatcher.apply(
+        late("W", 6), at("E", "A", departed="8:00"), at("E", "B", arrived="8:10", track="2")
+    )
+    assert advice(dispatcher)[0].startswith("hold E at B, track 2")
+    dispatcher.apply(at("E", "B", departed="8:12"))
+    assert times(dispatcher, "W")[0][1] > times(dispatcher, "E")[-1][0] == "08:22:00"
 
 
 def test_a_report_moves_an_assumed_train_out_of_its_way():
-    own = dispatcher()
-    own.apply(tick("8:05"))  # W is assumed to have left C
-    own.apply(at("E", "B", departed="8:06"))
-    assert times(own, "W")[0][1] > times(own, "E")[-1][0]
+    dispatcher = new_dispatcher()
+    dispatcher.apply(tick("8:05"))  # W is assumed to have left C
+    dispatcher.apply(at("E", "B", departed="8:06"))
+    assert times(dispatcher, "W")[0][1] > times(dispatcher, "E")[-1][0]
 
 
 def test_a_closure_and_its_lifting():
-    own = dispatcher()
-    own.apply({"kind": "closure", "id": "c", "station": "B", "next_station": "C", "until": "9:00"})
-    assert times(own, "W")[0][1] > "09:00"
-    assert own.summary()["disturbances"][0]["text"] == "closure: B - C, until 9:00"
-    own.apply({"kind": "lift", "event": "c"})
-    assert (own.plan.objective, own.summary()["disturbances"]) == (0, [])
+    dispatcher = new_dispatcher()
+    dispatcher.apply(
+        {"kind": "closure", "id": "c", "station": "B", "next_station": "C", "until": "9:00"}
+    )
+    assert times(dispatcher, "W")[0][1] > "09:00"
+    assert dispatcher.summary()["disturbances"][0]["text"] == "closure: B - C, until 9:00"
+    dispatcher.apply({"kind": "lift", "event": "c"})
+    assert (dispatcher.plan.objective, dispatcher.summary()["disturbances"]) == (0, [])
 
 
 def test_a_closure_without_end_does_not_stop_the_clock():
-    own = dispatcher(LATER)
-    own.apply(tick("8:30"), {"kind": "closure", "id": "c", "station": "A", "next_station": "B"})
-    own.apply(tick("9:05"))
-    assert "for the closure of A - B (no end given)" in advice(own)[0]
-    own.apply({"kind": "lift", "event": "c"})
-    assert own.advice == []
+    dispatcher = new_dispatcher(LATER)
+    dispatcher.apply(
+        tick("8:30"), {"kind": "closure", "id": "c", "station": "A", "next_station": "B"}
+    )
+    dispatcher.apply(tick("9:05"))
+    assert "for the closure of A - B (no end given)" in advice(dispatcher)[0]
+    dispatcher.apply({"kind": "lift", "event": "c"})
+    assert dispatcher.advice == []
 
 
 def test_a_report_on_time_leaves_unreported_trains_alone():
-    own = dispatcher()
-    own.apply(tick("8:01"))
-    assert not own.apply(at("E", "B", arrived="8:10", departed="8:12"))
+    dispatcher = new_dispatcher()
+    dispatcher.apply(tick("8:01"))
+    assert not dispatcher.apply(at("E", "B", arrived="8:10", departed="8:12"))
 
 
 def test_a_report_outweighs_a_forecast():
-    own = dispatcher()
-    own.apply(late("E", 30))
-    own.apply(at("E", "A", departed="8:05"))
-    assert (times(own, "E")[1][0], own.summary()["disturbances"]) == ("08:15:00", [])
+    dispatcher = new_dispatcher()
+    dispatcher.apply(late("E", 30))
+    dispatcher.apply(at("E", "A", departed="8:05"))
+    assert (times(dispatcher, "E")[1][0], dispatcher.summary()["disturbances"]) == ("08:15:00", [])
 
 
 def test_a_breakdown_in_a_station_counts_from_now():
-    own = dispatcher()
-    own.apply(at("E", "B", arrived="8:10"), tick("8:40"))
-    own.apply({"kind": "breakdown", "train": "E", "station": "B", "minutes": 20})
-    assert times(own, "E")[1][1] == "09:00:00"
+    dispatcher = new_dispatcher()
+    dispatcher.apply(at("E", "B", arrived="8:10"), tick("8:40"))
+    dispatcher.apply({"kind": "breakdown", "train": "E", "station": "B", "minutes": 20})
+    assert times(dispatcher, "E")[1][1] == "09:00:00"
 
 
 def test_a_hold_has_its_reason_and_a_note_if_it_is_not_followed():
-    own = dispatcher()
-    own.apply({"kind": "hold", "train": "e", "station": "A", "until": "8:30"})
-    assert "hold E at A, track 1, until 08:30 for your choice" in advice(own)
-    own.apply(at("E", "A", departed="8:00"))
-    assert "was not followed" in own.summary()["notes"][0]
+    dispatcher = new_dispatcher()
+    dispatcher.apply({"kind": "hold", "train": "e", "station": "A", "until": "8:30"})
+    assert "hold E at A, track 1, until 08:30 for your choice" in advice(dispatcher)
+    dispatcher.apply(at("E", "A", departed="8:00"))
+    assert "was not followed" in dispatcher.summary()["notes"][0]
 
 
 def test_a_cancelled_train_is_forgotten_too():
-    own = dispatcher()
-    own.apply({"kind": "cancelled", "train": "W"}, tick("9:00"))
-    assert (own.summary()["disturbances"], own.timetable) == ([], [])
+    dispatcher = new_dispatcher()
+    dispatcher.apply({"kind": "cancelled", "train": "W"}, tick("9:00"))
+    assert (dispatcher.summary()["disturbances"], dispatcher.timetable) == ([], [])
 
 
 def test_a_speed_restriction_and_its_lifting():
-    own = dispatcher()
-    own.apply(
+    dispatcher = new_dispatcher()
+    dispatcher.apply(
         {
             "kind": "speed_restriction",
             "id": "s",
@@ -205,18 +218,22 @@ def test_a_speed_restriction_and_its_lifting():
             "speed_kmh": 30,
         }
     )
-    assert times(own, "E")[1][0] > "08:20"
-    own.apply({"kind": "lift", "event": "s"})
-    assert own.plan.objective == 0
+    assert times(dispatcher, "E")[1][0] > "08:20"
+    dispatcher.apply({"kind": "lift", "event": "s"})
+    assert dispatcher.plan.objective == 0
 
 
 def test_trains_are_added_and_cancelled():
-    own = dispatcher()
+    dispatcher = new_dispatcher()
     rows = [{"station": "A", "departure": "8:05"}, {"station": "B", "arrival": "8:15"}]
-    own.apply({"kind": "add_train", "train": "X", "weight": 0.1, "calls": rows})
-    assert times(own, "X")[-1][0] >= "08:15:00"
-    own.apply({"kind": "cancelled", "train": "W"}, {"kind": "cancelled", "train": "E"})
-    assert (calls(own, "W"), own.plan.objective, times(own, "X")[-1][0]) == ([], 0, "08:15:00")
+    dispatcher.apply({"kind": "add_train", "train": "X", "weight": 0.1, "calls": rows})
+    assert times(dispatcher, "X")[-1][0] >= "08:15:00"
+    dispatcher.apply({"kind": "cancelled", "train": "W"}, {"kind": "cancelled", "train": "E"})
+    assert (calls(dispatcher, "W"), dispatcher.plan.objective, times(dispatcher, "X")[-1][0]) == (
+        [],
+        0,
+        "08:15:00",
+    )
 
 
 def test_a_route_that_is_set_stays():
@@ -224,60 +241,68 @@ def test_a_route_that_is_set_stays():
     rows = [{"station": "B", "departure": "8:00"}, {"station": "A", "arrival": "8:10"}]
     firsts = []
     for now in ("7:59:00", "7:59:50"):
-        own = dispatcher(MEET.split("/ W")[0])
-        own.apply(tick(now), {"kind": "add_train", "train": "X", "weight": 99, "calls": rows})
-        firsts.append(min("EX", key=lambda train: times(own, train)[0][1]))
+        dispatcher = new_dispatcher(MEET.split("/ W")[0])
+        dispatcher.apply(
+            tick(now), {"kind": "add_train", "train": "X", "weight": 99, "calls": rows}
+        )
+        firsts.append(min("EX", key=lambda train: times(dispatcher, train)[0][1]))
     assert firsts == ["X", "E"]
 
 
 def test_an_order_is_tried_fixed_and_released():
-    own = dispatcher()
-    trial = own.what_if(W_FIRST)
-    assert (trial["extra_cost"] > 20, own.advice, own.summary()["choices"]) == (True, [], [])
-    own.apply(W_FIRST | {"id": "mine"})
-    assert (own.summary()["cost"], own.advice[0]["choice"]) == (trial["cost"], "mine")
-    own.apply(late("W", 30))
-    assert times(own, "E")[0][1] > times(own, "W")[-1][0]
-    own.apply({"kind": "release", "event": "mine"})
-    assert times(own, "E")[0][1] == "08:00:00"
+    dispatcher = new_dispatcher()
+    trial = dispatcher.what_if(W_FIRST)
+    assert (trial["extra_cost"] > 20, dispatcher.advice, dispatcher.summary()["choices"]) == (
+        True,
+        [],
+        [],
+    )
+    dispatcher.apply(W_FIRST | {"id": "mine"})
+    assert (dispatcher.summary()["cost"], dispatcher.advice[0]["choice"]) == (trial["cost"], "mine")
+    dispatcher.apply(late("W", 30))
+    assert times(dispatcher, "E")[0][1] > times(dispatcher, "W")[-1][0]
+    dispatcher.apply({"kind": "release", "event": "mine"})
+    assert times(dispatcher, "E")[0][1] == "08:00:00"
 
 
 def test_advice_is_reversed_by_its_own_event():
-    own = dispatcher()
-    own.apply(late("W", 4))
-    own.apply(own.advice[0]["reverse"])
-    assert (times(own, "E")[-1][0], own.advice[0]["train"]) == ("08:22:00", "W")
-    own.apply(own.advice[0]["reverse"])
-    assert (len(own.summary()["choices"]), own.advice[0]["train"]) == (1, "E")
+    dispatcher = new_dispatcher()
+    dispatcher.apply(late("W", 4))
+    dispatcher.apply(dispatcher.advice[0]["reverse"])
+    assert (times(dispatcher, "E")[-1][0], dispatcher.advice[0]["train"]) == ("08:22:00", "W")
+    dispatcher.apply(dispatcher.advice[0]["reverse"])
+    assert (len(dispatcher.summary()["choices"]), dispatcher.advice[0]["train"]) == (1, "E")
 
 
 def test_a_track_and_a_hold_are_kept():
-    own = dispatcher()
-    own.apply({"kind": "fix_track", "train": "E", "station": "B", "track": "2"})
-    own.apply({"kind": "hold", "train": "W", "station": "C", "until": "8:01"})
-    assert (calls(own, "E")[1]["track"], calls(own, "W")[1]["track"]) == ("2", "1")
-    assert times(own, "W")[0][1] == "08:01:00"
-    own.apply(tick("8:15"))
-    assert own.summary()["choices"] == []
+    dispatcher = new_dispatcher()
+    dispatcher.apply({"kind": "fix_track", "train": "E", "station": "B", "track": "2"})
+    dispatcher.apply({"kind": "hold", "train": "W", "station": "C", "until": "8:01"})
+    assert (calls(dispatcher, "E")[1]["track"], calls(dispatcher, "W")[1]["track"]) == ("2", "1")
+    assert times(dispatcher, "W")[0][1] == "08:01:00"
+    dispatcher.apply(tick("8:15"))
+    assert dispatcher.summary()["choices"] == []
 
 
 def test_a_choice_that_would_deadlock_is_refused():
-    own = dispatcher()
-    own.apply(tick("8:05"), {"kind": "fix_track", "train": "E", "station": "B", "track": "1"})
-    before = own.summary()
+    dispatcher = new_dispatcher()
+    dispatcher.apply(
+        tick("8:05"), {"kind": "fix_track", "train": "E", "station": "B", "track": "1"}
+    )
+    before = dispatcher.summary()
     with pytest.raises(RefusedError, match=r"E \(in A - B\) and W \(in B - C\) .* at .*B"):
-        own.apply({"kind": "fix_track", "train": "W", "station": "B", "track": "1"})
+        dispatcher.apply({"kind": "fix_track", "train": "W", "station": "B", "track": "1"})
     with pytest.raises(RefusedError, match="too late for W before E on A - B"):
-        own.apply(W_FIRST)
-    assert own.summary() == before
+        dispatcher.apply(W_FIRST)
+    assert dispatcher.summary() == before
 
 
 def test_facts_outweigh_a_choice():
-    own = dispatcher(reports="stops")
-    own.apply(W_FIRST)
-    own.apply(at("E", "A", departed="8:00"))
-    assert own.summary()["choices"] == []
-    assert "W before E on A - B was not followed" in own.summary()["notes"][0]
+    dispatcher = new_dispatcher(reports="stops")
+    dispatcher.apply(W_FIRST)
+    dispatcher.apply(at("E", "A", departed="8:00"))
+    assert dispatcher.summary()["choices"] == []
+    assert "W before E on A - B was not followed" in dispatcher.summary()["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -297,11 +322,11 @@ def test_facts_outweigh_a_choice():
     ],
 )
 def test_a_bad_event_changes_nothing(event, message):
-    own = dispatcher()
-    before = own.summary()
+    dispatcher = new_dispatcher()
+    before = dispatcher.summary()
     with pytest.raises(InputError, match=message):
-        own.apply(late("W", 4), event)
-    assert own.summary() == before
+        dispatcher.apply(late("W", 4), event)
+    assert dispatcher.summary() == before
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -324,10 +349,10 @@ def test_the_simulator_shows_a_plan_that_is_wrong():
     tables = {"stations": "station,tracks / A,2 / B,1 / C,2"}
     runs = {}
     for name, other in ("EW", "WE"):
-        own = dispatcher(MEET.replace("8:12,2", "8:12,1"), tables)
-        own.apply({"kind": "cancelled", "train": other})
-        runs[name] = own._engine.state.runs[name]
-    simulator = Simulator(runs, own.now, 0)
+        dispatcher = new_dispatcher(MEET.replace("8:12,2", "8:12,1"), tables)
+        dispatcher.apply({"kind": "cancelled", "train": other})
+        runs[name] = dispatcher._engine.state.runs[name]
+    simulator = Simulator(runs, dispatcher.now, 0)
     list(simulator.run_until(10**5))
     assert simulator.is_deadlocked
     assert simulator.conflicts > 0

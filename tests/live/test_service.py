@@ -117,9 +117,9 @@ def test_a_bad_request_gets_its_cause_and_changes_nothing(line):
 def test_the_rate_is_limited(monkeypatch):
     guards = pytest.importorskip("railmend.live.service.guards")
     monkeypatch.setattr(guards.time, "monotonic", lambda: 0)
-    own = guards.Guards(None, (), None)
-    assert [own._has_credit("one") for _ in range(1001)] == [True] * 1000 + [False]
-    assert own._has_credit("other")
+    limiter = guards.Guards(None, (), None)
+    assert [limiter._has_credit("one") for _ in range(1001)] == [True] * 1000 + [False]
+    assert limiter._has_credit("other")
 
 
 def test_other_machines_need_a_token(line, command):

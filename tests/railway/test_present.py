@@ -7,7 +7,7 @@ import pytest
 
 from railmend import InputError, to_problem
 from railmend.model.clock import clock
-from railways import calls, revise, scenario, seconds, times, told
+from railways import calls, instruction_texts, revise, scenario, seconds, times
 
 FOLLOWING = """train,station,arrival,departure / X,A,,8:00 / X,B,8:10,8:11 / X,C,8:21,
     / Y,A,,8:08 / Y,B,8:18,8:19 / Y,C,8:29,"""
@@ -32,7 +32,7 @@ def test_a_closure_over_a_train_that_is_already_inside():
     revision = revise(scenario({"now": "8:03"}, timetable=FOLLOWING, disturbances=closure))
     assert times(revision, "X")[-1][0] == "08:21:00"
     assert revision.notes == ["X is already in A - B when it closes, and may run out"]
-    [instruction] = told(revision)
+    [instruction] = instruction_texts(revision)
     assert instruction.startswith("hold Y at A")
     assert instruction.endswith("until 09:00:24 for the closure of A - B")
 
@@ -102,9 +102,9 @@ def test_a_speed_restriction_holds_for_trains_that_enter_during_it(start, until,
     )
     revision = revise(source)
     assert times(revision, "T")[-1][0] == arrival
-    assert ["until 08:02 for the end of the speed" in text for text in told(revision)] == [True] * (
-        until == "8:02"
-    )
+    assert [
+        "until 08:02 for the end of the speed" in text for text in instruction_texts(revision)
+    ] == [True] * (until == "8:02")
 
 
 def test_trains_that_face_each_other_on_one_track_are_named():

@@ -7,7 +7,17 @@ import pytest
 
 import railmend
 from railmend import InputError, to_problem
-from railways import EXAMPLES, MEET, calls, conflicts, revise, scenario, seconds, times, told
+from railways import (
+    EXAMPLES,
+    MEET,
+    calls,
+    conflicts,
+    instruction_texts,
+    revise,
+    scenario,
+    seconds,
+    times,
+)
 
 LATE = "kind,train,minutes / late_start,W,5"
 LOOPS = "station,track,length_m / B,1,400 / B,2,400"
@@ -29,7 +39,7 @@ def test_an_undisturbed_timetable_comes_back_unchanged(name, method):
 def test_a_late_train_holds_up_the_one_that_it_meets():
     """W arrives at 08:15. E can go 6 s later for the release, and 24 s for its own route."""
     revision = revise(scenario(disturbances=LATE))
-    assert told(revision) == ["hold E at B, track 1, until 08:15:30 for W"]
+    assert instruction_texts(revision) == ["hold E at B, track 1, until 08:15:30 for W"]
     assert [tuple(row.values()) for row in revision.delays] == [
         ("W", "B", 300, 300, 0, ""),
         ("E", "C", 210, 0, 210, "W"),
@@ -128,7 +138,7 @@ def test_a_train_that_passes_a_station_twice():
 def test_a_closed_platform_changes_it_at_a_small_cost():
     source = scenario(disturbances="kind,station,track,start,until / closure,C,1,8:15,9:00")
     revision = revise(source)
-    assert (told(revision), revision.result.objective) == (
+    assert (instruction_texts(revision), revision.result.objective) == (
         ["E at C: platform 2 instead of 1"],
         3000,
     )
@@ -154,7 +164,9 @@ def test_wrong_line_running(wrong_line, arrival):
         )
     )
     assert times(revision, "E")[1][0] == arrival
-    assert ("E from A to B: on the wrong line, track 2" in told(revision)) == (wrong_line == "yes")
+    assert ("E from A to B: on the wrong line, track 2" in instruction_texts(revision)) == (
+        wrong_line == "yes"
+    )
 
 
 def test_a_flat_junction_makes_opposite_trains_conflict():
@@ -186,7 +198,7 @@ def test_a_connection_is_held_unless_dropping_it_is_cheaper(price, instruction):
         connections=f"from_train,to_train,station,transfer_min,drop_cost / X,Y,B,2,{price}",
         disturbances="kind,train,minutes / late_start,X,10",
     )
-    assert told(revise(source)) == [instruction]
+    assert instruction_texts(revise(source)) == [instruction]
 
 
 @pytest.mark.parametrize(("price", "cancelled"), [("", []), (200, []), (20, ["Out", "Back"])])

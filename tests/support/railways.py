@@ -47,7 +47,7 @@ def times(revision, train):
     return [(row["arrival"], row["departure"]) for row in calls(revision, train)]
 
 
-def told(revision):
+def instruction_texts(revision):
     return [row["text"] for row in revision.instructions]
 
 
