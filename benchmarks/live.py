@@ -13,7 +13,7 @@ from railmend.lab.generators.network import network
 from railmend.lab.simulation.day import Day, Traffic
 from railmend.live.engine import Engine
 from railmend.live.events import read_events
-from railmend.live.settings import Settings
+from railmend.live.settings import DispatcherSettings
 
 TRAINS = 300
 EVENTS = 200
@@ -25,7 +25,7 @@ class Loop:
 
     def __init__(self, scenario: Scenario, horizon: float) -> None:
         day = Day(scenario, 0)
-        self.engine = Engine(day.known, Settings(reports="all", horizon=horizon))
+        self.engine = Engine(day.known, DispatcherSettings(reports="all", horizon=horizon))
         self.traffic = Traffic(day, self.engine.state)
 
     def apply(self, events: list[dict[str, object]]) -> tuple[bool, float]:

@@ -10,7 +10,7 @@ from railmend import Dispatcher, InputError, RefusedError, check
 from railmend.lab.simulation.closed_loop import run_day, run_rules
 from railmend.lab.simulation.day import Day
 from railmend.lab.simulation.simulator import Simulator
-from railmend.live.settings import Settings
+from railmend.live.settings import DispatcherSettings
 from railmend.model.clock import clock
 from railways import EXAMPLES, MEET, calls, instruction_texts, scenario, times
 
@@ -332,7 +332,9 @@ def test_a_bad_event_changes_nothing(event, message):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_simulated_day_has_no_conflict_and_no_deadlock(seed):
     source = railmend.read_scenario(EXAMPLES / "single_track")
-    planned, _, replanned = outcomes = run_rules(source, Settings(seed=seed, time_limit=100), 120)
+    planned, _, replanned = outcomes = run_rules(
+        source, DispatcherSettings(seed=seed, time_limit=100), 120
+    )
     assert [(each.conflicts, each.is_deadlocked) for each in outcomes] == [(0, False)] * 3
     assert 0 < replanned.knock_on_delay <= planned.knock_on_delay + 5
     assert planned.advice_changes == 0
@@ -340,7 +342,7 @@ def test_a_simulated_day_has_no_conflict_and_no_deadlock(seed):
 
 def test_a_short_horizon_strands_no_train():
     day = Day(railmend.read_scenario(EXAMPLES / "five_zones"), 1)
-    outcome = run_day(day, Settings(horizon=5), 150)
+    outcome = run_day(day, DispatcherSettings(horizon=5), 150)
     assert (outcome.conflicts, outcome.is_deadlocked) == (0, False)
 
 

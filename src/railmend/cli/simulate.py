@@ -14,7 +14,7 @@ from railmend.cli.terminal import Exit, add_jobs, add_json, count, say, say_tabl
 from railmend.model.errors import in_file
 
 if TYPE_CHECKING:
-    from railmend.lab.simulation.closed_loop import Outcome
+    from railmend.lab.simulation.closed_loop import DayOutcome
 
 _COLUMNS = {
     "delay_s": ("delay s", ".1f"),
@@ -70,7 +70,7 @@ def run(arguments: Namespace) -> Exit:
     return Exit.DONE if is_sound else Exit.NO_PLAN
 
 
-def _figures(days: Sequence["Outcome"]) -> dict[str, float]:
+def _figures(days: Sequence["DayOutcome"]) -> dict[str, float]:
     seconds = sorted(each for day in days for each in day.seconds) or [0]
     means = (
         fmean(getattr(day, key) for day in days)

@@ -152,8 +152,8 @@ def _capacity(line: Line, traffic: Sequence[Passage]) -> tuple[int, int]:
         gaps = [
             after.departure - ahead.departure
             for start in (line.start, line.end)
-            for own in [[p for p in traffic if p.start is start]]
-            for ahead, after in zip(own, own[2:], strict=False)
+            for one_way in [[p for p in traffic if p.start is start]]
+            for ahead, after in zip(one_way, one_way[2:], strict=False)
         ]
     closest = min(gaps, default=longest)
     return max(_SHORTEST_HEADWAY, min(longest, closest // 30 * 30)), tracks

@@ -22,7 +22,7 @@ from railmend.railway.timetable.steps import DEPARTURES, RUN, Step
 from railmend.report.account import Account
 from railmend.report.drawing import draw
 from railmend.report.figures import cost_unit, scenario_name
-from railmend.report.instructions import Timed, cause_of
+from railmend.report.instructions import TimedInstruction, cause_of
 from railmend.report.railway_account import railway_account
 from railmend.report.waits import Wait
 
@@ -43,7 +43,7 @@ class View:
     compiled: CompiledScenario
 
     @cached_property
-    def _told(self) -> tuple[Account, list[Timed]]:
+    def _told(self) -> tuple[Account, list[TimedInstruction]]:
         return railway_account(self.problem, self.compiled, self.plan)
 
     @cached_property
@@ -65,7 +65,7 @@ class View:
             self._advice(each)
             for each in self._told[1]
             if (each.wait.event.time if each.wait else each.time) >= now
-            or each.told["kind"] == "cancel"
+            or each.instruction["kind"] == "cancel"
         ]
 
     def summary(self) -> Plain:
@@ -106,8 +106,8 @@ class View:
             text = f"{event.kind.replace('_', ' ')}: {', '.join(filter(None, words))}"
             yield {"id": event.id, "kind": event.kind, "text": text}
 
-    def _advice(self, each: Timed) -> Plain:
-        told, wait = each.told, each.wait
+    def _advice(self, each: TimedInstruction) -> Plain:
+        told, wait = each.instruction, each.wait
         working = self._workings[told["train"]]
         reason, gain, fix, reverse = "", self.state.gains.get((working,)), None, None
         if wait:
@@ -137,13 +137,13 @@ class View:
             "choice": fixed,
         }
 
-    def _closure_at(self, each: Timed) -> str:
+    def _closure_at(self, each: TimedInstruction) -> str:
         """One that is in force where and when the instruction applies."""
         places = self.compiled.railway.graph.sections
         own = (
             f"for the closure of {blockage.name}"
             for blockage in self.compiled.blockages
-            if places[blockage.resources[0]].place == each.told["place"]
+            if places[blockage.resources[0]].place == each.instruction["place"]
             and blockage.start - _SOON <= each.time < blockage.end
         )
         return next(own, "")
@@ -166,9 +166,9 @@ class View:
         names = ("station", "next_station")
         return order | dict(zip(names, common[0], strict=False)) if common else None
 
-    def _tracks(self, each: Timed) -> tuple[Plain, Plain]:
+    def _tracks(self, each: TimedInstruction) -> tuple[Plain, Plain]:
         assert each.call is not None
-        revised, trip = each.call, self.compiled.railway.trips.get(each.told["train"])
+        revised, trip = each.call, self.compiled.railway.trips.get(each.instruction["train"])
         assert trip is not None
         call, index = revised.call, trip.calls.index(revised.call)
         visit = trip.visit(index)
@@ -178,7 +178,7 @@ class View:
             "station": call.station.name,
             "visit": visit,
         }
-        if each.told["kind"] == "change_track" and revised.track and call.planned_track:
+        if each.instruction["kind"] == "change_track" and revised.track and call.planned_track:
             return place | {"track": revised.track.name}, place | {"track": call.planned_track.name}
         return place | {"line_track": revised.line_track}, place | {
             "line_track": trip.runs[index].track

@@ -6,8 +6,8 @@ from copy import deepcopy
 from typing import Any
 
 from railmend.live.engine import Engine
-from railmend.live.events import Event, read_events
-from railmend.live.settings import Settings
+from railmend.live.events import DispatcherEvent, read_events
+from railmend.live.settings import DispatcherSettings
 from railmend.model.errors import InputError, quote
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
@@ -43,7 +43,7 @@ class Dispatcher:
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f"a dispatcher needs a Scenario, not {quote(scenario)}")
-        settings = Settings(
+        settings = DispatcherSettings(
             horizon=horizon, price=price, reports=reports, time_limit=time_limit, seed=seed
         )
         self._engine = Engine(scenario, settings)
@@ -58,7 +58,7 @@ class Dispatcher:
             InputError: An event cannot be read, or names what is not there.
             RefusedError: A choice comes too late, or the events leave no plan.
         """
-        first: dict[str, Event] = {}
+        first: dict[str, DispatcherEvent] = {}
         for event in read_events(events):
             first.setdefault(event.id, event)
         new = [event for name, event in first.items() if name not in self._ids]

@@ -6,10 +6,10 @@ from typing import Any
 
 from railmend.live.advice import View
 from railmend.live.event_handler import EventHandler
-from railmend.live.events import CHOICES, Event
+from railmend.live.events import CHOICES, DispatcherEvent
 from railmend.live.initial_state import initial_state
 from railmend.live.planning import Policy, open_choices, replan
-from railmend.live.settings import Settings
+from railmend.live.settings import DispatcherSettings
 from railmend.live.state import DispatcherState
 from railmend.live.tracking import tracked
 from railmend.live.world import World
@@ -27,7 +27,7 @@ class Engine:
     def __init__(
         self,
         scenario: Scenario,
-        settings: Settings,
+        settings: DispatcherSettings,
         initial: Callable[[World], DispatcherState] = initial_state,
     ) -> None:
         self.world = world = World(scenario, settings.reports)
@@ -44,13 +44,13 @@ class Engine:
         """The latest."""
         return self.view.state
 
-    def apply(self, events: Sequence[Event]) -> bool:
+    def apply(self, events: Sequence[DispatcherEvent]) -> bool:
         """Take all of these events or none, and return whether there is a new plan."""
         before, after = self.state, self._after(self.state, events)
         self.view = self._view_of(after)
         return after.version != before.version
 
-    def what_if(self, events: Sequence[Event]) -> dict[str, Any]:
+    def what_if(self, events: Sequence[DispatcherEvent]) -> dict[str, Any]:
         """Return the cost, advice and delays after these events, which are not kept."""
         after = self._after(self.state, events)
         before = self._after(self.state.at(after.now), [])
@@ -68,7 +68,7 @@ class Engine:
         assert plan is not None
         return View(self.world, state, problem, plan, require_scenario(problem))
 
-    def _after(self, state: DispatcherState, events: Sequence[Event]) -> DispatcherState:
+    def _after(self, state: DispatcherState, events: Sequence[DispatcherEvent]) -> DispatcherState:
         """Gather the facts, and plan once. Nobody can have followed a plan made in between.
 
         Only a person's choice is planned before the time moves on, as the trains have obeyed it.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from msgspec import structs
 
 from railmend.live.choices import Spot, has_happened, read_choice, subject_of
-from railmend.live.events import CHOICES, FEED_PREFIX, Event
+from railmend.live.events import CHOICES, FEED_PREFIX, DispatcherEvent
 from railmend.live.initial_state import with_far_end
 from railmend.live.roster import LINGER, admit, noted, run_of, with_runs, without_disturbances
 from railmend.live.state import DispatcherState, TimedEvent
@@ -51,7 +51,7 @@ class EventHandler:
     def __init__(self, world: World, track: Track) -> None:
         self._world, self._track = world, track
 
-    def check(self, state: DispatcherState, event: Event) -> int:
+    def check(self, state: DispatcherState, event: DispatcherEvent) -> int:
         """Return the time after an event. Raises `InputError` if it names what is not there."""
         world, row, facts = self._world, event.row, state.facts
         if event.kind == "clock":
@@ -75,7 +75,7 @@ class EventHandler:
             _require_room(row, len(facts.blockages) + len(facts.restrictions))
         return state.now
 
-    def require_in_force(self, state: DispatcherState, event: Event) -> None:
+    def require_in_force(self, state: DispatcherState, event: DispatcherEvent) -> None:
         """Raise `RefusedError` unless what a `lift` or a `release` names is in force."""
         name = event.row["event"]
         if event.kind == "release" and name not in state.choices:
@@ -84,9 +84,9 @@ class EventHandler:
         if event.kind == "lift" and not is_liftable:
             raise RefusedError(f"no closure, restriction or delay {quote(name)} is in force")
 
-    def take(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def take(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         """Return the state after an event that has been checked."""
-        handlers: dict[str, Callable[[DispatcherState, Event], DispatcherState]] = {
+        handlers: dict[str, Callable[[DispatcherState, DispatcherEvent], DispatcherState]] = {
             "clock": lambda state, _: state,
             "position": self._position,
             "lift": self._lift,
@@ -122,7 +122,7 @@ class EventHandler:
             state, outdated=state.outdated | {name}, touched=state.touched.union(touched)
         )
 
-    def _position(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def _position(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         """A report ends the disturbances that it proves wrong, a cancellation included."""
         seen, world = self._observation(state, event.row), self._world
         if not self._is_known(state, seen.trip):
@@ -142,7 +142,7 @@ class EventHandler:
         state = admit(world, state, [world.first_of(seen.trip)])
         return self._outdated(state, seen.trip, is_touched=bool(refuted))
 
-    def _disturbance(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def _disturbance(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         if event.kind == "breakdown":
             state, event = self._from_now(state, event)
         timed = TimedEvent(event, state.now)
@@ -184,7 +184,9 @@ class EventHandler:
             state = noted(state, f"{trip} is cancelled after it was reported, and is taken off")
         return self._outdated(state, trip, is_touched=True)
 
-    def _from_now(self, state: DispatcherState, event: Event) -> tuple[DispatcherState, Event]:
+    def _from_now(
+        self, state: DispatcherState, event: DispatcherEvent
+    ) -> tuple[DispatcherState, DispatcherEvent]:
         """A train that breaks down in the station where it is stands from now, not its arrival."""
         fact = read_disturbance(self._world, state, TimedEvent(event, state.now))
         if not isinstance(fact, TrainDisturbance) or fact.call is None or fact.is_on_line:
@@ -211,7 +213,7 @@ class EventHandler:
             state = replace(state, outdated=state.outdated.union(map(self._world.first_of, names)))
         return replace(state, needs_plan=True, touched=state.touched.union(names))
 
-    def _lift(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def _lift(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         """It ends the disturbance now, so the trains have felt it until then."""
         self.require_in_force(state, event)
         fact = read_disturbance(self._world, state, state.events[event.row["event"]])
@@ -224,7 +226,7 @@ class EventHandler:
             state = with_runs(state, [replace(run, moves=moves)])
         return self._outdated(state, fact.trip, is_touched=True)
 
-    def _add_train(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def _add_train(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         world = self._world
         trip = world.new_trip(state, event)
         state = replace(state, added={**state.added, trip.name: (event, trip)})
@@ -232,7 +234,7 @@ class EventHandler:
         waiting = sorted([*state.waiting, trip.name], key=lambda name: world.start_of(state, name))
         return replace(state, waiting=waiting)
 
-    def _choice(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def _choice(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         """It replaces an earlier choice about the same thing."""
         world, timed = self._world, TimedEvent(event, state.now)
         choice = read_choice(world, state, timed)
@@ -246,7 +248,7 @@ class EventHandler:
         }
         return self._reconsidered(replace(state, choices=kept | {event.id: timed}), timed)
 
-    def _release(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def _release(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         self.require_in_force(state, event)
         timed = state.choices[name := event.row["event"]]
         choices = {other: each for other, each in state.choices.items() if other != name}

@@ -32,7 +32,7 @@ FIELDS: Mapping[str, Sequence[str]] = {
 
 
 @dataclass(frozen=True)
-class Event:
+class DispatcherEvent:
     """`calls` are the timetable of a train that is added."""
 
     id: str
@@ -46,7 +46,7 @@ class Event:
         return {"id": self.id, **self.row, **calls}
 
 
-def read_event(given: object, number: int = 1) -> Event:
+def read_event(given: object, number: int = 1) -> DispatcherEvent:
     """Raises `InputError` unless its kind has these fields. `number` is its place in a list."""
     if not isinstance(given, Mapping):
         raise InputError(f"an event is an object with a kind, not {quote(given)}")
@@ -67,12 +67,12 @@ def read_event(given: object, number: int = 1) -> Event:
         not isinstance(calls, list | tuple) or not 2 <= len(calls) <= MAX_CALLS
     ):
         raise row.error("calls", f"expected a list of 2 to {MAX_CALLS} rows of the timetable")
-    return Event(
+    return DispatcherEvent(
         name, kind, row, [_row(call, f"{where}, call {n}") for n, call in enumerate(calls, 1)]
     )
 
 
-def read_events(listed: Iterable[object]) -> list[Event]:
+def read_events(listed: Iterable[object]) -> list[DispatcherEvent]:
     """Read a list of events. Raises `InputError` for the first that cannot be read."""
     return [read_event(given, number) for number, given in enumerate(listed, 1)]
 

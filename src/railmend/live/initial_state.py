@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from railmend.live.events import Event
+from railmend.live.events import DispatcherEvent
 from railmend.live.roster import admit, noted
 from railmend.live.state import DispatcherState, TimedEvent
 from railmend.live.world import World
@@ -37,7 +37,9 @@ def initial_state(world: World) -> DispatcherState:
     for number, row in enumerate(rows_of(world.scenario, "disturbances"), 1):
         kind = row.choice("kind", (*KINDS,)) or ""
         cells = ((column, row[column]) for column in KINDS[kind].split() if row.text(column))
-        event = Event(f"scenario-{number}", kind, Row([("kind", kind), *cells], row.where))
+        event = DispatcherEvent(
+            f"scenario-{number}", kind, Row([("kind", kind), *cells], row.where)
+        )
         events[event.id] = TimedEvent(event, now)
     waiting = sorted(
         world.workings, key=lambda name: world.workings[name].trips[0].calls[0].departure

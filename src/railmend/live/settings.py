@@ -8,7 +8,7 @@ from railmend.railway.state.itinerary import REPORTS
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class DispatcherSettings:
     """Those of `Dispatcher`. Raises `InputError` if one is out of range."""
 
     horizon: float = 60

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from railmend.live.events import Event
+from railmend.live.events import DispatcherEvent
 from railmend.live.runs import PlannedRun
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
@@ -15,7 +15,7 @@ from railmend.railway.timetable.trips import Trip
 class TimedEvent(NamedTuple):
     """An event that still matters, and the time at which it came."""
 
-    event: Event
+    event: DispatcherEvent
     time: int
 
 
@@ -41,7 +41,7 @@ class DispatcherState:
     events: Mapping[str, TimedEvent] = field(default_factory=dict)
     """Those of the disturbances in force, by their ids, as are `choices`."""
     choices: Mapping[str, TimedEvent] = field(default_factory=dict)
-    added: Mapping[str, tuple[Event, Trip]] = field(default_factory=dict)
+    added: Mapping[str, tuple[DispatcherEvent, Trip]] = field(default_factory=dict)
     dropped: frozenset[str] = frozenset()
     """The names of the connections that the plan drops."""
     gains: Mapping[tuple[str, ...], Gain] = field(default_factory=dict)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from railmend.live.events import Event
+from railmend.live.events import DispatcherEvent
 from railmend.live.runs import LiveGraph
 from railmend.live.state import DispatcherState
 from railmend.model.errors import quote
@@ -66,7 +66,7 @@ class World:
         """Return the planned departure of a working's first trip."""
         return self.working(state, name).trips[0].calls[0].departure
 
-    def new_trip(self, state: DispatcherState, event: Event) -> Trip:
+    def new_trip(self, state: DispatcherState, event: DispatcherEvent) -> Trip:
         """Return the train that an event adds."""
         row, railway = event.row, self.railway
         name = row.required("train")

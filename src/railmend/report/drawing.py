@@ -20,7 +20,7 @@ from railmend.report.plain import place_of
 
 
 @dataclass
-class Path:
+class TrainPath:
     """One train."""
 
     name: str
@@ -42,7 +42,7 @@ class Drawing:
     tracks: list[list[str]] = field(default_factory=list)
     lines: list[tuple[int, int, float]] = field(default_factory=list)
     """Two places and a distance. A problem without geography has none."""
-    trains: list[Path] = field(default_factory=list)
+    trains: list[TrainPath] = field(default_factory=list)
     stays: list[tuple[int, str, int, float, float, bool]] = field(default_factory=list)
     """Place, track, train, start, end, and whether it is the planned stay."""
     closures: list[tuple[str, int, int, str, float, float]] = field(default_factory=list)
@@ -79,7 +79,7 @@ class _Railway:
                 for line in railway.network.lines
             ],
         )
-        paths: dict[Trip, Path] = {}
+        paths: dict[Trip, TrainPath] = {}
         numbers = {trip: number for number, trip in enumerate(railway.trips)}
         arrivals = {
             turnround.after.calls[0]: trip.calls[-1].arrival
@@ -87,7 +87,7 @@ class _Railway:
             if not turnround.by_sidings
         }
         for trip, number in numbers.items():
-            paths[trip] = Path(trip.name, trip.train_class)
+            paths[trip] = TrainPath(trip.name, trip.train_class)
             for call in trip.calls:
                 for time in dict.fromkeys((call.arrival, call.departure)):
                     paths[trip].planned += (time, *self._at(call.station), 0)
@@ -129,7 +129,7 @@ class _Railway:
             return self._numbers[place.line.start], self._numbers[place.line.end]
         return self._at(place.station) if place.station else (0, 0)
 
-    def _add_journey(self, journey: Journey, paths: dict[Trip, Path]) -> None:
+    def _add_journey(self, journey: Journey, paths: dict[Trip, TrainPath]) -> None:
         for (time, step), (end, onward) in pairwise(journey):
             trip, points = step.trip, paths[step.trip].revised
             if step.kind is RUN:
@@ -164,7 +164,7 @@ def _draw_resources(problem: Problem, plan: Plan) -> Drawing:
     tracks: list[dict[str, None]] = []
     homes: dict[str, int] = {}
     for train, route in enumerate(by_train(problem, plan)):
-        path, alone = Path(train_name(problem, train)), 0
+        path, alone = TrainPath(train_name(problem, train)), 0
         operations = [problem.trains[train].operations[event.operation] for event in route]
         places = []
         for event, operation, end in zip(route, operations, [*route[1:], route[-1]], strict=True):

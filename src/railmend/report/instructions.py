@@ -16,11 +16,11 @@ from railmend.report.waits import Wait
 _LEAST_SLOWING = 15
 
 
-class Timed(NamedTuple):
+class TimedInstruction(NamedTuple):
     """An instruction, with the wait or the call that it is about."""
 
     time: int
-    told: Instruction
+    instruction: Instruction
     wait: Wait | None = None
     call: RevisedCall | None = None
 
@@ -38,15 +38,19 @@ def write_instructions(
     revised: Mapping[Trip, Sequence[RevisedCall]],
     waits: Sequence[Wait],
     dropped: Sequence[int],
-) -> list[Timed]:
+) -> list[TimedInstruction]:
     """All that is still to be done differently from the timetable, in time order."""
     found = [*_holds(compiled, waits), *_holds_until_a_time(compiled, plan)]
-    held = {(told["train"], told["place"]) for _, told, _, _ in found if told["kind"] == "hold"}
+    held = {
+        (instruction["train"], instruction["place"])
+        for _, instruction, _, _ in found
+        if instruction["kind"] == "hold"
+    }
     for trip, calls in revised.items():
         if not calls and not trip.is_cancelled:
             start = trip.calls[0]
             found.append(
-                _told(
+                _timed_instruction(
                     max(start.departure, compiled.now or 0),
                     trip,
                     start.station.name,
@@ -60,17 +64,21 @@ def write_instructions(
         leaving = revised[connection.receiver][connection.receiver_call]
         text, place = f"connection dropped: {connection.name}", leaving.call.station.name
         found.append(
-            _told(leaving.departure or 0, connection.receiver, place, "drop_connection", text)
+            _timed_instruction(
+                leaving.departure or 0, connection.receiver, place, "drop_connection", text
+            )
         )
     return sorted(found, key=lambda each: each.time)
 
 
-def _told(time: int, trip: Trip, place: str, kind: str, text: str) -> Timed:
+def _timed_instruction(time: int, trip: Trip, place: str, kind: str, text: str) -> TimedInstruction:
     shown = clock(time, always_seconds=True)
-    return Timed(time, Instruction(time=shown, train=trip.name, place=place, kind=kind, text=text))
+    return TimedInstruction(
+        time, Instruction(time=shown, train=trip.name, place=place, kind=kind, text=text)
+    )
 
 
-def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[Timed]:
+def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[TimedInstruction]:
     """All the waits of one run on a line make one instruction."""
 
     places = compiled.railway.graph.sections
@@ -98,7 +106,7 @@ def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[Timed]
             if not any(places[use.resource].station is there.station for use in onward.uses):
                 way = f"from {call.station.name} to {there.station.name}"
                 text = f"slow {trip.name} {way} by {span(lost)}{cause}"
-                yield _told(
+                yield _timed_instruction(
                     of_leg[0].since, trip, trip.runs[step.call].line.name, "slow", text
                 )._replace(wait=longest)
                 continue
@@ -106,7 +114,7 @@ def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[Timed]
         yield _hold(longest.since, trip, call, step, f"{until}{cause}")._replace(wait=longest)
 
 
-def _holds_until_a_time(compiled: CompiledScenario, plan: Plan) -> Iterator[Timed]:
+def _holds_until_a_time(compiled: CompiledScenario, plan: Plan) -> Iterator[TimedInstruction]:
     """A train may wait for a speed restriction to end, or because a person has chosen so."""
     trains = {train for train, _ in compiled.choices}.union(compiled.stamped.trains_with_windows())
     for train, journey in compiled.journeys(plan, sorted(trains)).items():
@@ -128,19 +136,21 @@ def _holds_until_a_time(compiled: CompiledScenario, plan: Plan) -> Iterator[Time
                     yield _hold(ready, trip, call, step, f"{clock(time)} for {cause}")
 
 
-def _hold(since: int, trip: Trip, call: Call, step: Step, until: str) -> Timed:
+def _hold(since: int, trip: Trip, call: Call, step: Step, until: str) -> TimedInstruction:
     """The train is in `step`, at the call's station or before it."""
     here = call.station.name
     if step.kind in (STOP, HOLD):
         track = f", track {step.track.name}," if step.track else ""
-        return _told(since, trip, here, "hold", f"hold {trip.name} at {here}{track} until {until}")
+        return _timed_instruction(
+            since, trip, here, "hold", f"hold {trip.name} at {here}{track} until {until}"
+        )
     where = f"hold {trip.name} outside" if step.line_track else f"do not bring {trip.name} into"
-    return _told(since, trip, here, "hold_outside", f"{where} {here} until {until}")
+    return _timed_instruction(since, trip, here, "hold_outside", f"{where} {here} until {until}")
 
 
 def _changes(
     trip: Trip, calls: Sequence[RevisedCall], held: set[tuple[str, str]]
-) -> Iterator[Timed]:
+) -> Iterator[TimedInstruction]:
     for index, revised in enumerate(calls):
         call, here = revised.call, revised.call.station.name
         if revised.track and call.planned_track and revised.track is not call.planned_track:
@@ -149,14 +159,18 @@ def _changes(
                 f"{trip.name} at {here}: {word} {revised.track.name} instead of "
                 f"{call.planned_track.name}"
             )
-            yield _told(revised.time, trip, here, "change_track", text)._replace(call=revised)
+            yield _timed_instruction(revised.time, trip, here, "change_track", text)._replace(
+                call=revised
+            )
         if (
             revised.stops
             and not call.stops
             and not call.must_stop
             and (trip.name, here) not in held
         ):
-            yield _told(revised.time, trip, here, "stop", f"stop {trip.name} at {here}")
+            yield _timed_instruction(
+                revised.time, trip, here, "stop", f"stop {trip.name} at {here}"
+            )
         if revised.line_track and revised.line_track != trip.runs[index].track:
             run = trip.runs[index]
             way = f"{trip.name} from {here} to {trip.calls[index + 1].station.name}"
@@ -166,6 +180,6 @@ def _changes(
                 text = f"{way}: line track {revised.line_track} instead of {run.planned_track}"
             else:
                 continue
-            yield _told(
+            yield _timed_instruction(
                 revised.departure or 0, trip, run.line.name, "change_line_track", text
             )._replace(call=revised)

@@ -11,7 +11,7 @@ from railmend.railway.compile.compiled_scenario import CompiledScenario, scenari
 from railmend.railway.compile.future import Future
 from railmend.railway.timetable.trips import RevisedCall, Trip
 from railmend.report.account import Account, Delay, split_delay
-from railmend.report.instructions import Timed, cause_of, write_instructions
+from railmend.report.instructions import TimedInstruction, cause_of, write_instructions
 from railmend.report.plain import plain_account
 from railmend.report.waits import Wait, find_waits
 
@@ -38,7 +38,7 @@ def account_seconds(problem: Problem) -> float:
 
 def railway_account(
     problem: Problem, compiled: CompiledScenario, plan: Plan
-) -> tuple[Account, list[Timed]]:
+) -> tuple[Account, list[TimedInstruction]]:
     """Return the account of a valid plan, and what each of its instructions is about."""
     revised, waits = compiled.revise(plan), find_waits(problem, plan)
     dropped = check(problem, plan).dropped_links if problem.links else ()
@@ -50,7 +50,7 @@ def railway_account(
             for trip, calls in revised.items()
             for row in _rows(trip, calls, compiled.now, shown)
         ],
-        instructions=[each.told for each in instructions],
+        instructions=[each.instruction for each in instructions],
         delays=sorted(_delays(compiled, revised, waits), key=lambda delay: -delay["delay"]),
     )
     return account, instructions

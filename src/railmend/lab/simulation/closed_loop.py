@@ -8,7 +8,7 @@ from railmend.lab.simulation.day import Day, Traffic
 from railmend.lab.simulation.simulator import true_duration
 from railmend.live.engine import Engine
 from railmend.live.events import read_events
-from railmend.live.settings import Settings
+from railmend.live.settings import DispatcherSettings
 from railmend.model.errors import RefusedError
 from railmend.railway.compile.compiled_scenario import require_scenario
 from railmend.railway.compile.compiler import to_problem
@@ -22,7 +22,7 @@ _OVERRUN = 24 * 3600
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DayOutcome:
     """Of one day under one rule. Delays are weighted seconds, for each arrival at a stop."""
 
     delay: float
@@ -36,7 +36,7 @@ class Outcome:
     is_deadlocked: bool
 
 
-def run_day(day: Day, settings: Settings, cycle: int) -> Outcome:
+def run_day(day: Day, settings: DispatcherSettings, cycle: int) -> DayOutcome:
     """The dispatcher hears from the trains every `cycle` seconds."""
     engine = Engine(day.known, replace(settings, reports="all", seed=day.seed))
     traffic, seconds = Traffic(day, engine.state), []
@@ -52,12 +52,12 @@ def run_day(day: Day, settings: Settings, cycle: int) -> Outcome:
         simulator.follow(engine.state.runs)
         is_deadlocked |= simulator.is_deadlocked or simulator.now > day.end + _OVERRUN
     figures = _delays(day, simulator.arrivals)
-    return Outcome(
+    return DayOutcome(
         *figures, engine.state.advice_changes, seconds, simulator.conflicts, is_deadlocked
     )
 
 
-def run_rules(scenario: Scenario, settings: Settings, cycle: int) -> list[Outcome]:
+def run_rules(scenario: Scenario, settings: DispatcherSettings, cycle: int) -> list[DayOutcome]:
     """The day of the settings' seed, under each of `RULES`."""
     day = Day(without_cancelling(scenario), settings.seed)
     return [run_day(day, replace(settings, rule=rule), cycle) for rule in RULES]

@@ -22,7 +22,7 @@ from starlette.exceptions import HTTPException
 from railmend.formats.files import decode_text
 from railmend.formats.json_text import parse
 from railmend.live.advice import View
-from railmend.live.events import Event, read_events
+from railmend.live.events import DispatcherEvent, read_events
 from railmend.live.service import feeds, schemas
 from railmend.live.service.event_queue import BusyError, EventQueue
 from railmend.live.service.guards import Guards, error_response
@@ -94,7 +94,7 @@ def _add_errors(app: FastAPI) -> None:
         app.add_exception_handler(kind, answer)
 
 
-def _read_events(data: bytes) -> list[Event]:
+def _read_events(data: bytes) -> list[DispatcherEvent]:
     given = parse(decode_text(data).strip() or "[]")
     listed = given if isinstance(given, list) else [given]
     if not 1 <= len(listed) <= schemas.MAX_EVENTS:
@@ -116,12 +116,12 @@ def _status(outcomes: Collection[dict[str, Any]]) -> int:
 
 
 def _add_events(app: FastAPI, queue: EventQueue, is_ending: Callable[[], bool]) -> None:
-    async def settled(events: Collection[Event], seconds: float) -> list[dict[str, str]]:
+    async def settled(events: Collection[DispatcherEvent], seconds: float) -> list[dict[str, str]]:
         is_done = queue.watch()
         await _sleep_until(lambda: is_done() or is_ending(), seconds)
         return await run_in_threadpool(outcomes_of, events)
 
-    def outcomes_of(events: Collection[Event]) -> list[dict[str, str]]:
+    def outcomes_of(events: Collection[DispatcherEvent]) -> list[dict[str, str]]:
         return [outcome for event in events if (outcome := queue.outcome(event.id))]
 
     @app.post(

@@ -11,12 +11,12 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from railmend.live.engine import Engine
-from railmend.live.events import CHOICES, Event
+from railmend.live.events import CHOICES, DispatcherEvent
 from railmend.live.initial_state import initial_state
 from railmend.live.saving import read_checkpoint, restore, save
 from railmend.live.service.journal import APPLIED, PENDING, REFUSED, Journal, JournalError, body_of
 from railmend.live.service.metrics import Metrics
-from railmend.live.settings import Settings
+from railmend.live.settings import DispatcherSettings
 from railmend.live.state import DispatcherState
 from railmend.model.errors import InputError, RailmendError, RefusedError, quote
 from railmend.model.names import name_key
@@ -39,14 +39,14 @@ class BusyError(RailmendError):
 
 class _Waiting(NamedTuple):
     number: int
-    event: Event
+    event: DispatcherEvent
     since: float
 
 
 class EventQueue:
     """Any thread may call it. It resumes from its journal before it returns."""
 
-    def __init__(self, scenario: Scenario, settings: Settings, journal: Journal) -> None:
+    def __init__(self, scenario: Scenario, settings: DispatcherSettings, journal: Journal) -> None:
         self.journal, self.metrics = journal, Metrics()
         self._done, saved = journal.checkpoint()
         if (
@@ -60,7 +60,7 @@ class EventQueue:
         self._submitting = threading.Lock()
         self._waiting: deque[_Waiting] = deque()
         self._trials: OrderedDict[str, dict[str, Any]] = OrderedDict()
-        self._untried: deque[tuple[str, Sequence[Event]]] = deque()
+        self._untried: deque[tuple[str, Sequence[DispatcherEvent]]] = deque()
         self._heard = self._saved = time.monotonic()
         self._faults: dict[str, str] = {}  # by the train whose report was refused, or else ""
         self._unsettled: list[tuple[str, str, int]] = []
@@ -77,7 +77,7 @@ class EventQueue:
         self._thread.start()
 
     def submit(
-        self, events: Sequence[Event], *, is_lenient: bool = False, is_own: bool = False
+        self, events: Sequence[DispatcherEvent], *, is_lenient: bool = False, is_own: bool = False
     ) -> list[str]:
         """Check and journal all or none. A lenient call leaves out bad ones, and says why.
 
@@ -87,7 +87,7 @@ class EventQueue:
             if len(self._waiting) + len(events) > MAX_WAITING:
                 raise BusyError(f"more than {MAX_WAITING:,} events would be waiting")
             state, causes = self._ahead if self._waiting else self.engine.state, []
-            new: dict[str, Event] = {}
+            new: dict[str, DispatcherEvent] = {}
             for event in events:
                 try:
                     if self._is_new(event, new):
@@ -109,14 +109,14 @@ class EventQueue:
             self._heard = now
         return causes
 
-    def _is_new(self, event: Event, new: dict[str, Event]) -> bool:
+    def _is_new(self, event: DispatcherEvent, new: dict[str, DispatcherEvent]) -> bool:
         entry = self.journal.find(event.id)
         known = body_of(new[event.id]) if event.id in new else entry and entry.body
         if known not in (None, body_of(event)):
             raise RefusedError(f"the id {quote(event.id)} is that of another event")
         return known is None
 
-    def _checked(self, state: DispatcherState, event: Event) -> DispatcherState:
+    def _checked(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
         """With only as much of its effect as the checks of later events need."""
         now = self.engine.handler.check(state, event)
         if event.kind in ("lift", "release") and not self._waiting and state is self.engine.state:
@@ -142,7 +142,7 @@ class EventQueue:
         with self._wake:
             return self._wake.wait_for(self.watch(), seconds)
 
-    def start_trial(self, events: Sequence[Event]) -> str:
+    def start_trial(self, events: Sequence[DispatcherEvent]) -> str:
         """Ask what these would cost. Returns an id for `trial`."""
         state = self.engine.state
         for event in events:
@@ -247,7 +247,7 @@ class EventQueue:
             self._faults.pop(_subject(each.event), None)
         return [(APPLIED, "", each.number) for each in batch]
 
-    def _try(self, name: str, events: Sequence[Event]) -> None:
+    def _try(self, name: str, events: Sequence[DispatcherEvent]) -> None:
         try:
             outcome = {"status": APPLIED, "cause": "", **self.engine.what_if(events)}
         except Exception as error:
@@ -269,7 +269,7 @@ def _as_they_came(events: Sequence[_Waiting]) -> Iterator[Sequence[_Waiting]]:
     yield events[first:]
 
 
-def _subject(event: Event) -> str:
+def _subject(event: DispatcherEvent) -> str:
     """A refused report makes the plan stale until that train is reported again, or cancelled."""
     return name_key(event.row.text("train")) if event.kind in ("position", "cancelled") else ""
 

@@ -9,13 +9,13 @@ from railmend.formats.gtfs.forecast import encode_feed
 from railmend.formats.gtfs.realtime import Updates, parse_feed
 from railmend.formats.gtfs.rows import disturbance_row, position_row, time_cell
 from railmend.live.advice import View
-from railmend.live.events import FEED_PREFIX, Event, read_events
+from railmend.live.events import FEED_PREFIX, DispatcherEvent, read_events
 from railmend.railway.railway import Railway
 
 
 def events_in(
     railway: Railway, data: bytes, late: Container[str] = ()
-) -> tuple[list[Event], list[str]]:
+) -> tuple[list[DispatcherEvent], list[str]]:
     """Return a feed as events for the journal, and notes on what is left out.
 
     A report that an earlier feed had gets the same id. The `late` trains have disturbances, from

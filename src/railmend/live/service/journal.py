@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from railmend.live.events import Event, read_event
+from railmend.live.events import DispatcherEvent, read_event
 from railmend.model.errors import InputError, SettingError
 from railmend.railway.tables.cells import Row
 from railmend.railway.tables.scenario import COLUMNS, Scenario, rows_of
@@ -29,7 +29,7 @@ _SCHEMA = f"""
 """
 
 
-class Entry(NamedTuple):
+class JournalEntry(NamedTuple):
     """`body` is the event as JSON."""
 
     number: int
@@ -43,7 +43,7 @@ class JournalError(SettingError):
     """It cannot be read or written, so nothing may be acknowledged."""
 
 
-def body_of(event: Event) -> str:
+def body_of(event: DispatcherEvent) -> str:
     """The same text for the same event."""
     return json.dumps(event.plain(), sort_keys=True)
 
@@ -96,7 +96,7 @@ class Journal:
         except sqlite3.Error as error:
             raise JournalError(f"{self._name}: {error}") from None
 
-    def append(self, events: Iterable[Event]) -> list[int]:
+    def append(self, events: Iterable[DispatcherEvent]) -> list[int]:
         """All or none, and on the disk when it returns their numbers."""
         insert = "INSERT INTO events (id, body, status, cause) VALUES (?, ?, ?, '')"
         with self._transaction() as db:
@@ -107,26 +107,26 @@ class Journal:
         with self._transaction() as db:
             db.executemany("UPDATE events SET status = ?, cause = ? WHERE number = ?", outcomes)
 
-    def find(self, name: str) -> Entry | None:
+    def find(self, name: str) -> JournalEntry | None:
         """By its id."""
         with self._transaction() as db:
             row = db.execute("SELECT * FROM events WHERE id = ?", (name,)).fetchone()
-        return Entry(*row) if row else None
+        return JournalEntry(*row) if row else None
 
-    def event(self, entry: Entry) -> Event:
+    def event(self, entry: JournalEntry) -> DispatcherEvent:
         """As it was acknowledged."""
         try:
             return read_event(json.loads(entry.body))
         except (ValueError, TypeError):
             raise JournalError(f"{self._name}: event number {entry.number} is damaged") from None
 
-    def after(self, number: int, count: int) -> list[Entry]:
+    def after(self, number: int, count: int) -> list[JournalEntry]:
         """The next so many."""
         with self._transaction() as db:
             rows = db.execute(
                 "SELECT * FROM events WHERE number > ? ORDER BY number LIMIT ?", (number, count)
             )
-            return [Entry(*row) for row in rows]
+            return [JournalEntry(*row) for row in rows]
 
     def checkpoint(self) -> tuple[int, bytes | None]:
         """A state, and the number of the last event in it."""

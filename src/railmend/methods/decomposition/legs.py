@@ -23,7 +23,7 @@ Label = Callable[[Sequence[Event]], Hashable]
 
 
 @dataclass(frozen=True)
-class Leg:
+class PartLeg:
     """The piece of a train's run that lies in one part.
 
     `operations` gives the whole train's number for each operation of the leg. It has None for a
@@ -56,7 +56,7 @@ class SplitProblem:
         names = sorted({name for train_spans in spans for name, _ in train_spans})  # type: ignore[type-var]
         numbers = {name: number for number, name in enumerate(names)}
         self.labels = names
-        self.legs: list[Leg] = []
+        self.legs: list[PartLeg] = []
         self.parts: list[list[int]] = [[] for _ in names]
         self._places: dict[Key, Key] = {}
         trains: list[Train] = []
@@ -132,7 +132,7 @@ class SplitProblem:
             )
             operations.insert(0, gate)
         self.legs.append(
-            Leg(train, part, listed, self._cost_to_go(train, after[0]) if after else None)
+            PartLeg(train, part, listed, self._cost_to_go(train, after[0]) if after else None)
         )
         if after:
             operations.append(Operation())

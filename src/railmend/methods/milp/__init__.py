@@ -11,7 +11,7 @@ import math
 from railmend.methods.alternative.ordering import improve, ordering
 from railmend.methods.job import AbandonedError, Job
 from railmend.methods.milp.conflicts import Conflicts
-from railmend.methods.milp.model import MilpModel, Precedence
+from railmend.methods.milp.model import MilpModel, PointOrder
 from railmend.methods.milp.selection import Selection
 from railmend.methods.shared.kernel_tables import closures_as_trains
 from railmend.methods.shared.windows import budgets_under, start_windows
@@ -45,7 +45,7 @@ class _Rounds:
         self._job, self._problem = job, closures_as_trains(job.problem)
         self._conflicts = Conflicts(self._problem, start_windows(self._problem))
         self._conflicts.add_all_with(range(len(job.problem.trains), len(self._problem.trains)))
-        self._rings: list[list[Precedence]] = []
+        self._rings: list[list[PointOrder]] = []
         self._handing = _HANDING_SECONDS * operation_count(job.problem)
         network = job.native.network
         self._cap = math.ceil(_FIRST_CAP * network.time_scale * network.cost_rate)

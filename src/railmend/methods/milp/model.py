@@ -30,7 +30,7 @@ class OperationArc(NamedTuple):
     taken: int
 
 
-class Precedence(NamedTuple):
+class PointOrder(NamedTuple):
     """`after` is at least `gap` later than `before`. If strict, also within an instant."""
 
     before: Point
@@ -43,7 +43,7 @@ class Disjunction(NamedTuple):
     """If both arcs are taken, one of the orders holds or the variable `waiver` is paid for."""
 
     arcs: tuple[OperationArc, OperationArc]
-    orders: tuple[Precedence, ...]
+    orders: tuple[PointOrder, ...]
     waiver: int | None = None
 
 
@@ -54,7 +54,7 @@ class MilpModel:
         self.problem, self._windows, self._over = problem, windows, over
         self.program = Program()
         self.arcs: defaultdict[Key, list[OperationArc]] = defaultdict(list)
-        self.orders: dict[Precedence, int] = {}
+        self.orders: dict[PointOrder, int] = {}
         """The binary variable θ of each precedence."""
         self.disjunctions: list[Disjunction] = []
         self.constant = 0
@@ -90,7 +90,7 @@ class MilpModel:
         for a, b in product(self.arcs.get(one, ()), self.arcs.get(other, ())):
             ways = (a.head, b.tail, gaps[0]), (b.head, a.tail, gaps[1])
             orders = (
-                Precedence(end, start, gap, True) for end, start, gap in ways if end is not None
+                PointOrder(end, start, gap, True) for end, start, gap in ways if end is not None
             )
             self._add_disjunction(Disjunction((a, b), tuple(orders)))
 
@@ -213,10 +213,10 @@ class MilpModel:
             ):
                 self.check_deadline()
                 if link.min_gap is not None:
-                    order = Precedence(a.tail, b.tail, link.min_gap, False)
+                    order = PointOrder(a.tail, b.tail, link.min_gap, False)
                     self._add_disjunction(Disjunction((a, b), (order,), waiver))
                 if link.max_gap is not None:
-                    order = Precedence(b.tail, a.tail, -link.max_gap, False)
+                    order = PointOrder(b.tail, a.tail, -link.max_gap, False)
                     self._add_disjunction(Disjunction((a, b), (order,), waiver))
 
     def _arcs_of(self, train: int, operations: Sequence[int]) -> Iterator[OperationArc]:
@@ -237,7 +237,7 @@ class MilpModel:
         self.program.row(terms, least=-1)
         self.disjunctions.append(disjunction._replace(orders=tuple(orders)))
 
-    def _order(self, order: Precedence) -> int:
+    def _order(self, order: PointOrder) -> int:
         """The binary that enforces this precedence.
 
         Parallel tracks share it. Its big-M is the most by which the windows allow the precedence to
@@ -249,7 +249,7 @@ class MilpModel:
             most = before.last + order.gap - after.first
             terms = (self._times[order.after], 1), (self._times[order.before], -1), (holds, -most)
             self.program.row(terms, least=before.first - before.last)
-            swap = Precedence(order.after, order.before, 0, True)
+            swap = PointOrder(order.after, order.before, 0, True)
             if order.is_strict and swap in self.orders:
                 self.forbid([holds, self.orders[swap]])
         return self.orders[order]

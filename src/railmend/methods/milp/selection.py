@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
-from railmend.methods.milp.model import MilpModel, OperationArc, Point, Precedence
+from railmend.methods.milp.model import MilpModel, OperationArc, Point, PointOrder
 from railmend.methods.shared.claims import overlapping_claims
 from railmend.methods.shared.windows import Key, Window
 from railmend.model.plan import Event, Plan
@@ -31,14 +31,14 @@ class Selection:
         self._arcs: dict[Point, OperationArc] = {arc.tail: arc for arc in arcs}
         self.variables = [arc.taken for arc in self._arcs.values()]
         """The binaries that are 1 in it."""
-        self._orders: set[Precedence] = set()
+        self._orders: set[PointOrder] = set()
         for disjunction in model.disjunctions:
             if all(values[arc.taken] > 0.5 for arc in disjunction.arcs):
                 self._orders.update(o for o in disjunction.orders if values[model.orders[o]] > 0.5)
                 if disjunction.waiver is not None and values[disjunction.waiver] > 0.5:
                     self.variables.append(disjunction.waiver)
         self.variables += [model.orders[order] for order in self._orders]
-        self.ring: list[Precedence] = []
+        self.ring: list[PointOrder] = []
         self._times: dict[Point, int] = {}
         try:
             self._set_times()
@@ -75,10 +75,10 @@ class Selection:
             operation = self._model.operation(arc.key)
             floors[point] = operation.earliest_start
             if arc.head is not None:
-                orders.append(Precedence(point, arc.head, operation.min_duration, True))
+                orders.append(PointOrder(point, arc.head, operation.min_duration, True))
                 if operation.max_duration is not None:
-                    orders.append(Precedence(arc.head, point, -operation.max_duration, False))
-        waits: defaultdict[Point, list[Precedence]] = defaultdict(list)
+                    orders.append(PointOrder(arc.head, point, -operation.max_duration, False))
+        waits: defaultdict[Point, list[PointOrder]] = defaultdict(list)
         for order in orders:
             waits[order.after].append(order)
         graph = {point: [o.before for o in waits[point] if o.is_strict] for point in floors}

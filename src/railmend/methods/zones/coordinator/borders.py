@@ -20,7 +20,7 @@ class BorderSection(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Crossing:
+class BorderCrossing:
     """A train's passage from one area into the next, by one of these sections."""
 
     train: int
@@ -53,7 +53,7 @@ class Borders:
 
     def __init__(self, problem: Problem, forecast: Forecast, areas: Mapping[str, str]) -> None:
         self.problem, self.owners = problem, areas
-        self.crossings: list[Crossing] = []
+        self.crossings: list[BorderCrossing] = []
         self.areas: list[dict[int, str]] = []
         """For each train, the area of each operation that keeps to that sequence."""
         self.of_train: defaultdict[int, list[int]] = defaultdict(list)
@@ -70,7 +70,7 @@ class Borders:
                 sections[stage] += (BorderSection(index, successor) for successor in onward)
             for stage, pair in enumerate(pairwise(sequence)):
                 self.of_train[train].append(len(self.crossings))
-                self.crossings.append(Crossing(train, pair, sections[stage]))
+                self.crossings.append(BorderCrossing(train, pair, sections[stage]))
 
     def operations(self, crossing: int, section: BorderSection) -> tuple[Operation, Operation]:
         """The train's operations just before and just after the border, on this section."""

@@ -17,7 +17,7 @@ from railmend.model.problem import Problem, closures_by_resource, reopenings, sh
 _EARLINESS_WEIGHT = 1e-5
 
 
-class Headway(NamedTuple):
+class HeadwayRow(NamedTuple):
     """A capacity row: one train starts an operation so long after another has ended one."""
 
     ahead: Key
@@ -31,7 +31,7 @@ class Timing:
 
     plan: Plan
     times: Mapping[Key, int]
-    prices: Mapping[Headway, float]
+    prices: Mapping[HeadwayRow, float]
 
 
 class OverallProgram:
@@ -53,7 +53,7 @@ class OverallProgram:
         gaps: dict[tuple[Key, Key], int] = {}
         for ahead, behind, gap in self._headways(users):
             gaps[ahead, behind] = max(gap, gaps.get((ahead, behind), 0))
-        self.headways = [Headway(*pair, gap) for pair, gap in gaps.items()]
+        self.headways = [HeadwayRow(*pair, gap) for pair, gap in gaps.items()]
         sorter: TopologicalSorter[Key] = TopologicalSorter(dict.fromkeys(self._keys, ()))
         for first, second in (*self._ends.items(), *gaps):
             sorter.add(second, first)
@@ -81,7 +81,7 @@ class OverallProgram:
     def _operation(self, key: Key) -> Operation:
         return self._problem.trains[key[0]].operations[key[1]]
 
-    def _headways(self, users: Mapping[str, Sequence[Key]]) -> Iterator[Headway]:
+    def _headways(self, users: Mapping[str, Sequence[Key]]) -> Iterator[HeadwayRow]:
         """The headways between trains that follow each other on a resource.
 
         A train needs one only behind the train before it, unless some trains may share the
@@ -98,7 +98,7 @@ class OverallProgram:
                 for (other, held), use in product(earlier, uses):
                     if other[0] != key[0] and (other[0], key[0]) not in together:
                         # A last operation never ends, so nothing can follow it.
-                        yield Headway(
+                        yield HeadwayRow(
                             self._ends.get(other, key), key, held.release_time + use.lead_time
                         )
                 earlier += ((key, use) for use in uses)
