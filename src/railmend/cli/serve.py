@@ -14,14 +14,14 @@ from railmend.cli.terminal import Exit, require_output, say, within
 from railmend.model.errors import SettingError, in_file
 from railmend.railway.state.itinerary import REPORTS
 
-_TOKEN = "RAILMEND_TOKEN"
-_LEAST_TOKEN = 16
+_TOKEN_VARIABLE = "RAILMEND_TOKEN"
+_MIN_TOKEN_LENGTH = 16
 _DEMO_SPEED = 15
-_MOST_SPEED = 120
+_MAX_SPEED = 120
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Those of the command."""
+    """Add the command's arguments to its parser."""
     add_dispatching(parser)
     add = parser.add_argument
     add(
@@ -34,10 +34,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--state", type=Path, metavar="FILE", help="keep the journal here, and resume from it")
     add("--demo", action="store_true", help="let a simulator run the trains")
     text = f"run the clock at N times real time (default: 0, or {_DEMO_SPEED} in a demo)"
-    add("--speed", type=within(0, _MOST_SPEED), metavar="N", help=text)
+    add("--speed", type=within(0, _MAX_SPEED), metavar="N", help=text)
     text = "where trains are reported; auto is stops, from a train's first report on"
     add("--reports", choices=REPORTS, default=REPORTS[0], help=text)
-    text = f"any but loopback needs a token in {_TOKEN} (default: %(default)s)"
+    text = f"any but loopback needs a token in {_TOKEN_VARIABLE} (default: %(default)s)"
     add("--host", default="127.0.0.1", metavar="ADDRESS", help=text)
     text = "a name by which clients reach this service; may be repeated"
     add("--allow-host", action="append", default=[], metavar="NAME", help=text)
@@ -57,11 +57,13 @@ def run(arguments: Namespace) -> Exit:
     from railmend.live.service.journal import Journal
     from railmend.live.service.server import clock_driver, listen, serve
 
-    host, token = arguments.host, os.environ.get(_TOKEN) or None
-    if token and not (len(token) >= _LEAST_TOKEN and token.isascii() and token.isprintable()):
-        raise InputError(f"{_TOKEN} must have at least {_LEAST_TOKEN} characters, all ASCII")
+    host, token = arguments.host, os.environ.get(_TOKEN_VARIABLE) or None
+    if token and not (len(token) >= _MIN_TOKEN_LENGTH and token.isascii() and token.isprintable()):
+        raise InputError(
+            f"{_TOKEN_VARIABLE} must have at least {_MIN_TOKEN_LENGTH} characters, all ASCII"
+        )
     if not token and not all(map(is_loopback, (host, *arguments.allow_host))):
-        raise InputError(f"other machines need a token; put it in {_TOKEN}")
+        raise InputError(f"other machines need a token; put it in {_TOKEN_VARIABLE}")
     if arguments.state:
         require_output(arguments.state, arguments.path)
     scenario, settings = read_dispatching(arguments)
@@ -72,7 +74,9 @@ def run(arguments: Namespace) -> Exit:
             scenario = day.known if day else scenario
             queue = EventQueue(scenario, settings, Journal(arguments.state, scenario))
         driver = demo_driver(queue, day) if day else clock_driver(queue)
-        speed = _DEMO_SPEED * arguments.demo if arguments.speed is None else arguments.speed
+        speed = arguments.speed
+        if speed is None:
+            speed = _DEMO_SPEED if arguments.demo else 0
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with closing(queue), suppress(KeyboardInterrupt):
             address = f"[{host}]" if ":" in host else host

@@ -1,4 +1,4 @@
-"""A state in a dispatcher's words, as plain data."""
+"""The advice, delays and notes of a dispatcher's state, as plain data."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -28,13 +28,13 @@ from railmend.report.waits import Wait
 
 Plain = dict[str, Any]
 
-_SOON = 600
+_SOON = 600  # seconds: a closure that begins this soon explains an instruction too
 _DETAILS = {"track": "track {}", "speed_kmh": "{} km/h", "start": "from {}", "until": "until {}"}
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Of a state that has a plan. It is worked out only when asked for."""
+    """What people are shown of a state that has a plan. Each part is made when it is asked for."""
 
     world: World
     state: DispatcherState
@@ -43,33 +43,34 @@ class View:
     compiled: CompiledScenario
 
     @cached_property
-    def _told(self) -> tuple[Account, list[TimedInstruction]]:
+    def _account_and_instructions(self) -> tuple[Account, list[TimedInstruction]]:
         return railway_account(self.problem, self.compiled, self.plan)
 
     @cached_property
     def _choices(self) -> dict[str, Choice]:
         return {
-            n: read_choice(self.world, self.state, told) for n, told in self.state.choices.items()
+            name: read_choice(self.world, self.state, timed)
+            for name, timed in self.state.choices.items()
         }
 
     @property
     def account(self) -> Account:
-        """As for any plan."""
-        return self._told[0]
+        """The revised timetable, the instructions and the delays."""
+        return self._account_and_instructions[0]
 
     @cached_property
     def advice(self) -> list[Plain]:
         """The instructions that are still to be carried out."""
         now = self.state.now
         return [
-            self._advice(each)
-            for each in self._told[1]
-            if (each.wait.event.time if each.wait else each.time) >= now
-            or each.instruction["kind"] == "cancel"
+            self._advice(timed)
+            for timed in self._account_and_instructions[1]
+            if (timed.wait.event.time if timed.wait else timed.time) >= now
+            or timed.instruction["kind"] == "cancel"
         ]
 
     def summary(self) -> Plain:
-        """What the service sends as the plan."""
+        """Return what the service sends as the plan."""
         state = self.state
         return {
             "version": state.version,
@@ -87,15 +88,16 @@ class View:
         }
 
     def drawing(self) -> Plain:
-        """For the charts."""
-        own = {
+        """Return the data from which the page draws its charts."""
+        heading = {
             "now": self.state.now,
             "version": self.state.version,
             "name": scenario_name(self.problem),
         }
-        return {**msgspec.to_builtins(draw(self.problem, self.plan)), **own}
+        return {**msgspec.to_builtins(draw(self.problem, self.plan)), **heading}
 
     def _disturbances(self) -> Iterator[Plain]:
+        """Describe the disturbances in force, those of the track first."""
         events = (timed.event for timed in self.state.events.values())
         for event in sorted(events, key=lambda event: event.kind not in TRACK_DISTURBANCES):
             row = event.row
@@ -106,9 +108,10 @@ class View:
             text = f"{event.kind.replace('_', ' ')}: {', '.join(filter(None, words))}"
             yield {"id": event.id, "kind": event.kind, "text": text}
 
-    def _advice(self, each: TimedInstruction) -> Plain:
-        told, wait = each.instruction, each.wait
-        working = self._workings[told["train"]]
+    def _advice(self, timed: TimedInstruction) -> Plain:
+        """Return an instruction with its reason, its gain, and the events that fix or reverse it."""
+        instruction, wait = timed.instruction, timed.wait
+        working = self._workings[instruction["train"]]
         reason, gain, fix, reverse = "", self.state.gains.get((working,)), None, None
         if wait:
             reason = f"waits for {cause}" if (cause := cause_of(self.compiled, wait)) else ""
@@ -117,58 +120,65 @@ class View:
                 gain = self.state.gains.get(
                     (self.compiled.futures[wait.ahead[0]].working.trips[0].name, working)
                 )
-                fix = self._order(wait)
+                fix = self._order_event(wait)
                 reverse = fix and fix | {"first": fix["second"], "second": fix["first"]}
-        elif each.call:
-            fix, reverse = self._tracks(each)
+        elif timed.call:
+            fix, reverse = self._track_events(timed)
         if not wait:
             others = [name for name in gain.trains if name != working] if gain else []
-            reason = self._closure_at(
-                each
-            ) or f"goes with changes to {', '.join(others[:3])}" * bool(others)
-        fixed = self._in_force(fix)
+            reason = self._closure_reason(timed)
+            if others and not reason:
+                reason = f"goes with changes to {', '.join(others[:3])}"
+        fixed = self._id_in_force(fix)
         return {
-            **told,
-            "id": f"{told['kind']} {told['train']} {told['place']}",
+            **instruction,
+            "id": f"{instruction['kind']} {instruction['train']} {instruction['place']}",
             "reason": reason,
-            "gain": self._shown(gain),
+            "gain": self._shown_gain(gain),
             "fix": fix if self._is_open(fix) else None,
             "reverse": reverse if self._is_open(reverse) else None,
             "choice": fixed,
         }
 
-    def _closure_at(self, each: TimedInstruction) -> str:
-        """One that is in force where and when the instruction applies."""
+    def _closure_reason(self, timed: TimedInstruction) -> str:
+        """Name a closure at the instruction's place and time. Empty if there is none."""
         places = self.compiled.railway.graph.sections
-        own = (
+        reasons = (
             f"for the closure of {blockage.name}"
             for blockage in self.compiled.blockages
-            if places[blockage.resources[0]].place == each.instruction["place"]
-            and blockage.start - _SOON <= each.time < blockage.end
+            if places[blockage.resources[0]].place == timed.instruction["place"]
+            and blockage.start - _SOON <= timed.time < blockage.end
         )
-        return next(own, "")
+        return next(reasons, "")
 
-    def _shown(self, gain: Gain | None) -> float | None:
+    def _shown_gain(self, gain: Gain | None) -> float | None:
+        """Return a gain in weighted minutes, or None if nothing was gained."""
         return round(gain.cost / self.problem.cost_scale, 2) if gain and gain.cost > 0 else None
 
     @cached_property
     def _workings(self) -> Mapping[str, str]:
-        own = (future.working.trips for future in self.compiled.futures)
-        return {trip.name: trips[0].name for trips in own for trip in trips}
+        """For each trip, the name of its working, which is that of the unit's first trip."""
+        workings = (future.working.trips for future in self.compiled.futures)
+        return {trip.name: trips[0].name for trips in workings for trip in trips}
 
-    def _order(self, wait: Wait) -> Plain | None:
-        """On the line that both use there, or else into the station."""
+    def _order_event(self, wait: Wait) -> Plain | None:
+        """Return the event that fixes the order of a waiting train and the train ahead.
+
+        The order is on the line that both use there, or else into the station.
+        """
         assert wait.ahead is not None
-        mine = self.compiled.step(wait.event.train, wait.event.operation)
-        theirs = self.compiled.step(*wait.ahead)
-        order = {"kind": "fix_order", "first": theirs.trip.name, "second": mine.trip.name}
-        common = [ends for ends in _places(mine) if {*ends} in ({*own} for own in _places(theirs))]
+        waiting = self.compiled.step(wait.event.train, wait.event.operation)
+        ahead = self.compiled.step(*wait.ahead)
+        order = {"kind": "fix_order", "first": ahead.trip.name, "second": waiting.trip.name}
+        places_ahead = [set(ends) for ends in _places(ahead)]
+        common = [ends for ends in _places(waiting) if set(ends) in places_ahead]
         names = ("station", "next_station")
         return order | dict(zip(names, common[0], strict=False)) if common else None
 
-    def _tracks(self, each: TimedInstruction) -> tuple[Plain, Plain]:
-        assert each.call is not None
-        revised, trip = each.call, self.compiled.railway.trips.get(each.instruction["train"])
+    def _track_events(self, timed: TimedInstruction) -> tuple[Plain, Plain]:
+        """Return the event that fixes the advised track, and the one for the planned track."""
+        assert timed.call is not None
+        revised, trip = timed.call, self.compiled.railway.trips.get(timed.instruction["train"])
         assert trip is not None
         call, index = revised.call, trip.calls.index(revised.call)
         visit = trip.visit(index)
@@ -178,11 +188,10 @@ class View:
             "station": call.station.name,
             "visit": visit,
         }
-        if each.instruction["kind"] == "change_track" and revised.track and call.planned_track:
+        if timed.instruction["kind"] == "change_track" and revised.track and call.planned_track:
             return place | {"track": revised.track.name}, place | {"track": call.planned_track.name}
-        return place | {"line_track": revised.line_track}, place | {
-            "line_track": trip.runs[index].track
-        }
+        advised, planned = revised.line_track, trip.runs[index].track
+        return place | {"line_track": advised}, place | {"line_track": planned}
 
     def _choice(self, event: Plain | None) -> Choice | None:
         try:
@@ -193,17 +202,19 @@ class View:
             return None
 
     def _is_open(self, event: Plain | None) -> bool:
+        """Whether a person can still make this choice."""
         choice = self._choice(event)
         spots = (choice.spot, choice.ahead) if choice else ()
         return bool(choice) and not any(has_happened(self.state, spot) for spot in spots if spot)
 
-    def _in_force(self, event: Plain | None) -> str | None:
+    def _id_in_force(self, event: Plain | None) -> str | None:
+        """Return the id of the choice in force that says the same as this event, if any."""
         choice = self._choice(event)
         return next((name for name, other in self._choices.items() if other == choice), None)
 
 
 def _places(step: Step) -> list[tuple[str, ...]]:
-    """The line that it is on, if any, and then the stations where it may hold something."""
+    """Return the line that a step is on, if any, and then the station that it is nearest to."""
     here = step.trip.calls[step.call].station.name
     if step.kind is not RUN and step.kind not in DEPARTURES:
         return [(here,)]

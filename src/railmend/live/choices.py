@@ -27,13 +27,22 @@ class Spot(NamedTuple):
     kinds: Sequence[Kind]
 
     def has(self, step: Step) -> bool:
-        """Whether the step is one way to make it."""
+        """Whether a train makes this arrival or departure by taking the step."""
         return step.call == self.call and step.kind in self.kinds and step.trip.name == self.trip
 
 
 @dataclass(frozen=True)
 class Choice:
-    """It binds `spot`: to come after `ahead`, to be on a track, or to wait `until` a time."""
+    """A person's decision about one arrival or departure.
+
+    Attributes:
+        text: What messages call the choice.
+        spot: The arrival or departure that it is about.
+        ahead: For an order, the other train's arrival or departure, which must come first.
+        track: The station track that the train must use, if one is chosen.
+        line_track: The track of the line on which it must leave, if one is chosen.
+        until: For a hold, the time before which it may not leave.
+    """
 
     text: str
     spot: Spot
@@ -44,11 +53,11 @@ class Choice:
 
     @property
     def trips(self) -> list[str]:
-        """Those that it is about."""
+        """The names of the one or two trips that the choice is about."""
         return [spot.trip for spot in (self.spot, self.ahead) if spot]
 
     def forbids(self, step: Step) -> bool:
-        """Whether the step is on another track."""
+        """Whether the step would put the train on another track than the chosen one."""
         return self.spot.has(step) and bool(
             (self.track and step.track and step.track.name != self.track)
             or (self.line_track and step.line_track != self.line_track)
@@ -69,7 +78,7 @@ def has_happened(state: DispatcherState, spot: Spot) -> bool:
 
 
 def is_disobeyed(state: DispatcherState, choice: Choice) -> bool:
-    """Whether its train has done otherwise."""
+    """Whether the train has taken another track, left too early, or gone out of turn."""
     if (run := run_of(state, choice.spot.trip)) is None:
         return False
     for position in range(run.count):
@@ -83,11 +92,15 @@ def is_disobeyed(state: DispatcherState, choice: Choice) -> bool:
     return False
 
 
-def read_choice(world: World, state: DispatcherState, told: TimedEvent) -> Choice:
-    """Raises `InputError` if it names what is not there."""
-    row, network = told.event.row, world.railway.network
+def read_choice(world: World, state: DispatcherState, timed: TimedEvent) -> Choice:
+    """Return the choice that an event makes.
+
+    Raises:
+        InputError: The event names a train, a place or a track that is not there.
+    """
+    row, network = timed.event.row, world.railway.network
     station = row.find("station", network.stations)
-    if told.event.kind == "fix_order":
+    if timed.event.kind == "fix_order":
         first, second = (world.find_trip(state, row, field) for field in ("first", "second"))
         if world.first_of(first.name) == world.first_of(second.name):
             raise row.error("second", "an order needs two trains, with stock of their own")
@@ -98,7 +111,7 @@ def read_choice(world: World, state: DispatcherState, told: TimedEvent) -> Choic
         return Choice(f"{first.name} before {second.name} {place}", spot, ahead)
     trip = world.find_trip(state, row)
     call = find_call(row, trip, network)
-    if told.event.kind == "fix_track" and not row.text("line_track"):
+    if timed.event.kind == "fix_track" and not row.text("line_track"):
         track = row.find("track", station.tracks).name
         return Choice(
             f"{trip.name} at {station.name} on track {track}",
@@ -108,9 +121,9 @@ def read_choice(world: World, state: DispatcherState, told: TimedEvent) -> Choic
     if call == len(trip.runs):
         raise row.error("station", f"{quote(trip.name)} ends there, so it has no departure")
     spot = Spot(trip.name, call, DEPARTURES)
-    if told.event.kind == "hold":
+    if timed.event.kind == "hold":
         row.required("until")
-        until = world.reader(told.time).time(row, "until", told.time + DAY // 4) or 0
+        until = world.reader(timed.time).time(row, "until", timed.time + DAY // 4) or 0
         return Choice(f"hold {trip.name} at {station.name} until {clock(until)}", spot, until=until)
     if row.text("track"):
         raise row.error("track", "give either a track or a line_track")
@@ -121,7 +134,7 @@ def read_choice(world: World, state: DispatcherState, told: TimedEvent) -> Choic
 
 
 def read_choices(world: World, state: DispatcherState) -> dict[str, Choice]:
-    """Return the choices in force by their ids, but for those about a train that is long gone."""
+    """Return the choices in force by their ids, except those about a forgotten train."""
     found = {}
     for name, timed in state.choices.items():
         with suppress(InputError):
@@ -142,7 +155,7 @@ def subject_of(world: World, state: DispatcherState, timed: TimedEvent) -> objec
 
 
 def _meeting_spot(world: World, trip: Trip, row: Row) -> Spot:
-    """Where it enters the line, from either end, or else the station."""
+    """Return where a trip enters the row's line, from either end, or else its station."""
     network = world.railway.network
     station = row.find("station", network.stations)
     if not row.text("next_station"):

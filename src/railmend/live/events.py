@@ -1,4 +1,4 @@
-"""What can be told to a dispatcher. An event is a mapping of fields, read like a scenario's row."""
+"""The events that a dispatcher takes. Each is a mapping of fields, read like a scenario's row."""
 
 import re
 import uuid
@@ -15,7 +15,7 @@ MAX_CALLS = 500
 ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,99}"
 
 FEED_PREFIX = "feed-"
-"""Of the ids of the events that a feed has brought."""
+"""The id of each event that comes from a feed begins with this."""
 CHOICES = ("fix_order", "fix_track", "hold")
 FIELDS: Mapping[str, Sequence[str]] = {
     "clock": ("time",),
@@ -28,12 +28,19 @@ FIELDS: Mapping[str, Sequence[str]] = {
     "hold": ("train", "station", "visit", "until"),
     "release": ("event",),
 }
-"""For each kind, besides `kind` and `id`."""
+"""The fields that each kind of event may have, besides `kind` and `id`."""
 
 
 @dataclass(frozen=True)
 class DispatcherEvent:
-    """`calls` are the timetable of a train that is added."""
+    """An event whose fields suit its kind. Their values have yet to be checked.
+
+    Attributes:
+        id: The id that the sender gave it, or else a random one.
+        kind: One of the keys of `FIELDS`.
+        row: Its fields, as text.
+        calls: The timetable of a train that is added.
+    """
 
     id: str
     kind: str
@@ -47,7 +54,11 @@ class DispatcherEvent:
 
 
 def read_event(given: object, number: int = 1) -> DispatcherEvent:
-    """Raises `InputError` unless its kind has these fields. `number` is its place in a list."""
+    """Read an event from a mapping. `number` is its position in a list, for messages.
+
+    Raises:
+        InputError: It is not a mapping of plain values, or has a field that its kind does not have.
+    """
     if not isinstance(given, Mapping):
         raise InputError(f"an event is an object with a kind, not {quote(given)}")
     name = given["id"] if "id" in given else uuid.uuid4().hex
@@ -57,7 +68,10 @@ def read_event(given: object, number: int = 1) -> DispatcherEvent:
     row = _row({key: value for key, value in given.items() if key not in ("id", "calls")}, where)
     row.required("kind")
     kind = row["kind"] = row.choice("kind", (*FIELDS,)) or ""
-    for field in [*row, "calls"] if "calls" in given else row:
+    fields = list(row)
+    if "calls" in given:
+        fields.append("calls")
+    for field in fields:
         if field != "kind" and field not in FIELDS[kind]:
             raise row.error(
                 quote(field), f"a {kind} has no such field{nearest(field, FIELDS[kind])}"
@@ -78,6 +92,7 @@ def read_events(listed: Iterable[object]) -> list[DispatcherEvent]:
 
 
 def _row(cells: object, where: str) -> Row:
+    """Return the filled fields as a row of text. Raises `InputError` for any other value."""
     if not isinstance(cells, Mapping):
         raise InputError(f"{where}: expected an object, not {quote(cells)}")
     for key, value in cells.items():

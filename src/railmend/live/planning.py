@@ -1,4 +1,4 @@
-"""A new plan for a state: the old one with new times first, and then what pays to change."""
+"""Makes a new plan: first the old one with new times, and then the changes that pay."""
 
 import copy
 import time
@@ -25,12 +25,19 @@ _NEAR = 240  # trains that come this near to one that loses time take part in it
 _NEXT_IN_LINE = 120  # and this near to those that have pushed another, in the repair
 _MOST_OF_ALL = 0.6  # with this share of the workings, all might as well be planned
 _TRIES = 2
-_MOST_RETREATS = 12
+_MOST_RELAXATIONS = 12
 
 
 @dataclass(frozen=True)
 class Policy:
-    """`rule` is `replan`, or one of the baselines `planned` and `fcfs`."""
+    """How new plans are made.
+
+    Attributes:
+        price: What each change to earlier advice must gain, in the problem's unit of cost.
+        seconds: The time that a new plan should take.
+        seed: Fixes the random choices.
+        rule: `replan`, or one of the baselines `planned` and `fcfs`.
+    """
 
     price: int
     seconds: float
@@ -39,7 +46,11 @@ class Policy:
 
 
 def open_choices(world: World, state: DispatcherState) -> tuple[DispatcherState, dict[str, Choice]]:
-    """Without those that have been carried out, or that events have overtaken."""
+    """Drop the choices that have been carried out, or that events have overtaken.
+
+    Returns:
+        The state without them, and the remaining choices by their ids.
+    """
     found = {}
     for name, choice in read_choices(world, state).items():
         if not any(has_happened(state, spot) for spot in (choice.spot, choice.ahead) if spot):
@@ -57,20 +68,33 @@ def replan(
     *,
     reviews: bool = True,
 ) -> DispatcherState:
-    """Raises `RefusedError` if there is no plan. Facts outweigh all else, but for these choices.
+    """Return the state with a new, checked plan.
 
-    Only with `reviews` is a touched train searched around although its times have hardly changed.
+    If there is none at first, whatever is not a fact is given up, one thing at a time.
+
+    Args:
+        world: The railway and its timetable.
+        state: What is known now, with the old plan.
+        policy: How to plan.
+        insists_on: The ids of choices that have just been made. If there are any, nothing is given
+            up.
+        reviews: Whether to search around a train that an event has touched, even if its times have
+            hardly changed.
+
+    Raises:
+        RefusedError: There is no plan.
     """
-    reviewed, first = state.unreviewed | (state.touched if reviews else state.unadvised), None
-    for _ in range(_MOST_RETREATS):
+    reviewed = state.unreviewed | (state.touched if reviews else state.unadvised)
+    first_error = None
+    for _ in range(_MOST_RELAXATIONS):
         state, choices = open_choices(world, state)
         try:
             planned = _Planner(world, state, policy, list(choices.values())).plan(reviewed)
         except StuckError as error:
-            first = first or error
-            if insists_on or (eased := _eased(state, choices, error)) is None:
+            first_error = first_error or error
+            if insists_on or (relaxed := _relaxed(state, choices, error)) is None:
                 break
-            state = eased
+            state = relaxed
         else:
             return replace(
                 planned,
@@ -79,13 +103,16 @@ def replan(
                 unadvised=frozenset(),
                 version=state.version + 1,
             )
-    raise RefusedError(str(first))
+    raise RefusedError(str(first_error))
 
 
-def _eased(
+def _relaxed(
     state: DispatcherState, choices: Mapping[str, Choice], error: StuckError
 ) -> DispatcherState | None:
-    """Give up what is no fact: routes that are set, a choice, or a new train."""
+    """Give up one thing that is not a fact: routes that are set, a choice, or a new train.
+
+    Returns None if there is nothing left to give up.
+    """
     runs = [state.runs[name] for name in error.names]
     if any(run.locked for run in runs):
         return with_runs(state, (replace(run, locked=0) for run in runs))
@@ -93,16 +120,17 @@ def _eased(
     for name, choice in reversed(list(choices.items())):
         if trips.issuperset(choice.trips):
             state = noted(state, f"the choice of {choice.text} is released, as it leaves no plan")
-            others = {other: told for other, told in state.choices.items() if other != name}
+            others = {other: timed for other, timed in state.choices.items() if other != name}
             return replace(state, choices=others, touched=state.touched.union(error.names))
-    for run in (run for run in runs if run.count == 1 and run.name in state.unadvised):
-        rest = {name: other for name, other in state.runs.items() if other is not run}
-        return noted(replace(state, runs=rest), f"{run.name} is left out, as {error}")
+    for run in runs:
+        if run.count == 1 and run.name in state.unadvised:
+            rest = {name: other for name, other in state.runs.items() if other is not run}
+            return noted(replace(state, runs=rest), f"{run.name} is left out, as {error}")
     return None
 
 
 class _Planner:
-    """It plans the workings that an event touches, and takes in others only as they are met."""
+    """Plans the workings that an event touches, and others only where they get in the way."""
 
     def __init__(
         self, world: World, state: DispatcherState, policy: Policy, choices: Sequence[Choice]
@@ -113,21 +141,23 @@ class _Planner:
         self._reach = Reach(world, self._state.runs, choices)
 
     def plan(self, reviewed: Collection[str]) -> DispatcherState:
+        """Return the state with its new plan. Better orders are sought around `reviewed`."""
         state, policy = self._state, self._policy
         if policy.rule != "replan":
-            (repair := self._kept(state.runs)).follow(policy.rule)
+            repair = self._retimed(state.runs)
+            repair.follow(policy.rule)
         else:
             wanted = self._wanted | state.touched
             former = (state.planned[name] for name in wanted if name in state.planned)
-            repair = self._kept(wanted | self._reach.met_by(former, (), 1))  # those that waited
+            repair = self._retimed(wanted | self._reach.met_by(former, (), 1))  # those that waited
             if losers := repair.losers(reviewed, policy.price):
                 repair = self._improved(repair, losers)
-        if planned := self._checked(repair) or self._checked(self._kept(state.runs)):
+        if planned := self._checked(repair) or self._checked(self._retimed(state.runs)):
             return planned
         raise RailmendError("the dispatcher has a bug, so its plan is withheld")
 
-    def _kept(self, wanted: Collection[str]) -> Repair:
-        """Wide enough that the new times are clear of all the others."""
+    def _retimed(self, wanted: Collection[str]) -> Repair:
+        """Give new times to these workings, and to as many others as it takes to avoid conflicts."""
         state, names = self._state, set[str]()
         while True:
             if len(wanted) <= _MOST_OF_ALL * len(state.runs):
@@ -142,18 +172,23 @@ class _Planner:
             wanted = self._met_by(repair, _NEXT_IN_LINE)
 
     def _met_by(self, repair: Repair, margin: int = 0) -> set[str]:
+        """Return the workings outside a repair that its new times come within `margin` of."""
         if len(repair.names) == len(self._state.runs):
             return set()
         return self._reach.met_by(repair.runs().values(), set(repair.names), margin)
 
     def _improved(self, kept: Repair, losers: set[str]) -> Repair:
-        """Without the neighbours if time is short. What it then finds may not fit beside them."""
+        """Search for a better plan around the workings that lose time.
+
+        Their neighbours take part unless time is short. If the result conflicts with workings that
+        did not take part, `kept` is returned, and the search is made again with the next plan.
+        """
         runs, names, seconds = kept.runs(), set(kept.names), self._policy.seconds
         end = self._begun + _SEARCH_SHARE * seconds
         if time.monotonic() < end:
             names |= self._reach.met_by((runs[name] for name in losers), names, _NEAR)
         for _ in range(_TRIES):
-            repair = copy.copy(kept) if len(names) == len(kept.names) else self._kept(names)
+            repair = copy.copy(kept) if len(names) == len(kept.names) else self._retimed(names)
             left = max(end - time.monotonic(), _LEAST_SEARCH_SHARE * seconds)
             repair.improve(losers, self._policy.price, left)
             if not (met := self._met_by(repair)):
@@ -165,7 +200,7 @@ class _Planner:
         return kept
 
     def _checked(self, repair: Repair) -> DispatcherState | None:
-        """The state with the whole plan, if that passes the checker."""
+        """Return the state with the whole plan, or None if that does not pass the checker."""
         state = replace(self._state, runs={**self._state.runs, **repair.runs()})
         problem, plan = repair.horizon.problem, repair.plan
         if len(repair.names) < len(state.runs):
@@ -184,6 +219,7 @@ class _Planner:
         )
 
     def _whole(self, state: DispatcherState) -> tuple[Problem, Plan]:
+        """Return the problem and the plan of all the workings together."""
         horizon = horizon_of(self._world, state, self._choices)
         times, trains, operations = list[int](), list[int](), list[int]()
         for train, run in enumerate(horizon.runs):
@@ -198,6 +234,7 @@ class _Planner:
 
 
 def _on_chosen_tracks(state: DispatcherState, choices: Sequence[Choice]) -> DispatcherState:
+    """Return the state with each run moved to the tracks that a person has chosen for it."""
     for choice in choices:
         run = run_of(state, choice.spot.trip)
         if run and any(choice.forbids(run.step(p)) for p in range(run.count, len(run.moves))):

@@ -11,12 +11,12 @@ from railmend.live.choices import Choice
 from railmend.live.runs import PlannedRun
 from railmend.live.world import World
 
-_APART = 2**30  # seconds
-_NONE = np.zeros((0, 3), np.int64)
+_APART = 2**30  # seconds between two resources, when all are laid out on one time axis
+_NO_BLOCKS = np.zeros((0, 3), np.int64)
 
 
 class Reach:
-    """Among these runs, at the times that they have."""
+    """Finds which runs depend on each other, at the times that they have in the plan."""
 
     def __init__(
         self, world: World, runs: Mapping[str, PlannedRun], choices: Sequence[Choice]
@@ -26,12 +26,16 @@ class Reach:
         ties = [(c.feeder.name, c.receiver.name) for c in world.railway.connections]
         self._tied: defaultdict[str, set[str]] = defaultdict(set)
         for trips in (*ties, *(choice.trips for choice in choices)):
-            own = {names[trip] for trip in trips if trip in names}
-            for name in own:
-                self._tied[name] |= own
+            together = {names[trip] for trip in trips if trip in names}
+            for name in together:
+                self._tied[name] |= together
 
     def closed(self, names: Iterable[str], known: Collection[str] = ()) -> set[str]:
-        """With all that wait for them, or that they wait for, and so on."""
+        """Return these workings, and all that are linked to them directly or through others.
+
+        Two workings are linked if one waits for the other, or if a connection or a choice names
+        both. Those in `known` are part of the result, and their links are not followed again.
+        """
         found, new = set(known), {name for name in names if name in self._runs} - set(known)
         while new:
             found |= new
@@ -39,23 +43,26 @@ class Reach:
             new = (tied | self.met_by([self._runs[name] for name in new], found, margin=1)) - found
         return found
 
-    def met_by(self, runs: Iterable[PlannedRun], but: Collection[str], margin: int = 0) -> set[str]:
-        """The others that these come nearer to than the margin."""
-        taken = np.concatenate([_NONE, *(run.blocks for run in runs)])
+    def met_by(
+        self, runs: Iterable[PlannedRun], excluded: Collection[str], margin: int = 0
+    ) -> set[str]:
+        """Return the workings whose blocking times come within `margin` seconds of these runs'."""
+        taken = np.concatenate([_NO_BLOCKS, *(run.blocks for run in runs)])
         if not len(taken) or not self._runs:
             return set()
-        # On one axis, resource after resource: of the periods that begin before a block ends, does
-        # any end after it begins?
+        # The resources are laid out one after another on a single time axis. A block is met if,
+        # of the periods that begin before it ends, any ends after it begins.
         firsts, lasts = (taken[:, 0] * _APART + taken[:, column] for column in (1, 2))
         order = np.argsort(firsts)
         reach = np.maximum.accumulate(lasts[order])
-        blocks, owners = self._every
+        blocks, owners = self._all_blocks
         before = np.searchsorted(firsts[order], blocks[:, 0] * _APART + blocks[:, 2] + margin)
         meets = (before > 0) & (reach[before - 1] > blocks[:, 0] * _APART + blocks[:, 1] - margin)
         names = list(self._runs)
-        return {names[owner] for owner in np.unique(owners[meets])}.difference(but)
+        return {names[owner] for owner in np.unique(owners[meets])}.difference(excluded)
 
     @cached_property
-    def _every(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def _all_blocks(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The blocking times of all runs as resource, start and end, and the run of each."""
         blocks = [run.blocks for run in self._runs.values()]
         return np.concatenate(blocks), np.repeat(np.arange(len(blocks)), list(map(len, blocks)))

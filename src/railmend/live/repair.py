@@ -1,4 +1,4 @@
-"""Planning some of the workings, as if the others were not there."""
+"""Plans some of the workings, as if the others were not there."""
 
 import time
 from collections.abc import Collection, Mapping, Sequence
@@ -33,7 +33,16 @@ class StuckError(RefusedError):
 
 
 class Repair:
-    """`plan` begins as the old one with new times. Raises `StuckError` if there is none."""
+    """A new plan for some of the workings.
+
+    Attributes:
+        names: The workings that take part.
+        horizon: What they have left to do, as a problem.
+        plan: At first the old plan with new times. `improve` and `follow` replace it.
+
+    Raises:
+        StuckError: These workings have no plan.
+    """
 
     def __init__(
         self,
@@ -48,15 +57,16 @@ class Repair:
         self.horizon = horizon_of(
             world, replace(state, runs={n: state.runs[n] for n in self.names}), choices
         )
-        self._steady = StablePlanner(self.horizon.problem, seed)
+        self._planner = StablePlanner(self.horizon.problem, seed)
         self._unadvised = {
             train for train, name in enumerate(self.names) if name in state.unadvised
         }
-        self.plan = self._kept()
+        self.plan = self._retimed_plan()
         self._changes: list[Change] = []
         self._runs: tuple[Plan, dict[str, PlannedRun]] | None = None
 
-    def _kept(self) -> Plan:
+    def _retimed_plan(self) -> Plan:
+        """Return the old routes and orders with new times, or else the nearest plan."""
         horizon, routes, ranks = self.horizon, [], []
         for train, run in enumerate(horizon.runs):
             moves = zip(horizon.operations(train), run.moves[run.count - 1 :], strict=True)
@@ -66,7 +76,7 @@ class Repair:
         dropped = {
             n for n, link in enumerate(horizon.problem.links) if link.name in self._state.dropped
         }
-        plan = self._steady.keep(
+        plan = self._planner.keep(
             routes, lambda train, index: ranks[train][index], dropped, _REPAIR_SECONDS
         )
         if plan is not None:
@@ -80,7 +90,10 @@ class Repair:
         raise StuckError(explain(horizon.problem, clash, hints=False), names)
 
     def losers(self, reviewed: Collection[str], price: int) -> set[str]:
-        """Those that lose time to others, if they are under review or their times have shifted."""
+        """Return the workings that lose time to others, and are worth a search.
+
+        A working counts only if it is in `reviewed`, or if the time at which it ends has shifted.
+        """
         problem = self.horizon.problem
         ends = {event.train: event.time for event in self.plan.events}
         costs = check(problem, self.plan).train_costs
@@ -91,30 +104,30 @@ class Repair:
             and (run.name in reviewed or ends[train] // _NOTICED != run.moves[-1].due // _NOTICED)
         ]
         if trains and problem.objective == "sum":
-            alone = self._steady.native.costs_alone
-            pays = bool(self._unadvised) or sum(costs) - sum(alone) > price
-            trains = [train for train in trains if costs[train] > alone[train] and pays]
+            alone = self._planner.native.costs_alone
+            may_pay = bool(self._unadvised) or sum(costs) - sum(alone) > price
+            trains = [train for train in trains if costs[train] > alone[train] and may_pay]
         return {self.names[train] for train in trains}
 
     def improve(self, losers: Collection[str], price: int, seconds: float) -> None:
-        """Search around these, and take the changes that gain more than their price."""
+        """Search around these workings, and take the changes that gain more than their price."""
         focus = [train for train, name in enumerate(self.names) if name in losers]
         moves = sum(_MOVES_A_NEW_TRAIN if t in self._unadvised else _MOVES_A_TRAIN for t in focus)
-        found = self._steady.search(self.plan, focus, moves, seconds)
-        self.plan, self._changes = self._steady.adopt(self.plan, found, price, self._unadvised)
+        found = self._planner.search(self.plan, focus, moves, seconds)
+        self.plan, self._changes = self._planner.adopt(self.plan, found, price, self._unadvised)
 
     def follow(self, rule: str) -> None:
-        """A baseline's plan instead, where that has one."""
+        """Take the plan of the baseline `planned` or `fcfs` instead, if that rule finds one."""
         problem, kept = self.horizon.problem, self.plan
         if rule == "planned":
             self.plan = planned_plan(problem) or kept
         else:
-            self.plan = self._steady.first_come(_REPAIR_SECONDS) or kept
-        self._changes = list(self._steady.changes(kept, self.plan)) if self.plan != kept else []
+            self.plan = self._planner.first_come(_REPAIR_SECONDS) or kept
+        self._changes = list(self._planner.changes(kept, self.plan)) if self.plan != kept else []
 
     @property
     def advice_changes(self) -> int:
-        """Decisions in which the plan differs from earlier advice."""
+        """The number of decisions in which the plan differs from earlier advice."""
         return sum(change.count(self._unadvised) for change in self._changes)
 
     def gains(self) -> Mapping[tuple[str, ...], Gain]:
@@ -129,7 +142,7 @@ class Repair:
         }
 
     def runs(self) -> dict[str, PlannedRun]:
-        """With the plan's moves."""
+        """Return the runs by their names, each with the moves that the plan gives it."""
         if self._runs is None or self._runs[0] is not self.plan:
             self._runs = self.plan, self._planned_runs()
         return self._runs[1]

@@ -9,7 +9,13 @@ from railmend.railway.state.itinerary import REPORTS
 
 @dataclass(frozen=True, kw_only=True)
 class DispatcherSettings:
-    """Those of `Dispatcher`. Raises `InputError` if one is out of range."""
+    """The keywords of `Dispatcher`, which describes them, and the rule for new plans.
+
+    `rule` is `replan`, except where a simulation runs the baseline `planned` or `fcfs`.
+
+    Raises:
+        InputError: A setting is out of range.
+    """
 
     horizon: float = 60
     price: float = 0.5
@@ -24,10 +30,8 @@ class DispatcherSettings:
             ("price", 0, 1e6),
             ("time_limit", 0, math.inf),
         ):
-            if (
-                not isinstance(value := getattr(self, name), int | float)
-                or not least <= value <= most
-            ):
+            value = getattr(self, name)
+            if not isinstance(value, int | float) or not least <= value <= most:
                 raise InputError(f"{name} must be from {least} to {most:g}, not {quote(value)}")
         if self.reports not in REPORTS:
             raise InputError(

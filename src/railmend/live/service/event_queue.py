@@ -1,4 +1,7 @@
-"""Between requests and the engine: events are checked and journalled at once, and planned apart."""
+"""The queue between requests and the engine.
+
+An event is checked and written to the journal at once. Another thread then plans with it.
+"""
 
 import threading
 import time
@@ -28,13 +31,14 @@ MAX_WAITING_TRIALS = 8
 _KEPT_TRIALS = 100
 _LARGEST_BATCH = 5000
 _CHECKPOINT_SECONDS = 5
-_BEHIND_SECONDS = 5  # after which a plan is stale: if an event waits, and if no report comes
-_SILENT_SECONDS = 120
+_BEHIND_SECONDS = 5  # the plan is stale if an event has waited for longer
+_SILENT_SECONDS = 120  # it is also stale if no report has come for this long
 _REPORTS = ("clock", "position")
+_NO_TRAIN = ""  # the subject of a fault that is not about one train
 
 
 class BusyError(RailmendError):
-    """Too much is waiting."""
+    """Too many events or trials are waiting, so no more can be taken now."""
 
 
 class _Waiting(NamedTuple):
@@ -44,14 +48,16 @@ class _Waiting(NamedTuple):
 
 
 class EventQueue:
-    """Any thread may call it. It resumes from its journal before it returns."""
+    """Takes events from any thread, and gives them to the engine in order.
+
+    A new queue first replays whatever its journal has after the last checkpoint.
+    """
 
     def __init__(self, scenario: Scenario, settings: DispatcherSettings, journal: Journal) -> None:
         self.journal, self.metrics = journal, Metrics()
         self._done, saved = journal.checkpoint()
-        if (
-            state := read_checkpoint(saved)
-        ) is None:  # it only saves time: the events are all there
+        state = read_checkpoint(saved)
+        if state is None:  # a checkpoint only saves time, as the journal has all the events
             self._done = 0
         self.engine = Engine(
             scenario, settings, partial(restore, state) if state else initial_state
@@ -61,11 +67,11 @@ class EventQueue:
         self._waiting: deque[_Waiting] = deque()
         self._trials: OrderedDict[str, dict[str, Any]] = OrderedDict()
         self._untried: deque[tuple[str, Sequence[DispatcherEvent]]] = deque()
-        self._heard = self._saved = time.monotonic()
-        self._faults: dict[str, str] = {}  # by the train whose report was refused, or else ""
+        self._last_heard = self._last_saved = time.monotonic()
+        self._faults: dict[str, str] = {}  # why the plan is stale, by the key from `_subject`
         self._unsettled: list[tuple[str, str, int]] = []
         self._is_closed = self._has_reports = False
-        self._ahead = self.engine.state
+        self._state_after_waiting = self.engine.state
         while entries := journal.after(self._done, _LARGEST_BATCH):
             events = [
                 _Waiting(e.number, journal.event(e), 0) for e in entries if e.status != REFUSED
@@ -77,16 +83,32 @@ class EventQueue:
         self._thread.start()
 
     def submit(
-        self, events: Sequence[DispatcherEvent], *, is_lenient: bool = False, is_own: bool = False
+        self,
+        events: Sequence[DispatcherEvent],
+        *,
+        is_lenient: bool = False,
+        is_internal: bool = False,
     ) -> list[str]:
-        """Check and journal all or none. A lenient call leaves out bad ones, and says why.
+        """Check events, write them to the journal and queue them: all of them, or none.
 
-        The service's own clock is no sign of life from a railway that has been reporting.
+        Args:
+            events: The events. One that the journal already has is passed over.
+            is_lenient: Leave out the events that fail the check, and take the others.
+            is_internal: The events come from the service's own clock. Once trains have been
+                reported, they do not count as a sign that reports are still coming.
+
+        Returns:
+            The cause for each event that was left out.
+
+        Raises:
+            InputError: An event fails the check.
+            BusyError: Too many events are waiting.
+            JournalError: The journal cannot be written.
         """
         with self._submitting:
             if len(self._waiting) + len(events) > MAX_WAITING:
                 raise BusyError(f"more than {MAX_WAITING:,} events would be waiting")
-            state, causes = self._ahead if self._waiting else self.engine.state, []
+            state, causes = self._state_after_waiting if self._waiting else self.engine.state, []
             new: dict[str, DispatcherEvent] = {}
             for event in events:
                 try:
@@ -101,15 +123,16 @@ class EventQueue:
                 self._waiting += (
                     _Waiting(*each, now) for each in zip(numbers, new.values(), strict=True)
                 )
-                self._ahead = state
+                self._state_after_waiting = state
                 self._wake.notify_all()
         kinds = {event.kind for event in events}
         self._has_reports |= "position" in kinds
-        if kinds.intersection(_REPORTS) and not (is_own and self._has_reports):
-            self._heard = now
+        if kinds.intersection(_REPORTS) and not (is_internal and self._has_reports):
+            self._last_heard = now
         return causes
 
     def _is_new(self, event: DispatcherEvent, new: dict[str, DispatcherEvent]) -> bool:
+        """Whether an event is not a retry. Raises `RefusedError` if another has its id."""
         entry = self.journal.find(event.id)
         known = body_of(new[event.id]) if event.id in new else entry and entry.body
         if known not in (None, body_of(event)):
@@ -117,7 +140,7 @@ class EventQueue:
         return known is None
 
     def _checked(self, state: DispatcherState, event: DispatcherEvent) -> DispatcherState:
-        """With only as much of its effect as the checks of later events need."""
+        """Check an event, and apply only as much of it as the checks of later events need."""
         now = self.engine.handler.check(state, event)
         if event.kind in ("lift", "release") and not self._waiting and state is self.engine.state:
             self.engine.handler.require_in_force(state, event)
@@ -127,23 +150,23 @@ class EventQueue:
         return state if event.kind in ("lift", "release") else state.at(now)
 
     def outcome(self, name: str) -> dict[str, str] | None:
-        """Of an event."""
+        """Return the status and cause of the event with this id, or None if it is unknown."""
         entry = self.journal.find(name)
         return {"id": name, "status": entry.status, "cause": entry.cause} if entry else None
 
     def watch(self) -> Callable[[], bool]:
-        """A test for whether all that has been submitted so far is settled."""
+        """Return a function that says whether all events submitted until now are settled."""
         with self._wake:
             last = self._waiting[-1].number if self._waiting else 0
         return lambda: self._done >= last
 
     def wait(self, seconds: float) -> bool:
-        """Until that is so. False if it is not."""
+        """Wait until all events submitted until now are settled. Return False on a timeout."""
         with self._wake:
             return self._wake.wait_for(self.watch(), seconds)
 
     def start_trial(self, events: Sequence[DispatcherEvent]) -> str:
-        """Ask what these would cost. Returns an id for `trial`."""
+        """Ask what these events would cost. Return the id by which `trial` finds the answer."""
         state = self.engine.state
         for event in events:
             state = self._checked(state, event)
@@ -159,19 +182,21 @@ class EventQueue:
         return name
 
     def trial(self, name: str) -> dict[str, Any] | None:
-        """One of the last 100."""
+        """Return the trial with this id, if it is one of the last 100."""
         return self._trials.get(name)
 
     def health(self) -> dict[str, Any]:
-        """Whether the plan can be relied on."""
+        """Return whether the plan is stale and why, and how many events are waiting."""
         with self._wake:
             now, count = time.monotonic(), len(self._waiting)
             behind = now - self._waiting[0].since if count else 0
         cause = next(iter(list(self._faults.values())), "")
         if behind > _BEHIND_SECONDS:
             cause = cause or f"an event has waited for {behind:.0f} s"
-        elif now - self._heard > _SILENT_SECONDS:
-            cause = cause or f"no position or time has come for {(now - self._heard) / 60:.0f} min"
+        elif now - self._last_heard > _SILENT_SECONDS:
+            cause = (
+                cause or f"no position or time has come for {(now - self._last_heard) / 60:.0f} min"
+            )
         return {
             "stale": bool(cause),
             "cause": cause,
@@ -180,7 +205,7 @@ class EventQueue:
         }
 
     def close(self) -> None:
-        """What is still waiting is in the journal."""
+        """Stop planning. Events that are still waiting stay in the journal for the next start."""
         with self._wake:
             self._is_closed = True
             self._wake.notify_all()
@@ -188,6 +213,7 @@ class EventQueue:
         self.journal.close()
 
     def _serve(self) -> None:
+        """Plan with the waiting events and answer trials, until the queue is closed."""
         while True:
             with self._wake:
                 self._wake.wait_for(lambda: self._waiting or self._untried or self._is_closed)
@@ -198,7 +224,7 @@ class EventQueue:
             try:
                 self._work(batch)
             except JournalError as error:
-                self._faults[""] = str(error)
+                self._faults[_NO_TRAIN] = str(error)
             with self._wake:
                 for _ in batch:
                     self._done = self._waiting.popleft().number
@@ -207,35 +233,38 @@ class EventQueue:
                 self._try(*trial)
 
     def _work(self, batch: Sequence[_Waiting]) -> None:
+        """Apply a batch, record its outcomes, and write a checkpoint if one is due."""
         if not batch:
             return
-        self._faults.pop("", None)
+        self._faults.pop(_NO_TRAIN, None)
         self._unsettled += (outcomes := self._applied(batch))
         self.journal.settle(self._unsettled)
         self._unsettled.clear()
         for status, _, _ in outcomes:
             self.metrics.events.labels(status).inc()
         # A person's decision must meet the same plan after a restart.
-        is_weighty = any(
+        needs_checkpoint = any(
             each.event.kind in (*CHOICES, *TRACK_DISTURBANCES, "release") for each in batch
         )
-        if is_weighty or time.monotonic() > self._saved + _CHECKPOINT_SECONDS:
+        if needs_checkpoint or time.monotonic() > self._last_saved + _CHECKPOINT_SECONDS:
             self.journal.set_checkpoint(
                 batch[-1].number, save(self.engine.world, self.engine.state)
             )
-            self._saved = time.monotonic()
+            self._last_saved = time.monotonic()
 
     def _applied(self, batch: Sequence[_Waiting]) -> list[tuple[str, str, int]]:
-        """Together if that works. Otherwise each half, until the one to refuse is found."""
+        """Apply a batch, and return each event's status, cause and number.
+
+        If the batch fails as a whole, each half is tried, until the event to refuse has been found.
+        """
         begun = time.monotonic()
         try:
             if self.engine.apply([each.event for each in batch]):
                 self.metrics.replanning.observe(time.monotonic() - begun)
         except Exception as error:  # whatever goes wrong, the last plan stands
             if len(batch) > 1:
-                return self._applied(batch[: len(batch) // 2]) + self._applied(
-                    batch[len(batch) // 2 :]
-                )
+                middle = len(batch) // 2
+                return self._applied(batch[:middle]) + self._applied(batch[middle:])
             event = batch[0].event
             if event.kind in _REPORTS or not isinstance(error, InputError):
                 what = (
@@ -270,8 +299,13 @@ def _as_they_came(events: Sequence[_Waiting]) -> Iterator[Sequence[_Waiting]]:
 
 
 def _subject(event: DispatcherEvent) -> str:
-    """A refused report makes the plan stale until that train is reported again, or cancelled."""
-    return name_key(event.row.text("train")) if event.kind in ("position", "cancelled") else ""
+    """Return the train that an event reports or cancels, or else `_NO_TRAIN`.
+
+    A refused report makes the plan stale until that train is reported again, or is cancelled.
+    """
+    if event.kind in ("position", "cancelled"):
+        return name_key(event.row.text("train"))
+    return _NO_TRAIN
 
 
 def _cause(error: Exception) -> str:

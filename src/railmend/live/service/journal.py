@@ -30,7 +30,7 @@ _SCHEMA = f"""
 
 
 class JournalEntry(NamedTuple):
-    """`body` is the event as JSON."""
+    """An event as the journal has it. `body` is the event as JSON."""
 
     number: int
     id: str
@@ -40,16 +40,19 @@ class JournalEntry(NamedTuple):
 
 
 class JournalError(SettingError):
-    """It cannot be read or written, so nothing may be acknowledged."""
+    """The journal cannot be read or written, so no event may be acknowledged."""
 
 
 def body_of(event: DispatcherEvent) -> str:
-    """The same text for the same event."""
+    """Return an event as JSON. Equal events give the same text."""
     return json.dumps(event.plain(), sort_keys=True)
 
 
 class Journal:
-    """Any thread may use it, but only one process. Without a path it is a temporary file."""
+    """The events of one scenario, in a file. Without a path, the file is temporary.
+
+    Any thread may use a journal, but only one process.
+    """
 
     def __init__(self, path: Path | None, scenario: Scenario) -> None:
         self._lock, self._name = threading.Lock(), str(path or "the journal")
@@ -67,6 +70,7 @@ class Journal:
             raise SettingError(f"{path}: {cause}") from None
 
     def _open(self, scenario: str) -> None:
+        """Lock the file, make the tables if it is new, and check its version and scenario."""
         db = self._db
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
         is_new = not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
@@ -97,31 +101,31 @@ class Journal:
             raise JournalError(f"{self._name}: {error}") from None
 
     def append(self, events: Iterable[DispatcherEvent]) -> list[int]:
-        """All or none, and on the disk when it returns their numbers."""
+        """Write all of the events or none, and return their numbers once they are on the disk."""
         insert = "INSERT INTO events (id, body, status, cause) VALUES (?, ?, ?, '')"
         with self._transaction() as db:
             return [db.execute(insert, (e.id, body_of(e), PENDING)).lastrowid or 0 for e in events]
 
     def settle(self, outcomes: Sequence[tuple[str, str, int]]) -> None:
-        """Each is a status, its cause, and the event's number."""
+        """Record what became of events. Each outcome is a status, its cause and the number."""
         with self._transaction() as db:
             db.executemany("UPDATE events SET status = ?, cause = ? WHERE number = ?", outcomes)
 
     def find(self, name: str) -> JournalEntry | None:
-        """By its id."""
+        """Return the entry of the event with this id, or None if there is none."""
         with self._transaction() as db:
             row = db.execute("SELECT * FROM events WHERE id = ?", (name,)).fetchone()
         return JournalEntry(*row) if row else None
 
     def event(self, entry: JournalEntry) -> DispatcherEvent:
-        """As it was acknowledged."""
+        """Return an entry's event, as it was acknowledged."""
         try:
             return read_event(json.loads(entry.body))
         except (ValueError, TypeError):
             raise JournalError(f"{self._name}: event number {entry.number} is damaged") from None
 
     def after(self, number: int, count: int) -> list[JournalEntry]:
-        """The next so many."""
+        """Return up to `count` entries that follow the one with this number."""
         with self._transaction() as db:
             rows = db.execute(
                 "SELECT * FROM events WHERE number > ? ORDER BY number LIMIT ?", (number, count)
@@ -129,24 +133,27 @@ class Journal:
             return [JournalEntry(*row) for row in rows]
 
     def checkpoint(self) -> tuple[int, bytes | None]:
-        """A state, and the number of the last event in it."""
+        """Return the number of the last event in the saved state, and that state."""
         with self._transaction() as db:
             number, state = db.execute("SELECT number, state FROM checkpoint").fetchone()
         return number, state
 
     def set_checkpoint(self, number: int, state: bytes) -> None:
-        """In place of the last."""
+        """Replace the saved state by one that includes the events up to this number."""
         with self._transaction() as db:
             db.execute("UPDATE checkpoint SET number = ?, state = ?", (number, state))
 
     def close(self) -> None:
-        """Leaves one file."""
+        """Close the journal. SQLite then merges its log, so that a single file is left."""
         with self._lock:
             self._db.close()
 
 
 def _digest(scenario: Scenario) -> str:
-    """Of the filled cells only, so that a new table or column of the format changes nothing."""
+    """Return a hash of a scenario.
+
+    Only filled cells count, so that a new table or column of the format does not change it.
+    """
     tables = {table: rows_of(scenario, table) for table in COLUMNS}
     tables["settings"] = [Row.of(scenario.settings, "settings")]
     filled = {

@@ -1,4 +1,4 @@
-"""Listening, and what drives the clock."""
+"""Runs the HTTP server, and the thread that moves its clock on."""
 
 import socket
 import threading
@@ -18,11 +18,11 @@ _TICK_SECONDS = 1
 _MOST_CONNECTIONS = 1000
 
 Driver = Callable[[int], object]
-"""Sends the events of so many more seconds of railway time."""
+"""Moves railway time on by a number of seconds, and submits the events of that period."""
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Raises `InputError` if that is not possible."""
+    """Return a listening socket. Raises `SettingError` if the address cannot be used."""
     try:
         return socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -35,13 +35,13 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def clock_driver(queue: EventQueue) -> Driver:
-    """It only tells the time."""
+    """Return a driver that submits only the time, and no reports of trains."""
     now = queue.engine.state.now
 
     def tick(seconds: int) -> None:
         nonlocal now
         now = max(now, queue.engine.state.now) + seconds
-        queue.submit([read_event({"kind": "clock", "time": clock(now)})], is_own=True)
+        queue.submit([read_event({"kind": "clock", "time": clock(now)})], is_internal=True)
 
     return tick
 
@@ -54,7 +54,16 @@ def serve(
     driver: Driver,
     speed: float,
 ) -> None:
-    """Until SIGINT or SIGTERM."""
+    """Answer requests until SIGINT or SIGTERM.
+
+    Args:
+        queue: Takes the events, and has the plan.
+        listener: The socket from `listen`.
+        names: The host names by which clients may reach the service.
+        token: The bearer token that requests need, if any.
+        driver: Moves the clock on.
+        speed: Seconds of railway time for each real second. With 0, the driver is never called.
+    """
     app = make_app(queue, names, token, lambda: server.should_exit)
     config = uvicorn.Config(
         app,
