@@ -1,4 +1,7 @@
-"""Makes the README's picture of the dispatcher's page: python docs/live_page.py."""
+"""Take the README's picture of the dispatcher's page.
+
+Run it as `python docs/live_page.py`. It needs Chromium.
+"""
 
 import shutil
 import subprocess
@@ -9,18 +12,8 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 example = str(resources.files("railmend") / "examples" / "main_line")
-command = [
-    sys.executable,
-    "-m",
-    "railmend",
-    "serve",
-    example,
-    "--demo",
-    "--port",
-    "0",
-    "--speed",
-    "60",
-]
+flags = ["--demo", "--port", "0", "--speed", "60"]
+command = [sys.executable, "-m", "railmend", "serve", example, *flags]
 with (
     subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as service,
     sync_playwright() as playwright,

@@ -1,4 +1,7 @@
-"""Draw the README's picture again: python docs/train_graph.py. It needs Chromium."""
+"""Take the README's picture of a train graph.
+
+Run it as `python docs/train_graph.py`. It needs Chromium.
+"""
 
 import shutil
 import tempfile

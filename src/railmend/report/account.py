@@ -17,7 +17,10 @@ class Instruction(TypedDict):
 
 
 class Delay(TypedDict):
-    """A late train where it is latest. In seconds, or the problem's own unit if that is unknown."""
+    """A train's delay at the place where it is largest.
+
+    The figures are in seconds, or in the problem's own unit if its length is not known.
+    """
 
     train: str
     place: str
@@ -29,27 +32,33 @@ class Delay(TypedDict):
 
 @dataclass(frozen=True, kw_only=True)
 class Account:
-    """Instructions are in time order, and delays from the largest down."""
+    """The tables of a plan. Instructions are in time order, and the largest delay is first."""
 
     timetable: list[dict[str, str | int | None]]
     instructions: list[Instruction]
     delays: list[Delay]
 
 
-def split_delay(train: str, place: str, delay: float, own: float, causes: Counter[str]) -> Delay:
-    """Whatever the train would not have lost alone is put down to the one it waits longest for."""
-    own = min(delay, max(0, own))
-    culprit = max(causes, key=causes.__getitem__, default="") if own < delay else ""
+def split_delay(
+    train: str, place: str, delay: float, delay_alone: float, causes: Counter[str]
+) -> Delay:
+    """Split a delay into what the train would have had alone, and the knock-on delay.
+
+    `causes` has the time that it waits for each other train. The knock-on delay is put down to the
+    train that it waits for longest.
+    """
+    own_delay = min(delay, max(0, delay_alone))
+    culprit = max(causes, key=causes.__getitem__, default="") if own_delay < delay else ""
     return Delay(
         train=train,
         place=place,
         delay=delay,
-        own_delay=own,
-        knock_on_delay=delay - own,
+        own_delay=own_delay,
+        knock_on_delay=delay - own_delay,
         caused_by=culprit,
     )
 
 
 def in_order(instructions: Iterable[tuple[int, Instruction]]) -> list[Instruction]:
-    """By their times."""
+    """Return the instructions sorted by the times that they are paired with."""
     return [instruction for _, instruction in sorted(instructions, key=lambda pair: pair[0])]

@@ -21,49 +21,66 @@ from railmend.report.plain import place_of
 
 @dataclass
 class TrainPath:
-    """One train."""
+    """One train in the train graph.
+
+    Attributes:
+        name: The train's name.
+        group: Its class, which decides its colour.
+        planned: Its path in the timetable. Each point is four numbers: the time, the two places,
+            and the share of the way between them.
+        revised: Its path in the plan, in the same form.
+        boxes: Its blocking times. Each is six numbers: the start, the end, the two places, and the
+            shares of the way at which the section begins and ends.
+    """
 
     name: str
     group: str = ""
     planned: list[float] = field(default_factory=list)
-    """Time, from, to, share; and so on."""
     revised: list[float] = field(default_factory=list)
     boxes: list[float] = field(default_factory=list)
-    """Start, end, from, to, first share, last share; and so on."""
 
 
 @dataclass
 class Drawing:
-    """Places and trains are referred to by their positions in these lists."""
+    """All that the charts show. Places and trains are referred to by their positions.
+
+    Attributes:
+        has_clock: Whether times are seconds after midnight.
+        now: The time now, if the scenario has one.
+        places: The names of the places.
+        tracks: For each place, the names of its tracks.
+        lines: Each is two places and their distance. A problem without geography has none.
+        trains: The paths of the trains.
+        stays: Each is a place, a track, a train, a start, an end, and whether the stay is that of
+            the timetable.
+        closures: Each is a name, two places, a track, a start and an end.
+    """
 
     has_clock: bool
     now: float | None = None
     places: list[str] = field(default_factory=list)
     tracks: list[list[str]] = field(default_factory=list)
     lines: list[tuple[int, int, float]] = field(default_factory=list)
-    """Two places and a distance. A problem without geography has none."""
     trains: list[TrainPath] = field(default_factory=list)
     stays: list[tuple[int, str, int, float, float, bool]] = field(default_factory=list)
-    """Place, track, train, start, end, and whether it is the planned stay."""
     closures: list[tuple[str, int, int, str, float, float]] = field(default_factory=list)
-    """Name, two places, track, start, end."""
 
 
 def draw(problem: Problem, plan: Plan) -> Drawing:
-    """The drawing of a valid plan."""
+    """Return the drawing of a valid plan."""
     if compiled := scenario_of(problem):
-        return _Railway(compiled).draw(plan)
+        return _ScenarioDrawer(compiled).draw(plan)
     return _draw_resources(problem, plan)
 
 
-class _Railway:
+class _ScenarioDrawer:
     def __init__(self, compiled: CompiledScenario) -> None:
         self._compiled, self._places = compiled, compiled.railway.graph.sections
         self._numbers = {s: number for number, s in enumerate(compiled.railway.network.stations)}
 
     def draw(self, plan: Plan) -> Drawing:
         compiled, railway = self._compiled, self._compiled.railway
-        measured = all(line.length for line in railway.network.lines)
+        has_lengths = all(line.length for line in railway.network.lines)
         times = {run.line: run.pace.time for trip in railway.trips for run in trip.runs}
         drawing = Drawing(
             has_clock=True,
@@ -74,7 +91,7 @@ class _Railway:
                 (
                     self._numbers[line.start],
                     self._numbers[line.end],
-                    (line.length if measured else times.get(line)) or 30,
+                    (line.length if has_lengths else times.get(line)) or 30,
                 )
                 for line in railway.network.lines
             ],
@@ -122,21 +139,22 @@ class _Railway:
         return drawing
 
     def _at(self, station: Station) -> tuple[int, int]:
+        """Return the two places of a point that is at a station."""
         return self._numbers[station], self._numbers[station]
 
     def _ends(self, place: Section) -> tuple[int, int]:
+        """Return the two places between which a section lies."""
         if place.line:
             return self._numbers[place.line.start], self._numbers[place.line.end]
         return self._at(place.station) if place.station else (0, 0)
 
     def _add_journey(self, journey: Journey, paths: dict[Trip, TrainPath]) -> None:
+        """Add the points and blocking times of one unit to the paths of its trips."""
         for (time, step), (end, onward) in pairwise(journey):
             trip, points = step.trip, paths[step.trip].revised
             if step.kind is RUN:
-                ends = (
-                    self._numbers[call.station] for call in trip.calls[step.call : step.call + 2]
-                )
-                start, stop = ends
+                start = self._numbers[trip.calls[step.call].station]
+                stop = self._numbers[trip.calls[step.call + 1].station]
                 points += (time, start, stop, round(step.share, 4))
                 reached = onward.share if onward.kind is RUN else 1
                 if end - time > 1.5 * step.duration + 30:  # it stands at the signal
@@ -157,12 +175,15 @@ class _Railway:
 
 
 def _draw_resources(problem: Problem, plan: Plan) -> Drawing:
-    """Each resource is a place. The planned path is the train's own route with no waiting."""
+    """Draw a problem that has no stations, with its resources as places.
+
+    The planned path of a train is its route in the plan, without any waiting.
+    """
     unit = problem.units_per_second or 1
     drawing = Drawing(has_clock=problem.units_per_second is not None)
     numbers: dict[str, int] = {}
     tracks: list[dict[str, None]] = []
-    homes: dict[str, int] = {}
+    place_of_resource: dict[str, int] = {}
     for train, route in enumerate(by_train(problem, plan)):
         path, alone = TrainPath(train_name(problem, train)), 0
         operations = [problem.trains[train].operations[event.operation] for event in route]
@@ -182,7 +203,7 @@ def _draw_resources(problem: Problem, plan: Plan) -> Drawing:
         for blocking in blocking_times(
             (e.time, o.resources) for e, o in zip(route, operations, strict=True)
         ):
-            place = homes.setdefault(
+            place = place_of_resource.setdefault(
                 blocking.resource, numbers.get(blocking.resource, places[blocking.position])
             )
             tracks[place][blocking.resource] = None
@@ -195,13 +216,13 @@ def _draw_resources(problem: Problem, plan: Plan) -> Drawing:
     drawing.closures = [
         (
             c.name or c.resource,
-            homes[c.resource],
-            homes[c.resource],
+            place_of_resource[c.resource],
+            place_of_resource[c.resource],
             c.resource,
             c.start / unit,
             c.end / unit,
         )
         for c in problem.closures
-        if c.resource in homes
+        if c.resource in place_of_resource
     ]
     return drawing

@@ -5,39 +5,35 @@ from railmend.model.problem import Problem, shown_cost, train_total
 
 
 def train_count(problem: Problem) -> int:
-    """A scenario's trains are those of its timetable, however its stock joins them."""
+    """Return the number of trains. In a scenario each trip counts, whichever unit runs it."""
     return (problem.origin and problem.origin.train_count) or train_total(problem)
 
 
 def scenario_name(problem: Problem) -> str:
-    """The name in a scenario's settings; empty for any other problem."""
+    """Return the name in a scenario's settings. It is empty for any other problem."""
     return problem.origin.title if problem.origin else ""
 
 
 def cost_text(problem: Problem, cost: int | None) -> str:
-    """A cost for people."""
+    """Return a cost as people are shown it."""
     shown = shown_cost(problem, cost)
-    return (
-        "no plan found"
-        if shown is None
-        else f"{shown:,.2f}"
-        if isinstance(shown, float)
-        else f"{shown:,}"
-    )
+    if shown is None:
+        return "no plan found"
+    return f"{shown:,.2f}" if isinstance(shown, float) else f"{shown:,}"
 
 
 def baseline_text(problem: Problem, cost: int | None) -> str:
-    """A baseline's cost for people. The rule may have had no plan, or no time."""
+    """Return a baseline's cost as people are shown it, or why it may have none."""
     return "deadlock, or out of time" if cost is None else cost_text(problem, cost)
 
 
 def cost_unit(problem: Problem) -> str:
-    """What a scenario's costs count; other problems do not say."""
+    """Return the unit of a scenario's costs. It is empty for any other problem."""
     return problem.origin.cost_unit if problem.origin else ""
 
 
 def delay_text(problem: Problem, delay: float) -> str:
-    """A figure of the table of delays, for people."""
+    """Return a figure from the table of delays as people are shown it."""
     if problem.units_per_second is None:
         return f"{delay:,}"
     return shown_span(problem, round(delay * problem.units_per_second))

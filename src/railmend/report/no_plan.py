@@ -15,13 +15,16 @@ _MOST_CAUSES = 5
 
 
 def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
-    """One sentence, for a note. `hints` are about a scenario's tables."""
+    """Return one sentence that says why there is no plan.
+
+    With `hints`, it also says which rows of a scenario's tables could correct an assumption.
+    """
     trains, compiled = clash.trains, scenario_of(problem)
     if len(trains) > _MOST_TRAINS:
         return (
             f"there is no plan: {len(trains)} trains cannot all run, and no smaller group was found"
         )
-    names = [_who(problem, train) for train in trains]
+    names = [_train_and_place(problem, train) for train in trains]
     if clash.is_deadlock:
         text = f"{_listed(names)} are in a deadlock, as they cannot get past each other"
     elif len(trains) == 1 and compiled and (goal := _goal(compiled, clash)):
@@ -32,7 +35,8 @@ def explain(problem: Problem, clash: Clash, *, hints: bool = True) -> str:
     if not clash.is_deadlock and (causes := list(dict.fromkeys(_causes(problem, clash)))):
         more = len(causes) - _MOST_CAUSES
         text += f", given {'; '.join(causes[:_MOST_CAUSES])}"
-        text += f"; and {more} more" if more > 0 else ""
+        if more > 0:
+            text += f"; and {more} more"
     if compiled and len(trains) > 1 and hints:
         steps = [compiled.step(train, 0) for train in trains]
         if assumed := [s.trip.name for s in steps if s.uses and not s.trip.is_reported]:
@@ -44,7 +48,8 @@ def _listed(names: Sequence[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
 
 
-def _who(problem: Problem, train: int) -> str:
+def _train_and_place(problem: Problem, train: int) -> str:
+    """Return a train's name, and its place if it is already on the line."""
     first, name = problem.trains[train].operations[0], train_name(problem, train)
     if not first.resources:
         return name
@@ -54,19 +59,25 @@ def _who(problem: Problem, train: int) -> str:
 
 
 def _goal(compiled: CompiledScenario, clash: Clash) -> str | None:
-    """The station that the last step which is closed to the train leads to."""
+    """Return the station that a single train cannot reach, or None if that is not known.
+
+    It is the station to which the last of the steps that are closed to the train leads.
+    """
     if not (keys := [key for key in clash.latest_starts if key[1]]):
         return None
     step = compiled.step(*keys[-1])
     is_onward = step.kind in DEPARTURES or step.kind is RUN
-    return step.trip.calls[min(step.call + is_onward, len(step.trip.runs))].station.name
+    call = step.call + 1 if is_onward else step.call
+    return step.trip.calls[min(call, len(step.trip.runs))].station.name
 
 
 def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
+    """Describe each rule that takes part in a clash."""
+
     def operation(key: tuple[int, int]) -> Operation:
         return problem.trains[key[0]].operations[key[1]]
 
-    def what(key: tuple[int, int]) -> str:
+    def described(key: tuple[int, int]) -> str:
         name, place = operation(key).name, operation(key).place
         text = f"{name} at {place}" if name and place else f"operation {key[1]}"
         return f"{train_name(problem, key[0])}'s {text}"
@@ -99,17 +110,17 @@ def _causes(problem: Problem, clash: Clash) -> Iterator[str]:
                 yield name
         elif key[1] or not is_scenario:
             time = shown_time(problem, operation(key).latest_start or 0)
-            yield f"the latest start {time} of {what(key)}"
+            yield f"the latest start {time} of {described(key)}"
     for key in clash.max_durations:
         length = shown_span(problem, operation(key).max_duration or 0)
-        yield f"the maximum duration {length} of {what(key)}"
+        yield f"the maximum duration {length} of {described(key)}"
     if len(clash.trains) > 1 and clash.resources:
         places = _places(problem, clash) if is_scenario else clash.resources
         yield f"the lack of room at {', '.join(places[:_MOST_CAUSES])}"
 
 
 def _places(problem: Problem, clash: Clash) -> list[str]:
-    """The stations and lines of its resources."""
+    """Return the stations and lines in which the resources of a clash lie."""
     operations = (o for train in clash.trains for o in problem.trains[train].operations)
     places = {use.resource: o.place for o in operations for use in o.resources[:1]}
     return list(dict.fromkeys(places.get(resource, resource) for resource in clash.resources))

@@ -1,4 +1,4 @@
-"""A dispatcher and the simulator in a loop, and what each rule makes of a day."""
+"""Runs a dispatcher and the simulator in a loop, and measures the day under each rule."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -18,26 +18,34 @@ from railmend.railway.timetable.trips import Trip
 
 RULES = {"planned": "planned order", "fcfs": "first come, first served", "replan": "re-planning"}
 PUNCTUAL = 180
-_OVERRUN = 24 * 3600
+_OVERRUN = 24 * 3600  # a day that runs this long beyond its timetable counts as deadlocked
 
 
 @dataclass(frozen=True)
 class DayOutcome:
-    """Of one day under one rule. Delays are weighted seconds, for each arrival at a stop."""
+    """The figures of one day under one rule.
+
+    Attributes:
+        delay: The mean weighted delay of an arrival at a stop, in seconds.
+        knock_on_delay: The part of that delay which a train would not have had alone.
+        punctuality: The share of arrivals that are less than `PUNCTUAL` seconds late.
+        advice_changes: How many orders and routes changed from one plan to the next.
+        seconds: The time that each new plan took.
+        conflicts: How often blocking times overlapped in a plan, by the simulator's own count.
+        is_deadlocked: Whether the day ended with trains that could not go on.
+    """
 
     delay: float
     knock_on_delay: float
     punctuality: float
-    """The share of arrivals that are less than `PUNCTUAL` late."""
     advice_changes: int
     seconds: Sequence[float]
-    """For each new plan."""
     conflicts: int
     is_deadlocked: bool
 
 
 def run_day(day: Day, settings: DispatcherSettings, cycle: int) -> DayOutcome:
-    """The dispatcher hears from the trains every `cycle` seconds."""
+    """Simulate a day on which the dispatcher gets the trains' reports every `cycle` seconds."""
     engine = Engine(day.known, replace(settings, reports="all", seed=day.seed))
     traffic, seconds = Traffic(day, engine.state), []
     simulator, is_deadlocked = traffic.simulator, False
@@ -58,13 +66,16 @@ def run_day(day: Day, settings: DispatcherSettings, cycle: int) -> DayOutcome:
 
 
 def run_rules(scenario: Scenario, settings: DispatcherSettings, cycle: int) -> list[DayOutcome]:
-    """The day of the settings' seed, under each of `RULES`."""
+    """Simulate the day that the settings' seed draws, once under each of `RULES`."""
     day = Day(without_cancelling(scenario), settings.seed)
     return [run_day(day, replace(settings, rule=rule), cycle) for rule in RULES]
 
 
 def _delays(day: Day, arrivals: Mapping[tuple[str, int], int]) -> tuple[float, float, float]:
-    """Knock-on delay is beyond what a train would have had with the railway to itself."""
+    """Return the mean delay, the mean knock-on delay and the share of punctual arrivals.
+
+    Knock-on delay is the delay beyond what a train would have had with the railway to itself.
+    """
     compiled = require_scenario(to_problem(day.truth))
     alone: dict[tuple[Trip, int], int] = {}
     for future in compiled.futures:
@@ -81,12 +92,14 @@ def _delays(day: Day, arrivals: Mapping[tuple[str, int], int]) -> tuple[float, f
 
 
 def without_cancelling(scenario: Scenario) -> Scenario:
-    """So that every rule runs every train."""
+    """Return the scenario without any `cancel_cost`, so that every rule runs every train."""
 
-    def plain(table: str) -> list[Row]:
+    def without_cancel_cost(table: str) -> list[Row]:
         rows = rows_of(scenario, table)
         return [
             Row(((k, v) for k, v in row.items() if k != "cancel_cost"), row.where) for row in rows
         ]
 
-    return replace(scenario, classes=plain("classes"), trains=plain("trains"))
+    return replace(
+        scenario, classes=without_cancel_cost("classes"), trains=without_cancel_cost("trains")
+    )

@@ -1,4 +1,4 @@
-"""A day with random disturbances, which show only as they occur."""
+"""A day with random disturbances, which become known only as they occur."""
 
 import random
 from collections.abc import Iterator
@@ -21,7 +21,18 @@ _WARNING = 120  # a train is known to start late so long before it should have
 
 
 class Day:
-    """A scenario with random disturbances added. `known` is all that is known at its start."""
+    """A scenario with random disturbances added.
+
+    Attributes:
+        seed: Fixes the disturbances, and the pace of the trains.
+        start: The time at which the simulation starts.
+        end: The last time in the timetable.
+        truth: The scenario with all of the day's disturbances.
+        known: The scenario with only those that are known at the start.
+        at_times: The events that become known at a fixed time, each after that time.
+        at_calls: The events that become known when a train gets somewhere. The key is the train,
+            the station, and `arrived` or `departed`.
+    """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._world, self.seed = World(scenario), seed
@@ -30,15 +41,17 @@ class Day:
         settings = Row(
             [*settings.items(), ("now", clock(self.start))], settings.where, settings.label
         )
-        rows = [*rows_of(scenario, "disturbances"), *self._drawn()]
+        rows = [*rows_of(scenario, "disturbances"), *self._random_disturbances()]
         self.truth = replace(scenario, settings=settings, disturbances=rows)
         self.at_times: list[tuple[int, dict[str, object]]] = []
         self.at_calls: dict[tuple[str, str, str], list[dict[str, object]]] = {}
-        """By train, station, and `arrived` or `departed`."""
-        self.known = replace(self.truth, disturbances=[row for row in rows if not self._hide(row)])
+        self.known = replace(
+            self.truth, disturbances=[row for row in rows if not self._postpone(row)]
+        )
         self.at_times.sort(key=lambda each: each[0])
 
-    def _drawn(self) -> Iterator[Row]:
+    def _random_disturbances(self) -> Iterator[Row]:
+        """Draw late starts and longer dwells for the trains that are not disturbed yet."""
         draw = random.Random(self.seed)
         late = {row.text("train") for row in rows_of(self._world.scenario, "disturbances")}
         for trip in (trip for trip in self._world.railway.trips if trip.name not in late):
@@ -52,10 +65,8 @@ class Day:
                 )
             stops = [call for call in trip.calls[1:-1] if call.stops and call.arrival > self.start]
             if stops and draw.random() < _LONGER_DWELL_SHARE:
-                call, seconds = (
-                    draw.choice(stops),
-                    round(60 * draw.expovariate(1 / _LONGER_DWELL_MINUTES)),
-                )
+                call = draw.choice(stops)
+                seconds = round(60 * draw.expovariate(1 / _LONGER_DWELL_MINUTES))
                 if sum(other.station is call.station for other in trip.calls) == 1:
                     cells = {
                         "train": trip.name,
@@ -64,8 +75,8 @@ class Day:
                     }
                     yield Row.of({"kind": "longer_dwell", **cells}, "drawn")
 
-    def _hide(self, row: Row) -> bool:
-        """Note when it shows. False if it has by the start."""
+    def _postpone(self, row: Row) -> bool:
+        """Record when a disturbance becomes known. Return False if it is known at the start."""
         kind, railway = row.choice("kind", (*KINDS,)), self._world.railway
         event: dict[str, object] = {
             "kind": kind,
@@ -102,7 +113,10 @@ class Traffic:
         self._at_calls = dict(day.at_calls)
 
     def until(self, end: int) -> list[dict[str, object]]:
-        """It stops short where a disturbance shows, as that needs a new plan at once."""
+        """Run the trains until `end`, and return the events on the way.
+
+        The run stops sooner if a disturbance becomes known, because that needs a new plan at once.
+        """
         simulator, events, news = self.simulator, [], []
         for report in simulator.run_until(min([end, *(shows for shows, _ in self._at_times[:1])])):
             events.append(report)

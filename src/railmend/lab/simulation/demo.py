@@ -10,7 +10,7 @@ _PATIENCE_SECONDS = 30
 
 
 def demo_driver(queue: EventQueue, day: Day) -> Driver:
-    """Its trains follow whatever plan the service has."""
+    """Return a driver whose simulated trains follow the service's latest plan."""
     traffic = Traffic(day, queue.engine.state)
 
     def tick(seconds: int) -> None:

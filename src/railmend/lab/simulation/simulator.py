@@ -16,18 +16,18 @@ from railmend.model.clock import clock
 from railmend.railway.timetable.steps import ARRIVALS, DEPARTURES, RUN, STOP, Step
 
 _MEAN_SLOWNESS = 0.04  # of a run's least time
-_MEAN_LONGER_DWELL = 10
+_MEAN_LONGER_DWELL = 10  # seconds
 
 
 def true_duration(step: Step, seed: int) -> int:
-    """The same for a train and place, whatever the plan."""
+    """Return how long a step really takes. For one train and place, no plan changes that."""
     if step.kind not in (RUN, STOP):
         return step.duration
     luck = random.Random(f"{seed} {step.trip.name} {step.call} {step.kind.name}").expovariate(1)
     if step.kind is RUN:
         return round(step.duration * (1 + _MEAN_SLOWNESS * luck))
     is_between = 0 < step.call < len(step.trip.runs)
-    return step.duration + round(_MEAN_LONGER_DWELL * luck) * is_between
+    return step.duration + (round(_MEAN_LONGER_DWELL * luck) if is_between else 0)
 
 
 @dataclass
@@ -38,11 +38,17 @@ class _Train:
     signature: Signature
     ready: int | None = None
     held: dict[str, list[float]] = field(default_factory=dict)
-    """What it holds, each with the period for which that is blocked."""
+    """The resources that the train holds, each with the start and end of its blocking time."""
 
 
 class Simulator:
-    """`arrivals` are by trip and call. `conflicts` are those in the plans that it was given."""
+    """Moves the trains of a plan, and reports their arrivals and departures.
+
+    Attributes:
+        now: The simulated time.
+        arrivals: The time of each arrival so far, by the trip's name and the call's position.
+        conflicts: How often blocking times overlapped in the plans that it was given.
+    """
 
     def __init__(self, runs: Mapping[str, PlannedRun], now: int, seed: int) -> None:
         self.now, self._seed = now, seed
@@ -72,19 +78,21 @@ class Simulator:
                 period[1] = self.now
         queues: defaultdict[str, list[tuple[tuple[int, ...], str, int]]] = defaultdict(list)
         for name, run in runs.items():
-            own = [run.graph.signatures[move.step] for move in run.moves]
+            signatures = [run.graph.signatures[move.step] for move in run.moves]
             if (train := self._trains.get(name)) is None:
                 position = run.count - 1
                 train = self._trains[name] = _Train(
-                    run, position, run.moves[position].time, own[position]
+                    run, position, run.moves[position].time, signatures[position]
                 )
                 self._take(name, train, run.current, self.now, has_lead=False)
-            elif train.signature in own:
-                train.position = own.index(train.signature)
+            elif train.signature in signatures:
+                train.position = signatures.index(train.signature)
             else:
-                train.position = max(0, sum(each[0] <= train.signature[0] for each in own) - 1)
+                train.position = max(
+                    0, sum(each[0] <= train.signature[0] for each in signatures) - 1
+                )
             train.run, train.ready = run, None
-            for position in range(train.position + 1, len(own)):
+            for position in range(train.position + 1, len(signatures)):
                 for use in run.step(position).uses:
                     # What the dispatcher takes to have happened comes before all that it plans.
                     place = position >= run.count, run.moves[position].due, run.moves[position].rank
@@ -93,7 +101,7 @@ class Simulator:
         self._queues = {resource: sorted(queue, reverse=True) for resource, queue in queues.items()}
 
     def run_until(self, end: int) -> Iterator[dict[str, object]]:
-        """The reports on the way. It may be left after any of them."""
+        """Move the trains until `end`, and yield their reports. The caller may stop at any."""
         times = {name: self._next_time(name, train) for name, train in self._trains.items()}
         while times and times[name := min(times, key=times.__getitem__)] <= end:
             self.now = max(self.now, int(times[name]))
@@ -106,6 +114,7 @@ class Simulator:
         self.now = end
 
     def _next_time(self, name: str, train: _Train) -> float:
+        """Return when a train can make its next move; infinity if it must wait its turn."""
         run, position = train.run, train.position + 1
         if position == len(run.moves):
             return inf
@@ -125,6 +134,7 @@ class Simulator:
         return time
 
     def _move(self, name: str, train: _Train) -> dict[str, object] | None:
+        """Make a train's next move. Return the report, if it is an arrival or a departure."""
         left, step = train.run.step(train.position), train.run.step(train.position + 1)
         kept = {use.resource for use in step.uses}
         for use in left.uses:
@@ -151,14 +161,16 @@ class Simulator:
         }
 
     def _take(self, name: str, train: _Train, step: Step, time: int, *, has_lead: bool) -> None:
+        """Block those resources of a step that the train does not hold yet."""
         for use in step.uses:
             if use.resource not in train.held:
-                train.held[use.resource] = period = [time - use.lead_time * has_lead, inf]
+                start = time - use.lead_time if has_lead else time
+                train.held[use.resource] = period = [start, inf]
                 self._blocked[use.resource] = name, period
 
 
 def _overlaps(runs: Mapping[str, PlannedRun]) -> int:
-    """How often a plan has a section blocked while another train still blocks it."""
+    """Count how often a plan blocks a section while another train still blocks it."""
     periods = defaultdict(list)
     for name, run in runs.items():
         for move, after in pairwise(run.moves[run.count - 1 :]):
