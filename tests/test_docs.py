@@ -1,6 +1,7 @@
 """The manual, against the product."""
 
 import dataclasses
+import inspect
 import re
 import shlex
 import shutil
@@ -82,6 +83,30 @@ def test_every_public_name_and_field_is_in_the_reference():
         if dataclasses.is_dataclass(kind):
             names |= {field.name for field in dataclasses.fields(kind) if field.name[0] != "_"}
     assert [name for name in names if not re.search(f"`{name}[`(]", text)] == []
+
+
+def public_callables():
+    """The public functions, classes and methods, by name."""
+    for name in railmend.__all__:
+        value = getattr(railmend, name)
+        if inspect.isfunction(value):
+            yield name, value
+        elif inspect.isclass(value) and not issubclass(value, Exception | str):
+            yield name, value
+            for member, method in vars(value).items():
+                if inspect.isfunction(method) and not member.startswith("_"):
+                    yield f"{name}.{member}", method
+
+
+@pytest.mark.parametrize("name", dict(public_callables()))
+def test_a_public_docstring_describes_each_parameter_and_the_result(name):
+    value = dict(public_callables())[name]
+    signature, text = inspect.signature(value), inspect.getdoc(value)
+    described = re.findall(r"^    \*{0,2}(\w+): ", text, re.MULTILINE)
+    parameters = [each for each in signature.parameters if each != "self" and each[0] != "_"]
+    assert [each for each in parameters if each not in described] == []
+    if inspect.isfunction(value) and signature.return_annotation is not None:
+        assert "\nReturns:\n" in text
 
 
 def test_every_column_is_explained():

@@ -17,7 +17,19 @@ _IMPORT = "make a scenario of it with `railmend import`"
 
 
 def read(path: StrPath) -> Problem:
-    """Read a problem, or a scenario as one. Raises `InputError`, naming file, place and cause."""
+    """Read a problem in any format, or read a scenario and turn it into a problem.
+
+    Args:
+        path: A file, which may be gzipped, or a scenario's folder. The format is recognised from
+            the content.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: The input cannot be read, or is malformed. The message names the file, the place
+            and the cause.
+    """
     source = read_input(path)
     with in_file(path):
         return to_problem(source) if isinstance(source, Scenario) else source
@@ -35,7 +47,21 @@ def read_input(path: StrPath) -> Problem | Scenario:
 
 
 def read_plan(path: StrPath, problem: Problem | None = None) -> Plan:
-    """Read a plan without checking it. An SBB solution can be read only beside its problem."""
+    """Read a plan, without checking it.
+
+    Args:
+        path: The plan as JSON, in Railmend's own form or as a DISPLIB or SBB solution.
+        problem: The problem that the plan is for. An SBB solution cannot be read without it. A
+            scenario's plan names its trains and tracks, and gets the numbers that they have in this
+            problem. Without it, `check` and `solve` find those numbers later.
+
+    Returns:
+        The plan, with the cost that the file claims for it.
+
+    Raises:
+        InputError: The file cannot be read or holds no plan, or the plan names trains or tracks
+            that `problem` does not have.
+    """
     with in_file(path):
         if Path(path).suffix.lower() in (".csv", ".xlsx", ".pb"):
             raise InputError(
@@ -58,11 +84,17 @@ def read_plan(path: StrPath, problem: Problem | None = None) -> Plan:
 def write(
     path: StrPath, problem: Problem, *, format: Literal["displib", "railmend"] | None = None
 ) -> None:
-    """Write a problem atomically; gzipped if the name ends in `.gz`.
+    """Write a problem. The file is replaced whole, or not at all.
 
-    By default it is written as DISPLIB if nothing at all would be lost, and otherwise in
-    Railmend's own form. Asking for DISPLIB drops names and units, and raises `InputError` for a
-    constraint that it cannot express.
+    Args:
+        path: The file to write. It is gzipped if its name ends in `.gz`.
+        problem: The problem to write.
+        format: `displib` or `railmend`. By default it is DISPLIB if nothing at all would be lost,
+            and otherwise Railmend's own form. Asking for DISPLIB drops names and units.
+
+    Raises:
+        InputError: The format is unknown, DISPLIB cannot express one of the problem's constraints,
+            or the file cannot be written.
     """
     if format not in (None, "displib", "railmend"):
         raise InputError(f"the format must be displib or railmend, not {quote(format)}")

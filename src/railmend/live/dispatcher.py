@@ -17,18 +17,23 @@ _REMEMBERED_IDS = 10_000
 
 
 class Dispatcher:
-    """Keeps a valid, steady plan while events come in. docs/live.md lists them.
+    """Keeps a valid, steady plan while events come in. docs/live.md lists the events.
 
     Use it from one thread at a time.
 
     Args:
         scenario: The railway, its timetable, and what is known at the start.
-        horizon: Minutes. A train joins the plan so long before it starts.
-        price: Weighted minutes that each change to earlier advice must gain.
-        reports: Where trains are reported, and are not assumed to get by themselves: at `stops`,
-            at `all` stations, or with `auto` at the stops after a train's first report.
-        time_limit: Seconds that a new plan should take. The search gets what the repair leaves.
+        horizon: A train joins the plan this many minutes before it starts.
+        price: The weighted minutes that each change to earlier advice must gain.
+        reports: Where trains are reported. A train is not assumed to have passed such a place until
+            its report comes. With `stops` these are its stops, with `all` every station, and with
+            `auto` its stops after its first report.
+        time_limit: The seconds that a new plan should take. The search gets what the repair leaves.
         seed: Fixes the random choices.
+
+    Raises:
+        InputError: The scenario cannot be read, or an argument is out of range.
+        RefusedError: The scenario has no plan.
     """
 
     def __init__(
@@ -50,18 +55,24 @@ class Dispatcher:
         self._ids: OrderedDict[str, None] = OrderedDict()
 
     def apply(self, *events: Mapping[str, object]) -> bool:
-        """Take these in, all or none, and plan again if they call for it. True if they did.
+        """Take in all of the events or none, and plan again if they call for it.
 
         An event whose `id` is among the last 10,000 is a retry, and is passed over.
+
+        Args:
+            *events: Each is a mapping with a `kind`, and the fields of that kind.
+
+        Returns:
+            Whether there is a new plan.
 
         Raises:
             InputError: An event cannot be read, or names what is not there.
             RefusedError: A choice comes too late, or the events leave no plan.
         """
-        first: dict[str, DispatcherEvent] = {}
+        first_with_id: dict[str, DispatcherEvent] = {}
         for event in read_events(events):
-            first.setdefault(event.id, event)
-        new = [event for name, event in first.items() if name not in self._ids]
+            first_with_id.setdefault(event.id, event)
+        new = [event for name, event in first_with_id.items() if name not in self._ids]
         is_planned = self._engine.apply(new)
         self._ids.update(dict.fromkeys(event.id for event in new))
         while len(self._ids) > _REMEMBERED_IDS:
@@ -69,15 +80,24 @@ class Dispatcher:
         return is_planned
 
     def what_if(self, *events: Mapping[str, object]) -> dict[str, Any]:
-        """The `cost`, `extra_cost`, `advice` and `delays` after these events, which are not kept.
+        """Find out what events would lead to, without keeping them.
 
-        Raises what `apply` would.
+        Args:
+            *events: Events as for `apply`.
+
+        Returns:
+            The `cost`, `advice` and `delays` after the events, and the `extra_cost` compared with
+            the plan without them. Costs are in weighted minutes.
+
+        Raises:
+            InputError: An event cannot be read, or names what is not there.
+            RefusedError: A choice comes too late, or the events leave no plan.
         """
         return self._engine.what_if(read_events(events))
 
     @property
     def now(self) -> int:
-        """Seconds after midnight."""
+        """The time now, in seconds after midnight."""
         return self._engine.state.now
 
     @property
@@ -87,7 +107,7 @@ class Dispatcher:
 
     @property
     def plan(self) -> Plan:
-        """For `problem`. It has passed the checker."""
+        """The present plan for `problem`. It has passed the checker."""
         return self._engine.view.plan
 
     @property
@@ -97,7 +117,7 @@ class Dispatcher:
 
     @property
     def timetable(self) -> Sequence[Mapping[str, str | int | None]]:
-        """The revised one, for the trains in the plan."""
+        """The revised timetable of the trains that are in the plan."""
         return deepcopy(self._engine.view.account.timetable)
 
     @property
@@ -106,5 +126,11 @@ class Dispatcher:
         return deepcopy(self._engine.view.account.delays)
 
     def summary(self) -> dict[str, Any]:
-        """The time, cost, advice, delays, notes, and the choices and disturbances in force."""
+        """Describe the present plan as plain data, as the service's `/v1/plan` does.
+
+        Returns:
+            The `version` of the plan, the time `now`, the `cost` and `cost_unit`, the number of
+            `trains` that have not ended, the `advice`, `delays` and `notes`, and the `choices` and
+            `disturbances` in force.
+        """
         return deepcopy(self._engine.view.summary())

@@ -19,24 +19,38 @@ OriginKind = TypeVar("OriginKind", bound=Origin)
 
 @dataclass(frozen=True, slots=True, repr=False, weakref_slot=True)
 class Problem:
-    """Trains to be planned at the least cost. Raises `InputError` if it is malformed."""
+    """Trains to be planned at the least cost.
+
+    Attributes:
+        trains: The trains, each with all the routes that it may take.
+        links: Rules about the time between the events of two trains, such as connections.
+        closures: Periods in which a resource may not be used.
+        objective: With `sum` all delay costs count, and with `max` only the largest. Fixed costs
+            and the prices of dropped links are added either way.
+        cost_scale: Costs are whole numbers. People are shown them divided by this.
+        units_per_second: How many time units make a second. If it is given, times count from
+            midnight and are shown as clock times.
+        horizon: No operation need start later than this. If the problem has a plan, a best one has
+            ended by then. It is computed, and is not an argument.
+        origin: What the problem was made from, so that plans can be written in its terms. Its
+            inside is not public.
+        table: The columns that `problem_from_table` made it from, or None. A copy with changes has
+            none. Its inside is not public.
+
+    Raises:
+        InputError: The problem is malformed. The message names the place and the cause.
+    """
 
     trains: tuple[Train, ...]
     _: KW_ONLY
     links: tuple[Link, ...] = ()
     closures: tuple[Closure, ...] = ()
     objective: Literal["sum", "max"] = "sum"
-    """All delay costs, or the largest one. Fixed costs and dropped links are added either way."""
     cost_scale: int = 1
-    """Costs are integers. People are shown them divided by this."""
     units_per_second: int | None = None
-    """If known, times count from midnight in these units and are shown as clock times."""
     horizon: int = field(init=False, compare=False)
-    """No operation need start later: if the problem has a plan, a best one ends by this time."""
     origin: Origin | None = field(init=False, compare=False, default=None)
-    """Opaque: what the problem was made from, so that plans can be written in its terms."""
     table: "OperationTable | None" = field(init=False, compare=False, default=None)
-    """The columns that `problem_from_table` made it from. A copy with changes has none."""
 
     def __post_init__(self) -> None:
         check_units(self.objective, self.cost_scale, self.units_per_second)

@@ -49,7 +49,24 @@ class Scenario:
     """A network, its timetable and what has gone wrong.
 
     Each table is a list of rows, and a row maps the columns of the file form to text, numbers or
-    `datetime.time`. The content is checked when it is turned into a problem.
+    `datetime.time`. The content is checked when it is turned into a problem. docs/scenarios.md
+    describes the columns.
+
+    Attributes:
+        stations: The stations, junctions and halts.
+        lines: The lines, each between two neighbouring stations.
+        timetable: The calls of each train, in running order.
+        tracks: The tracks of stations, with their lengths and platforms.
+        junctions: The movements that cross on the flat.
+        sections: The sections of a station's interlocking.
+        routes: The routes into and out of a station, as lists of those sections.
+        classes: The properties that the trains of a class share.
+        trains: The properties of single trains, such as their weight and length.
+        connections: Where passengers change from one train to another.
+        turnrounds: Which train's stock forms which other train.
+        disturbances: What has gone wrong, such as delays, breakdowns and closures.
+        positions: Where and when trains have been reported.
+        settings: The time now, the objective, signalling times and prices, by their names.
     """
 
     stations: Table
