@@ -109,7 +109,7 @@ class View:
             yield {"id": event.id, "kind": event.kind, "text": text}
 
     def _advice(self, timed: TimedInstruction) -> Plain:
-        """Return an instruction with its reason, its gain, and the events that fix or reverse it."""
+        """Return an instruction with its reason, its gain, and events to fix or reverse it."""
         instruction, wait = timed.instruction, timed.wait
         working = self._workings[instruction["train"]]
         reason, gain, fix, reverse = "", self.state.gains.get((working,)), None, None

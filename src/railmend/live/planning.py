@@ -157,7 +157,7 @@ class _Planner:
         raise RailmendError("the dispatcher has a bug, so its plan is withheld")
 
     def _retimed(self, wanted: Collection[str]) -> Repair:
-        """Give new times to these workings, and to as many others as it takes to avoid conflicts."""
+        """Give new times to these workings, and to all others that they would conflict with."""
         state, names = self._state, set[str]()
         while True:
             if len(wanted) <= _MOST_OF_ALL * len(state.runs):
