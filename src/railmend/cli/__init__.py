@@ -57,7 +57,8 @@ def main() -> NoReturn:
     # Python's start and the imports count against the time limit, and are all processor time.
     started = time.monotonic() - time.process_time()
     # Reading makes objects by the million and no garbage, so frequent collections only cost time.
-    gc.set_threshold(2_000_000 if sys.argv[1:2] == ["solve"] else 200_000)
+    is_brief = sys.argv[1:2] in (["solve"], ["check"], ["import"])
+    gc.set_threshold(2_000_000 if is_brief else 200_000)
     code: int = Exit.NO_PLAN
     try:
         parser = _parser()

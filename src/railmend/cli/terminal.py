@@ -118,6 +118,8 @@ def require_output(output: Path, *inputs: Path | None) -> None:
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name in a file cannot control the terminal."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

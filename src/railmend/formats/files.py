@@ -98,7 +98,7 @@ def write_folder(path: StrPath, files: Mapping[str, str]) -> None:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-def write_bytes(path: StrPath, data: bytes) -> None:
+def write_bytes(path: StrPath, data: bytes | bytearray) -> None:
     """Replace the file in one step, so that it is never half written. `.gz` compresses it."""
     if Path(path).suffix.lower() == ".gz":
         data = gzip.compress(data, compresslevel=6, mtime=0)

@@ -46,10 +46,18 @@ def decode(text: str, kind: type[T], *, is_whole: bool = True) -> T:
 
 def encode(content: object) -> str:
     """Return the content as JSON text for a file, with a final newline."""
+    return encode_bytes(content).decode()
+
+
+def encode_bytes(content: object) -> bytearray:
+    """Return what `encode` does in UTF-8, without the copies that slow down a large plan."""
+    data = bytearray()
     try:
-        return msgspec.json.encode(content).decode() + "\n"
+        msgspec.json.Encoder().encode_into(content, data)
     except UnicodeError:
         raise InputError("a name holds half of a Unicode surrogate pair") from None
+    data += b"\n"
+    return data
 
 
 def parse(text: str) -> object:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-from railmend.formats.json_text import convert, decode, encode
+from railmend.formats.json_text import convert, decode, encode, encode_bytes
 from railmend.model.errors import InputError, quote
 from railmend.model.origin import Origin
 from railmend.model.parts import Closure, Link, Part, Train
@@ -96,9 +96,9 @@ def encode_plan(plan: Plan, objective: int) -> str:
 
 def encode_named_plan(
     plan: Plan, objective: int, journeys: list[NamedJourney], tables: Mapping[str, object]
-) -> str:
-    """Return the text of a scenario's plan. `tables` are its timetable, instructions and delays."""
-    return encode(_Plan(PLAN, NAMED_VERSION, plan.events, objective, journeys, **tables))
+) -> bytearray:
+    """Return the file of a scenario's plan. `tables` are its timetable, instructions and delays."""
+    return encode_bytes(_Plan(PLAN, NAMED_VERSION, plan.events, objective, journeys, **tables))
 
 
 def require_format(text: str, expected: str, version: int = VERSION) -> int:

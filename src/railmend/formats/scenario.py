@@ -113,7 +113,7 @@ def _tabulate(name: str, rows: Sequence[Mapping[str, object]]) -> list[Sequence[
     if all(type(row) is dict for row in rows) and (given := set().union(*rows)) <= set(known):
         # No column's name needs mending, so the cells can be converted without making any `Row`.
         given.update(REQUIRED_COLUMNS[name])
-        cells = {column: _texts([row.get(column) for row in rows]) for column in given}
+        cells = {column: [cell_text(row.get(column)) for row in rows] for column in given}
         shown = [c for c in known if c in REQUIRED_COLUMNS[name] or any(cells.get(c, ()))]
         return [shown, *zip(*(cells[column] for column in shown), strict=True)]
     from_file = all(isinstance(row, Row) for row in rows)
@@ -123,11 +123,6 @@ def _tabulate(name: str, rows: Sequence[Mapping[str, object]]) -> list[Sequence[
     )
     shown = [c for c in known if c in REQUIRED_COLUMNS[name] or c in used]
     return [*with_header(text_rows, [*shown, *(c for c in used if c not in known)])]
-
-
-def _texts(values: Sequence[object]) -> list[str]:
-    """Apply `cell_text` to each value, with a short cut for text and for empty cells."""
-    return [v.strip() if type(v) is str else "" if v is None else cell_text(v) for v in values]
 
 
 def _table_in(file_name: str) -> str | None:

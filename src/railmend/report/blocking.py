@@ -25,8 +25,11 @@ def blocking_times(events: Iterable[tuple[int, Sequence[ResourceUse]]]) -> list[
         for use in uses:
             first, final = start - use.lead_time, end + use.release_time
             if (open_one := last.get(use.resource)) and first <= open_one.end:
-                open_one.start, open_one.end = min(open_one.start, first), max(open_one.end, final)
+                if first < open_one.start:
+                    open_one.start = first
+                if final > open_one.end:
+                    open_one.end = final
             else:
-                last[use.resource] = Blocking(use.resource, first, final, position)
-                found.append(last[use.resource])
+                last[use.resource] = new = Blocking(use.resource, first, final, position)
+                found.append(new)
     return found

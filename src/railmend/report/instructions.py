@@ -28,7 +28,7 @@ class TimedInstruction(NamedTuple):
 def cause_of(compiled: CompiledScenario, wait: Wait) -> str:
     """The train or closure that is waited for."""
     if wait.ahead:
-        return compiled.step(wait.ahead[0], wait.ahead[1]).trip.name
+        return compiled.trip_of(*wait.ahead).name
     return wait.closure.name if wait.closure else ""
 
 
@@ -80,27 +80,25 @@ def _timed_instruction(time: int, trip: Trip, place: str, kind: str, text: str) 
 
 def _holds(compiled: CompiledScenario, waits: Sequence[Wait]) -> Iterator[TimedInstruction]:
     """All the waits of one run on a line make one instruction."""
-
     places = compiled.railway.graph.sections
+    by_train = sorted(waits, key=lambda wait: wait.event.train)
+    with_steps = [(wait, compiled.step(wait.event.train, wait.before or 0)) for wait in by_train]
 
-    def step_of(wait: Wait) -> Step:
-        return compiled.step(wait.event.train, wait.before or 0)
-
-    def leg(wait: Wait) -> tuple[Trip, int, object]:
-        step = step_of(wait)
+    def leg(pair: tuple[Wait, Step]) -> tuple[Trip, int, object]:
+        _, step = pair
         return step.trip, step.call, bool(step.line_track) or step.kind
 
-    for _, group in groupby(sorted(waits, key=lambda wait: wait.event.train), key=leg):
-        of_leg = list(group)
-        longest, step = max(of_leg, key=lambda wait: wait.length), step_of(of_leg[0])
+    for _, group in groupby(with_steps, key=leg):
+        of_leg, (step, *_) = zip(*group, strict=True)
+        lost = sum([wait.length for wait in of_leg])
+        if step.line_track and lost < _LEAST_SLOWING:
+            continue
+        longest = max(of_leg, key=lambda wait: wait.length)
         onward = compiled.step(longest.event.train, longest.event.operation)
-        lost, until = sum(wait.length for wait in of_leg), clock(longest.event.time)
-        cause = cause_of(compiled, longest)
+        until, cause = clock(longest.event.time), cause_of(compiled, longest)
         cause = f"the connection from {cause}" if longest.is_linked else cause
         cause = f" for {cause}" if cause else ""
         trip, call = onward.trip, onward.trip.calls[onward.call]
-        if step.line_track and lost < _LEAST_SLOWING:
-            continue
         if step.line_track and onward.kind is RUN:
             there = trip.calls[step.call + 1]
             if not any(places[use.resource].station is there.station for use in onward.uses):

@@ -91,19 +91,11 @@ def _rows(
 def _delays(compiled: CompiledScenario, revised: Revised, waits: Sequence[Wait]) -> Iterator[Delay]:
     waits_of: defaultdict[Trip, list[Wait]] = defaultdict(list)
     for wait in waits:
-        waits_of[compiled.step(wait.event.train, wait.event.operation).trip].append(wait)
+        waits_of[compiled.trip_of(wait.event.train, wait.event.operation)].append(wait)
     for future in compiled.futures:
         for number, trip in enumerate(future.working.trips):
             calls = revised[trip]
-            ahead = [
-                index
-                for index, revised_call in enumerate(calls)
-                if index
-                and (revised_call.call.is_served or index == len(trip.runs))
-                and (compiled.now is None or revised_call.time > compiled.now)
-            ]
-            index = max(ahead, key=lambda index: (calls[index].delay, index), default=0)
-            if not index or calls[index].delay <= 0:
+            if (index := _latest_call(calls, compiled.now)) is None:
                 continue
             worst, causes = calls[index], _inherited(future, number, revised)
             for wait in waits_of[trip]:
@@ -114,6 +106,18 @@ def _delays(compiled: CompiledScenario, revised: Revised, waits: Sequence[Wait])
             if causes:  # otherwise no other train makes it late
                 alone = future.unhindered.get((trip, index), worst.time) - worst.call.arrival
             yield split_delay(trip.name, worst.call.station.name, worst.delay, alone, causes)
+
+
+def _latest_call(calls: Sequence[RevisedCall], now: int | None) -> int | None:
+    """Return the coming call with the largest delay that matters, and of several the last."""
+    found, largest = None, 1
+    for index, revised in enumerate(calls):
+        if revised.arrival is None or (now is not None and revised.arrival <= now):
+            continue
+        delay = revised.arrival - revised.call.arrival
+        if delay >= largest and (revised.call.is_served or index == len(calls) - 1):
+            found, largest = index, delay
+    return found
 
 
 def _inherited(future: Future, number: int, revised: Revised) -> Counter[str]:

@@ -82,7 +82,7 @@ def write_explained(path: StrPath, problem: Problem, plan: Plan, revision: Revis
         account = revision or account_for(problem, plan)
         tables = {table.name: getattr(account, table.name) for table in fields(Account)}
         journeys = name_journeys(compiled, plan)
-        write_text(path, own.encode_named_plan(plan, objective, journeys, tables))
+        write_bytes(path, own.encode_named_plan(plan, objective, journeys, tables))
     else:
         write_text(path, own.encode_plan(plan, objective))
 

@@ -37,10 +37,13 @@ def planned_order(compiled: CompiledScenario) -> Callable[[int, int], tuple[floa
 def planned_trace(graph: WorkingGraph) -> Trace:
     """Return the timetable of an undisturbed working, whether or not it can be run."""
     itinerary = Itinerary(graph, planned_route(graph))
-    times, steps = [0], itinerary.steps
+    time, times, steps = 0, [0], itinerary.steps
     for before, step, earliest in zip(steps, steps[1:], itinerary.earliest[1:], strict=False):
-        leaves = step.kind is EXIT or step.kind is OUTSIDE
-        times.append(max(earliest, times[-1] + before.duration if leaves else times[-1]))
+        if step.kind is EXIT or step.kind is OUTSIDE:
+            time += before.duration
+        if earliest > time:
+            time = earliest
+        times.append(time)
     return Trace(itinerary, times)
 
 

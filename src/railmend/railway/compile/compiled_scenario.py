@@ -83,6 +83,12 @@ class CompiledScenario(Origin):
         """Return what an operation means."""
         return self.futures[train].step(operation)
 
+    def trip_of(self, train: int, operation: int) -> Trip:
+        """Return the trip that an operation is a part of."""
+        stamped = self.stamped
+        row = stamped.table.operation_first.item(train) + operation
+        return stamped.placements[stamped.placement_of.item(row)].trip
+
     def journeys(self, plan: Plan, trains: Iterable[int] | None = None) -> dict[int, Journey]:
         """Return the past of each working, or of these, and what the plan has it do."""
         import numpy as np  # slow to load
@@ -132,7 +138,8 @@ class CompiledScenario(Origin):
     def _planned_events(self, plan: Plan) -> Iterator[tuple[int, StepTemplate, Placement]]:
         stamped, (times, trains, operations) = self.stamped, columns_of(plan)
         rows = stamped.table.operation_first[trains] + operations
-        wanted = stamped.is_of_kind(_AT_STATIONS)[rows] & (operations > 0)
+        wanted = (stamped.is_of_kind(_AT_STATIONS)[rows] & (operations > 0)).nonzero()[0]
+        wanted = wanted[rows[wanted].argsort()]  # train by train, which is quicker than by time
         return zip(
             times[wanted].tolist(),
             map(stamped.steps.__getitem__, stamped.step_of[rows[wanted]].tolist()),

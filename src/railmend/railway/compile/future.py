@@ -142,39 +142,33 @@ class Future:
 
         `duration` may give the steps other lengths than their least ones.
         """
-        closed, now = self.closed, self.step_at(self.first).earliest
+        closed, now = self.closed or None, self.step_at(self.first).earliest
         ends: dict[int, int] = {}
-        trips: dict[int, Trip] = {}
+        trips: list[Trip] = []  # that of each step before the present template
         arrivals: dict[tuple[Trip, int], int] = {}
         for placement in self.placements():
-            first, trip, steps = placement.first, placement.trip, placement.template.steps
-            starts = {self.first - first: now} if self.first >= first else {}
-            successors = placement.template.successors
-            for at in (*[before for before in successors if before < 0], *range(len(steps))):
-                if at < 0:
-                    if (end := ends.get(first + at)) is None:
-                        continue
-                    end = end if trips[first + at] is trip else now
-                elif at in starts:
-                    step = steps[at]
-                    length = duration(placement.step(first + at)) if duration else step.duration
-                    time = max(starts[at], placement.time + step.earliest)
-                    if closed:
-                        time = closed.reopening(
-                            step.uses, time, length, self.exempt.get(first + at, ())
-                        )
-                    if step.latest is not None and time > step.latest:
-                        continue
-                    if step.kind in ARRIVALS:
-                        key = trip, placement.call
-                        arrivals[key] = min(time, arrivals.get(key, time))
-                    end = ends[first + at] = time + length
-                    trips[first + at] = trip
-                else:
+            first, trip, template = placement.first, placement.trip, placement.template
+            for index, (step, before) in enumerate(template.with_predecessors, first):
+                time = now if index == self.first else None
+                for at in before:
+                    if (end := ends.get(first + at)) is not None:
+                        if at < 0 and trips[at] is not trip:
+                            end = now
+                        if time is None or end < time:
+                            time = end
+                if time is None:
                     continue
-                for onward in successors.get(at, ()):
-                    if onward not in starts or end < starts[onward]:
-                        starts[onward] = end
+                if time < placement.time + step.earliest:
+                    time = placement.time + step.earliest
+                length = duration(placement.step(index)) if duration else step.duration
+                if closed:
+                    time = closed.reopening(step.uses, time, length, self.exempt.get(index, ()))
+                if step.latest is not None and time > step.latest:
+                    continue
+                ends[index] = time + length
+                if step.kind in ARRIVALS and time <= arrivals.get((trip, placement.call), time):
+                    arrivals[trip, placement.call] = time
+            trips += [trip] * len(template.steps)
         return arrivals
 
     def releases(self, since: int) -> Iterator[tuple[str, int, int]]:

@@ -3,7 +3,7 @@
 This module loads numpy, so it is imported only when a scenario is compiled.
 """
 
-from array import array
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -15,7 +15,7 @@ from railmend.model.columns import Column, column, first_rows, owners_of, rows_o
 from railmend.model.errors import InputError, quote
 from railmend.model.operation_table import NO_LIMIT, OperationTable
 from railmend.railway.compile.future import Future
-from railmend.railway.compile.template import Template
+from railmend.railway.compile.template import Rows, Template
 from railmend.railway.compile.working_graph import Placement
 from railmend.railway.settings import COST_SCALE, Settings
 from railmend.railway.timetable.steps import DEPARTURES, RUN, STOP, Kind, StepTemplate
@@ -25,6 +25,7 @@ KINDS = list(Kind)
 
 _NO_COST = -1
 _STEP_COLUMNS = 7
+_NUMBER_BYTES = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,7 +146,7 @@ class Stamper:
             step_of=step_of.astype(np.int32),
         )
 
-    def _rows(self, template: Template) -> "tuple[array[int], array[int], array[int]]":
+    def _rows(self, template: Template) -> Rows:
         if template.rows is None:
             words, resources = self._words, self._resources
             station, line = words[template.station], words[template.line]
@@ -163,7 +164,7 @@ class Stamper:
                 )
                 for use in step.uses:
                     uses += (resources[use.resource], use.release_time, use.lead_time)
-            template.rows = array("q", steps), array("q", uses), array("q", template.edges)
+            template.rows = _packed(steps), _packed(uses), _packed(template.edges)
         return template.rows
 
     def _delay_costs(
@@ -190,16 +191,22 @@ class Stamper:
         return column(dues), column(rates)
 
 
+def _packed(numbers: Sequence[int]) -> bytes:
+    return struct.pack(f"{len(numbers)}q", *numbers)
+
+
 class _Pool:
     """The rows of some templates, one template after another."""
 
-    def __init__(self, rows: Sequence["tuple[array[int], array[int], array[int]]"]) -> None:
+    def __init__(self, rows: Sequence[Rows]) -> None:
         self.steps, self.uses, self.edges = (
             np.frombuffer(b"".join([each[part] for each in rows]), np.int64).reshape(-1, width)
             for part, width in enumerate((_STEP_COLUMNS, 3, 2))
         )
-        self.step_first = first_rows(column([len(each[0]) for each in rows]) // _STEP_COLUMNS)
-        self.edge_first = first_rows(column([len(each[2]) for each in rows]) // 2)
+        step_numbers = column([len(steps) for steps, _, _ in rows]) // _NUMBER_BYTES
+        edge_numbers = column([len(edges) for _, _, edges in rows]) // _NUMBER_BYTES
+        self.step_first = first_rows(step_numbers // _STEP_COLUMNS)
+        self.edge_first = first_rows(edge_numbers // 2)
 
 
 def _edges(

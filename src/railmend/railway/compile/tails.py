@@ -49,7 +49,7 @@ def reversed_tail(tail: Tail) -> Tail:
 
 def runs_into_itself(tail: Tail, section: Section) -> bool:
     """Whether the head would enter a section that the train's own tail is still on."""
-    return any(each.section is section and not each.is_reversed for each in tail)
+    return section in [each.section for each in tail if not each.is_reversed]
 
 
 def tail_uses(

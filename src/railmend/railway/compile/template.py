@@ -4,7 +4,6 @@ A template numbers its steps from 0. A negative number means one of the steps th
 in the working, so -1 is the last of those.
 """
 
-from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -18,6 +17,9 @@ from railmend.railway.timetable.steps import StepTemplate
 
 ANY_TIME = -(2**40)
 """The earliest start of a step that the timetable does not hold back."""
+
+Rows = tuple[bytes, bytes, bytes]
+"""A template's steps, uses and edges, as integers of 64 bits."""
 
 
 class Approach(Struct, frozen=True, gc=False):
@@ -57,8 +59,8 @@ class Template:
         """For each step that a train reaches by keeping to the timetable, the step before."""
         self.onward = Approaches((), frozenset())
         """The ways from its last steps into the next template."""
-        self.rows: tuple[array[int], array[int], array[int]] | None = None
-        """Its steps, uses and edges as numbers, once it has been stamped out."""
+        self.rows: Rows | None = None
+        """Set when it is first stamped out."""
 
     def add(self, step: StepTemplate, before: Iterable[int]) -> int:
         """Append a step that follows any of the steps `before`, and return its number."""
@@ -98,6 +100,14 @@ class Template:
         for before, index in zip(self.edges[::2], self.edges[1::2], strict=True):
             found[before].append(index)
         return {before: sorted(indexes) for before, indexes in found.items()}
+
+    @cached_property
+    def with_predecessors(self) -> Sequence[tuple[StepTemplate, Sequence[int]]]:
+        """Each step with the steps that lead to it."""
+        found: list[list[int]] = [[] for _ in self.steps]
+        for before, index in zip(self.edges[::2], self.edges[1::2], strict=True):
+            found[index].append(before)
+        return list(zip(self.steps, found, strict=True))
 
     @cached_property
     def resources(self) -> frozenset[str]:

@@ -38,6 +38,8 @@ def column_name(heading: str) -> str:
 
 def cell_text(value: object) -> str:
     """A value from Python or from a spreadsheet, as it would be typed."""
+    if type(value) is str:
+        return value.strip()
     if value is None or value != value:  # pandas fills gaps with NaN
         return ""
     if isinstance(value, bool):
@@ -93,7 +95,7 @@ class Row(dict[str, str]):
     __slots__ = ("label", "where")
 
     def __init__(self, cells: Iterable[tuple[str, str]], where: str, label: str = "column") -> None:
-        super().__init__(cells)
+        self.update(cells)
         self.where, self.label = where, label
 
     @classmethod
@@ -103,7 +105,8 @@ class Row(dict[str, str]):
             return cells
         if not isinstance(cells, Mapping):
             raise InputError(f"{where}: expected a mapping of columns, not {quote(cells)}")
-        return cls(((column_name(str(k)), cell_text(v)) for k, v in cells.items()), where, label)
+        names, texts = map(column_name, map(str, cells)), map(cell_text, cells.values())
+        return cls(zip(names, texts, strict=True), where, label)
 
     def error(self, column: str, cause: str) -> InputError:
         """An error that names this row's cell."""

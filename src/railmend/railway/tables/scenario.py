@@ -91,10 +91,13 @@ class Scenario:
 
 def rows_of(scenario: Scenario, table: str) -> list[Row]:
     """The rows of a table, none of which has anything in an unknown column."""
-    rows = [Row.of(row, f"{table}: row {n}") for n, row in enumerate(getattr(scenario, table), 1)]
+    rows = [
+        row if isinstance(row, Row) else Row.of(row, f"{table}: row {number}")
+        for number, row in enumerate(getattr(scenario, table), 1)
+    ]
     known = set(COLUMNS[table])
     for row in rows:
-        if not row.keys() <= known:
+        if not known.issuperset(row):
             require_known(row, COLUMNS[table])
     return rows
 
