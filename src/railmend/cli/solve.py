@@ -42,6 +42,15 @@ from railmend.rescheduling.outputs import plan_form, write_explained
 
 # Kept back from the time limit for each operation, to write the files.
 _WRITING_SECONDS = {"json": 3e-6, "csv": 3e-6, "pb": 3e-6, "xlsx": 6e-5, "html": 5e-6}
+# The same for a scenario, whose files have a row for each call: seconds an operation, and a call.
+_SCENARIO_WRITING_SECONDS = {
+    "json": (4e-7, 4.5e-6),
+    "csv": (0, 4.5e-6),
+    "pb": (1e-7, 4.5e-6),
+    "xlsx": (0, 1.5e-4),
+    "html": (3e-6, 3e-5),
+}
+_ENDING_SECONDS_AN_OPERATION = 2.5e-7  # to print the result and to free the memory
 _PLOTTING_SECONDS = 0.6
 _PLOTTED = ("decomposition", "zones.rcg.coordination", "zones.coordinator")
 
@@ -85,9 +94,7 @@ def run(arguments: Namespace) -> Exit:
         with in_file(arguments.start):
             verify_start(find_method(arguments.method), problem, settings["start"])
 
-    writing = operation_count(problem) * sum(
-        _WRITING_SECONDS[form] for form in forms + ["html"] * bool(report)
-    )
+    writing = _writing_seconds(problem, forms + ["html"] * bool(report))
     writing += _PLOTTING_SECONDS * bool(arguments.plot)
     revision: Revision | None = None
     with (
@@ -95,8 +102,11 @@ def run(arguments: Namespace) -> Exit:
         in_file(path),
         without_solver_output(),
     ):
-        before, limit = time.monotonic() - arguments.started, arguments.time_limit
-        settings["time_limit"] = max(0.0, limit - before - min(writing, limit / 4))
+        before = time.monotonic() - arguments.started
+        left = max(0.0, arguments.time_limit - before)
+        # Only a scenario gets a first plan however short the time is.
+        most = 0.75 * left if scenario_of(problem) else arguments.time_limit / 4
+        settings["time_limit"] = max(0.0, left - min(writing, most))
         settings |= {"on_progress": on_progress, "stop": _stop_on_signals()}
         if report or scenario_of(problem):
             revision = railmend.reschedule(problem, **settings)
@@ -128,6 +138,18 @@ def run(arguments: Namespace) -> Exit:
     for note in notes:
         say(f"Note: {note}", aside=arguments.json)
     return Exit.NO_PLAN if result.plan is None else Exit.DONE
+
+
+def _writing_seconds(problem: Problem, forms: list[str]) -> float:
+    """Return about how long it takes to write files of these forms, and to end."""
+    operations = operation_count(problem)
+    if (compiled := scenario_of(problem)) is None:
+        return operations * sum(_WRITING_SECONDS[form] for form in forms)
+    usual = _ENDING_SECONDS_AN_OPERATION * operations
+    for form in forms:
+        an_operation, a_call = _SCENARIO_WRITING_SECONDS[form]
+        usual += an_operation * operations + a_call * compiled.call_count
+    return usual * compiled.slowness
 
 
 def _require_outputs(arguments: Namespace) -> None:

@@ -18,8 +18,8 @@ from railmend.report.waits import Wait, find_waits
 Revised = Mapping[Trip, Sequence[RevisedCall]]
 
 _SECONDS_AN_OPERATION = 6e-6
-_SECONDS_A_TABLE_ROW = 6e-7
-_SECONDS_A_CALL = 8e-6
+_SECONDS_A_TABLE_ROW = 1.1e-6
+_SECONDS_A_CALL = 2e-6
 
 
 def account_for(problem: Problem, plan: Plan) -> Account:
@@ -33,7 +33,8 @@ def account_seconds(problem: Problem) -> float:
     """Return about how long `account_for` takes."""
     if (compiled := scenario_of(problem)) is None:
         return _SECONDS_AN_OPERATION * operation_count(problem)
-    return _SECONDS_A_TABLE_ROW * operation_count(problem) + _SECONDS_A_CALL * compiled.call_count
+    usual = _SECONDS_A_TABLE_ROW * operation_count(problem) + _SECONDS_A_CALL * compiled.call_count
+    return usual * compiled.slowness
 
 
 def railway_account(

@@ -25,6 +25,7 @@ from railmend.rescheduling.nearest import nearest_to_timetable
 # Kept back from the search for the baselines and the ties, but no more than a share of the time.
 _RESERVE_SECONDS = 0.2
 _RESERVE_SET_UPS = 5
+_RESERVE_SET_UPS_IF_VERY_LARGE = 3
 _RESERVE_SHARE = 0.25
 _PLANNED_SECONDS_AN_OPERATION = 2e-5
 # Beyond so many operations, the first plan does not wait for that of the planned order.
@@ -113,7 +114,7 @@ def reschedule(
 
     before = time.monotonic() - started
     seconds = work.left() - (0 if method == "fcfs" else work.reserve())
-    is_hurried = work.is_very_large and seconds < 1.5 * set_up_seconds(problem)
+    is_hurried = work.is_very_large and seconds < 1.5 * work.set_up
     if is_hurried and is_helped and chosen.counts_iterations:
         # A first plan is still quicker to make than that of the planned order.
         seconds, iterations = _PLANNED_SECONDS_AN_OPERATION * operation_count(problem), 0
@@ -157,8 +158,10 @@ class _Rescheduling:
             is_helped,
         )
         self._deadline = started + time_limit - account_seconds(problem)
-        self._size, self._set_up = operation_count(problem), set_up_seconds(problem)
-        self.is_scenario = scenario_of(problem) is not None
+        self._size, compiled = operation_count(problem), scenario_of(problem)
+        self.set_up = set_up_seconds(problem) * (compiled.slowness if compiled else 1)
+        """About how long a first checked plan takes at the machine's present speed."""
+        self.is_scenario = compiled is not None
         self.is_very_large = self.is_scenario and self._size > _MOST_FOR_A_PLANNED_START
         self.baselines: dict[str, Plan | None] = {}
         self._notes = list(problem.origin.notes if problem.origin else ())
@@ -169,11 +172,13 @@ class _Rescheduling:
 
     def reserve(self) -> float:
         """Return the seconds that the search must leave, or 0 if they would be too few to use."""
-        wanted = _RESERVE_SECONDS + _RESERVE_SET_UPS * self._set_up
-        if not self.is_very_large:
+        if self.is_very_large:
+            wanted = _RESERVE_SECONDS + _RESERVE_SET_UPS_IF_VERY_LARGE * self.set_up
+        else:
+            wanted = _RESERVE_SECONDS + _RESERVE_SET_UPS * self.set_up
             wanted += 2 * _PLANNED_SECONDS_AN_OPERATION * self._size
         reserve = min(wanted, _RESERVE_SHARE * self.left())
-        return reserve if reserve >= 2 * self._set_up else 0
+        return reserve if reserve >= 2 * self.set_up else 0
 
     def finish(self, result: Result, seed: int) -> Revision:
         """Return the revision, with the best of the solve's plan and the baselines."""
@@ -183,8 +188,8 @@ class _Rescheduling:
             result = self._with_late_planned_order(result)
         if result.plan is None:
             result = self._with_clash(result)
-        elif "fcfs" not in self.baselines and self._has_time(2 * self._set_up):
-            seconds = self.left() - (self._set_up if self.is_scenario else 0)
+        elif "fcfs" not in self.baselines and self._has_time(2 * self.set_up):
+            seconds = self.left() - (self.set_up if self.is_scenario else 0)
             fcfs = solve(problem, method="fcfs", time_limit=seconds, seed=seed, stop=self._stop)
             self.baselines["fcfs"] = fcfs.plan
         self.baselines.setdefault("fcfs", None)
@@ -240,8 +245,8 @@ class _Rescheduling:
         planned = self.baselines.get("planned_order")
         if planned and planned.objective == plan.objective:
             plan = planned
-        elif self.is_scenario and (not self.is_very_large or self._has_time(1.5 * self._set_up)):
-            seconds = self.left() - self._set_up
+        elif self.is_scenario and (not self.is_very_large or self._has_time(1.5 * self.set_up)):
+            seconds = self.left() - self.set_up
             plan = nearest_to_timetable(self._problem, plan, max(seconds, _RESERVE_SECONDS / 4))
         return _with_plan(result, plan)
 

@@ -53,6 +53,7 @@ class Assembly:
         notes: Sequence[str],
         choices: Mapping[tuple[int, int], str] | None = None,
         more_links: Sequence[Link] = (),
+        building_seconds: float | None = None,
     ) -> Problem:
         """Return the problem of the stamped futures, with a `CompiledScenario` as its origin."""
         railway, futures = self._railway, self._futures
@@ -77,6 +78,7 @@ class Assembly:
             connections=list(links),
             assumptions=notes,
             choices=choices or {},
+            building_seconds=building_seconds,
         )
         return with_origin(problem, compiled)
 

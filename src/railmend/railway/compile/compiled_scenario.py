@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from railmend.railway.compile.stamping import Stamped
 
 _AT_STATIONS = (STOP, HOLD, PASS, DEPART, CANCEL)
+_USUAL_BUILDING_SECONDS_A_CALL = 1.35e-5
+_LEAST_SLOWNESS, _MOST_SLOWNESS = 0.8, 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,8 @@ class CompiledScenario(Origin):
     assumptions: Sequence[str]
     choices: Mapping[tuple[int, int], str]
     """For each step that a person's choice bars or holds back, by train and index, that choice."""
+    building_seconds: float | None
+    """How long it took to build the workings' graphs, if that was measured."""
 
     @property
     def title(self) -> str:
@@ -61,6 +65,18 @@ class CompiledScenario(Origin):
     def call_count(self) -> int:
         """The rows of the revised timetable."""
         return sum([len(trip.calls) for trip in self.railway.trips])
+
+    @property
+    def slowness(self) -> float:
+        """How many times longer than usual work takes on this machine, to correct estimates.
+
+        It is judged by the building of the graphs. That also depends on how alike the trains are,
+        so it is trusted only within bounds.
+        """
+        if self.building_seconds is None:
+            return 1
+        usual = _USUAL_BUILDING_SECONDS_A_CALL * max(1, self.call_count)
+        return min(max(_LEAST_SLOWNESS, self.building_seconds / usual), _MOST_SLOWNESS)
 
     @property
     def cost_unit(self) -> str:

@@ -1,5 +1,6 @@
 """From a scenario to a problem."""
 
+import time
 from collections.abc import Sequence
 
 from railmend.model.problem import Problem
@@ -45,7 +46,9 @@ def compile_problem(
     builder = builder or GraphBuilder(timetable)
     railway = timetable.with_trips(trip_now(timetable, state, trip) for trip in timetable.trips)
     notes = notes_on_facts(timetable, state)
+    started = time.monotonic()
     graphs = build_graphs(railway, builder, state.restrictions)
+    seconds = time.monotonic() - started
     closed = ClosedTracks(state.blockages)
     traces: dict[WorkingGraph, Trace] = {}
     if state.now is not None:
@@ -54,7 +57,7 @@ def compile_problem(
         notes += unreported(list(traces.values()), state.now)
     futures = [Future(graph, closed, traces.get(graph)) for graph in graphs]
     assembly = Assembly(railway, futures, state.now, state.blockages)
-    return assembly.problem(builder.stamper.stamp(futures), notes)
+    return assembly.problem(builder.stamper.stamp(futures), notes, building_seconds=seconds)
 
 
 def build_graphs(

@@ -46,7 +46,7 @@ class Node(Struct, frozen=True, gc=False):
     signal: int = 0
 
 
-class Block(Struct, frozen=True, gc=False):
+class Block(Struct, frozen=True, cache_hash=True, gc=False):
     """An arc of the graph: all that a train must lock to get to the node `end`.
 
     The sections of `route` are locked together, and each is released when the tail has cleared

@@ -7,9 +7,10 @@ tracks.
 import re
 from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import lru_cache
 from math import ceil
+from operator import attrgetter
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -22,7 +23,7 @@ from railmend.railway.timetable.trips import Call, Trip
 from railmend.railway.timetable.workings import Working
 
 
-class Stay(Struct, order=True, gc=False):
+class Stay(Struct, gc=False):
     """The time for which the timetable blocks a station track, and the call that needs it.
 
     `forms` is the next trip of the same unit, if that leaves from the same track.
@@ -36,7 +37,7 @@ class Stay(Struct, order=True, gc=False):
     forms: Trip | None = None
 
 
-class Passage(Struct, frozen=True, order=True, gc=False):
+class Passage(Struct, frozen=True, gc=False):
     """A run as the timetable has it."""
 
     departure: int
@@ -81,7 +82,8 @@ def stays(
                     arrived.end, arrived.forms = end, trip
                 else:
                     found[call.station].append(Stay(start, trip.name, index, end, trip))
-    return {station: sorted(listed) for station, listed in found.items()}
+    order = attrgetter("start", "train", "index")
+    return {station: sorted(listed, key=order) for station, listed in found.items()}
 
 
 def passages(workings: Sequence[Working], lines: Container[Line]) -> dict[Line, list[Passage]]:
@@ -94,7 +96,8 @@ def passages(workings: Sequence[Working], lines: Container[Line]) -> dict[Line, 
                 call, arrival = calls[index], calls[index + 1].arrival
                 passage = Passage(call.departure, arrival, trip.name, index, call.station, trip)
                 found[run.line].append(passage)
-    return {line: sorted(listed) for line, listed in found.items()}
+    order = attrgetter("departure", "arrival", "train", "index")
+    return {line: sorted(listed, key=order) for line, listed in found.items()}
 
 
 def allocate(workings: Sequence[Working], settings: Settings) -> dict[Line, list[Passage]]:
@@ -146,9 +149,11 @@ def _allocate_line(line: Line, traffic: Sequence[Passage], settings: Settings) -
     usual = _usual_tracks(line)
     for passage in traffic:
         run = passage.trip.runs[passage.index]
-        track = run.planned_track or min(
-            usual[passage.start], key=lambda t: _shortfall(line, last.get(t), passage, settings)
-        )
+        track = run.planned_track or usual[passage.start][0]
+        if not run.planned_track and _shortfall(line, last.get(track), passage, settings):
+            track = min(
+                usual[passage.start], key=lambda t: _shortfall(line, last.get(t), passage, settings)
+            )
         if track != run.track:
             passage.trip.runs[passage.index] = replace(run, track=track)
         last[track] = passage
@@ -159,15 +164,24 @@ def _allocate_station(listed: Sequence[Stay]) -> None:
     taken: defaultdict[Track, list[tuple[int, int]]] = defaultdict(list)
     choices = [(stay, _choices(stay)) for stay in listed]
     for stay, tracks in sorted(choices, key=lambda choice: len(choice[1]) > 1):
-        track = tracks[0]
-        if len(tracks) > 1 and _overlap(stay, taken[track]):
-            overlaps = [_overlap(stay, taken[track]) for track in tracks]
-            track = tracks[overlaps.index(min(overlaps))]
+        track = _least_taken(stay, tracks, taken)
         insort(taken[track], (stay.start, stay.end))
         calls = stay.trip.calls
         calls[stay.index] = replace(calls[stay.index], track=track)
         if stay.forms:
             stay.forms.calls[0] = replace(stay.forms.calls[0], track=track)
+
+
+def _least_taken(
+    stay: Stay, tracks: Sequence[Track], taken: Mapping[Track, Sequence[tuple[int, int]]]
+) -> Track:
+    """Return the first track that is free, or else the one with the least overlap."""
+    overlaps = []
+    for track in tracks:
+        if not (seconds := _overlap(stay, taken[track])):
+            return track
+        overlaps.append(seconds)
+    return tracks[overlaps.index(min(overlaps))]
 
 
 def _overlap(stay: Stay, taken: Sequence[tuple[int, int]]) -> int:
@@ -194,7 +208,7 @@ def _choices(stay: Stay) -> Sequence[Track]:
         planned = planned or onward.planned_track
     if planned in tracks:
         return (planned,)
-    at = min(index, len(trip.runs) - 1)
+    at = index if index < len(trip.runs) else index - 1
     return tracks if trip.runs[at].line.start is trip.calls[at].station else tracks[::-1]
 
 
