@@ -1,8 +1,8 @@
 """Time and memory against size: python benchmarks/scale.py PROBLEM [SECONDS].
 
-It solves 1, 3 and 10 copies of a problem on separate resources, and generated networks of 200, 600
-and 2,000 trains, each by the command. The largest are also solved on one thread. The time of the
-first plan is the median of that run and six short ones.
+It solves 1, 3 and 10 copies of a problem on separate resources, and generated networks of 200, 600,
+2,000 and 10,000 trains, each by the command. The 10 copies and the 2,000 trains are also solved on
+one thread. The time of the first plan is the median of that run and six short ones.
 """
 
 import json
@@ -20,6 +20,7 @@ from railmend import Operation, Problem, Train
 
 COMMAND = [sys.executable, "-m", "railmend"]
 RUNS = ((1, 2), (3, 2), (10, 2), (10, 1))  # size and threads
+NETWORK_RUNS = (*RUNS, (50, 2))
 TRAINS_A_SIZE = 200
 
 
@@ -66,7 +67,7 @@ def main(source: str, seconds: str = "60") -> None:
             path = Path(folder, f"{size}.json")
             railmend.write(path, copies(railmend.read(source), size))
             measure(f"{size} copies", path, threads, seconds)
-        for size, threads in RUNS:
+        for size, threads in NETWORK_RUNS:
             if not (path := Path(folder, str(size))).exists():
                 flags = ["--trains", str(TRAINS_A_SIZE * size), "-o", str(path)]
                 subprocess.run(

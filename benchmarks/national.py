@@ -1,0 +1,83 @@
+"""A national day: python benchmarks/national.py DATA [OTHER_COMMAND].
+
+It imports Belgium's timetable of 4 June 2019, checks it, and solves it with that day's trip
+updates in 10 and in 60 seconds. DATA is the data folder, which has `running/nmbs.zip`.
+OTHER_COMMAND is another `railmend` to compare with, such as that of an older release. The two take
+turns at each step, so that both meet the machine at about the same speed.
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+DATE = "2019-06-04"
+TIME_LIMITS = (10, 60)
+
+
+class Command(NamedTuple):
+    """A `railmend` to measure."""
+
+    name: str
+    words: list[str]
+    environment: dict[str, str]
+
+
+class Measurement(NamedTuple):
+    """One run of a command."""
+
+    seconds: float
+    megabytes: float
+    output: bytes
+
+
+def run(command: Command, *arguments: object) -> Measurement:
+    """Run a command to its end. Exit code 1, for conflicts or no plan, is a result too."""
+    words, started = [*command.words, *map(str, arguments)], time.monotonic()
+    with subprocess.Popen(words, stdout=subprocess.PIPE, env=command.environment) as process:
+        output = process.stdout.read() if process.stdout else b""
+        _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 1):
+        sys.exit(f"{shlex.join(words)} has failed")
+    return Measurement(time.monotonic() - started, usage.ru_maxrss * 1024 / 1e6, output)
+
+
+def show(step: str, command: Command, measured: Measurement, *, is_solve: bool = False) -> None:
+    """Print a row."""
+    first, cost = "", ""
+    if is_solve and (facts := json.loads(measured.output))["objective"] is not None:
+        first, cost = f"{facts['first_plan_seconds']:.1f}", f"{facts['objective']:,.0f}"
+    end, memory = f"{measured.seconds:.1f}", f"{measured.megabytes:,.0f}"
+    print(step, command.name, first, end, cost, memory, sep=" | ", flush=True)
+
+
+def main(data: str, other: str | None = None) -> None:
+    """Print the table."""
+    timetable, feed = Path(data, "running", "nmbs.zip"), Path(data, "running", f"nmbs-{DATE}.pb")
+    commands = [Command("this", [sys.executable, "-m", "railmend"], dict(os.environ))]
+    if other:  # PYTHONPATH could make it load this source tree in place of its own
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+        commands.append(Command("other", shlex.split(other), environment))
+    print("step | command | first plan, s | end, s | cost | MB")
+    with tempfile.TemporaryDirectory() as folder:
+        scenarios = [(command, Path(folder, command.name)) for command in commands]
+        for command, path in scenarios:
+            show("import", command, run(command, "import", timetable, "--date", DATE, "-o", path))
+        for command, path in scenarios:
+            show("check", command, run(command, "check", path))
+        for limit in TIME_LIMITS:
+            flags = ["--realtime", feed, "--time-limit", limit, "--json"]
+            for command, path in scenarios:
+                measured = run(command, "solve", path, *flags)
+                show(f"solve in {limit} s", command, measured, is_solve=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
