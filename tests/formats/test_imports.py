@@ -9,6 +9,7 @@ import railmend
 from feeds import GTFS, RAILML, write_feed
 from railmend import InputError, apply_realtime, import_timetable
 from railmend.live.service.feeds import events_in
+from railmend.railway.tables.railway import read_railway
 from railways import calls, conflicts, revise, times
 
 THURSDAY = datetime.date(2024, 5, 2)
@@ -174,7 +175,8 @@ def test_a_live_feed_withdraws_a_delay(valley, tmp_path):
     dispatcher, departures = railmend.Dispatcher(valley, horizon=120), []
     for delay in (600, 0):
         update = {"trip": {"trip_id": "local"}, "stop_time_update": [stop("a1", departure=delay)]}
-        events, _ = events_in(valley, updates(tmp_path, 7 * 3600, update).read_bytes(), {"11"})
+        feed = updates(tmp_path, 7 * 3600, update).read_bytes()
+        events, _ = events_in(read_railway(valley), feed, {"11"})
         dispatcher.apply(*(event.plain() for event in events))
         departures.append(
             next(row for row in dispatcher.timetable if row["train"] == "11")["departure"]

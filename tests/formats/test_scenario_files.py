@@ -214,7 +214,7 @@ def test_an_impossible_scenario_is_exit_code_1_with_the_reason(command, folder):
 
 
 def test_too_many_blocks_are_refused_before_they_are_made(monkeypatch):
-    monkeypatch.setattr("railmend.railway.compile.compiler.MAX_STEPS", 3)
+    monkeypatch.setattr("railmend.railway.compile.graph_builder.MAX_STEPS", 3)
     monkeypatch.delattr("railmend.railway.compile.compiler.build_graph")
     with pytest.raises(InputError, match="more than the limit of 3 operations"):
         railmend.to_problem(scenario())

@@ -34,6 +34,7 @@ from railmend.formats.importing import problem_with_feed
 from railmend.methods.solve import check_limits, verify_start
 from railmend.methods.table import find_method
 from railmend.model.errors import in_file
+from railmend.model.plan import with_its_past
 from railmend.model.problem import operation_count
 from railmend.railway.compile.compiled_scenario import scenario_of
 from railmend.report.figures import scenario_name
@@ -90,8 +91,9 @@ def run(arguments: Namespace) -> Exit:
     problem, notes = _read(path, arguments.realtime)
     forms = [plan_form(output, problem)] if output else []
     if arguments.start is not None:
-        settings["start"] = railmend.read_plan(arguments.start, problem)
+        start = railmend.read_plan(arguments.start, problem)
         with in_file(arguments.start):
+            problem, settings["start"] = with_its_past(problem, start)
             verify_start(find_method(arguments.method), problem, settings["start"])
 
     writing = _writing_seconds(problem, forms + ["html"] * bool(report))

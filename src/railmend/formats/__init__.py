@@ -8,7 +8,7 @@ from railmend.formats.archive import ZIP_MAGIC
 from railmend.formats.files import StrPath, decode_text, read_bytes, read_text, write_text
 from railmend.formats.scenario import read_scenario
 from railmend.model.errors import InputError, in_file, quote
-from railmend.model.plan import Plan, numbered_for
+from railmend.model.plan import Plan, with_its_past
 from railmend.model.problem import Problem, origin_of
 from railmend.railway.compile.compiler import to_problem
 from railmend.railway.tables.scenario import Scenario
@@ -71,7 +71,10 @@ def read_plan(path: StrPath, problem: Problem | None = None) -> Plan:
         keys = json_text.top_level_keys(text)
         if "format" in keys:
             plan = own.decode_plan(text)
-            return plan if problem is None else numbered_for(problem, plan)
+            if problem is None:
+                return plan
+            its_problem, numbered = with_its_past(problem, plan)
+            return numbered if its_problem is problem else plan
         if "train_runs" in keys:
             if problem is None or not (challenge := origin_of(problem, sbb.Challenge)):
                 raise InputError("this is an SBB solution, which needs its SBB problem")

@@ -11,7 +11,8 @@ from railmend.model.origin import Origin
 from railmend.model.parts import Closure, Link, Part, Train
 from railmend.model.plan import Event, Plan
 from railmend.model.problem import Problem, with_origin
-from railmend.railway.compile.named_plan import ByNames, ByTimetable, NamedJourney, StoredCall
+from railmend.railway.compile.named_plan import NamedJourney
+from railmend.railway.compile.stored_plan import ByNames, ByTimetable, StoredCall
 
 PROBLEM = "railmend-problem"
 PLAN = "railmend-plan"
@@ -77,16 +78,16 @@ def decode_plan(text: str) -> Plan:
     """Return the plan in a file. A scenario's plan finds its numbers when it meets its problem."""
     version = require_format(text, PLAN, NAMED_VERSION)
     raw = decode(text, _Plan)
-    renumber: ByNames | ByTimetable | None = None
+    naming: ByNames | ByTimetable | None = None
     if (version == NAMED_VERSION) != (raw.journeys is not None):
         raise InputError(
             f"journeys: a plan has them if, and only if, its version is {NAMED_VERSION}"
         )
     if raw.journeys is not None:
-        renumber = ByNames(raw.journeys)
+        naming = ByNames(raw.journeys)
     elif raw.timetable:
-        renumber = ByTimetable(convert({"timetable": raw.timetable}, _Timetable).timetable)
-    return Plan(raw.events, objective=raw.objective, _renumber=renumber)
+        naming = ByTimetable(convert({"timetable": raw.timetable}, _Timetable).timetable)
+    return Plan(raw.events, objective=raw.objective, _naming=naming)
 
 
 def encode_plan(plan: Plan, objective: int) -> str:

@@ -11,7 +11,7 @@ from weakref import ref
 from railmend.model.clock import shown_span, shown_time
 from railmend.model.errors import InvalidPlanError, quote
 from railmend.model.parts import Closure, Link, Operation, ResourceUse
-from railmend.model.plan import Event, Plan, numbered_for
+from railmend.model.plan import Event, Plan, with_its_past
 from railmend.model.problem import Problem, sharing_trains
 from railmend.model.verdict import Fault, Verdict
 
@@ -29,7 +29,7 @@ def check(problem: Problem, plan: Plan) -> Verdict:
         The rules that the plan breaks, if any, and what it costs in all and for each train.
     """
     try:
-        plan = numbered_for(problem, plan)
+        problem, plan = with_its_past(problem, plan)
     except InvalidPlanError as error:
         return Verdict(faults=(Fault(message=str(error)),), objective=0, train_costs=())
     verdict = _LATEST.verdict(problem, plan)

@@ -1,8 +1,7 @@
 """The plan: when each train starts each operation on its route."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from railmend.model.errors import InputError, quote
 from railmend.model.parts import Part
@@ -53,8 +52,7 @@ class Plan:
     _: KW_ONLY
     objective: int | None = None
     columns: EventColumns | None = field(init=False, compare=False, default=None)
-    _renumber: "Callable[[Problem, Plan], Plan] | None" = field(compare=False, default=None)
-    """For a plan that has been read without its scenario, what finds its operations there."""
+    _naming: "Naming | None" = field(compare=False, default=None)
 
     def __repr__(self) -> str:
         count = len(self.events if self.columns is None else self.columns.times)
@@ -69,6 +67,16 @@ class Plan:
             fields = (values.tolist() for values in self.columns)
             object.__setattr__(self, "events", tuple(map(Event, *fields)))
             return self.events
+
+
+class Naming(Protocol):
+    """What the file of a scenario's plan says about its events, other than by their numbers."""
+
+    def problem(self, given: Problem, plan: Plan) -> Problem:
+        """Return the given problem, or the one of the same facts that has the plan's past."""
+
+    def numbered(self, problem: Problem, plan: Plan) -> Plan:
+        """Return the plan in the problem's numbers. Raises `InvalidPlanError` if it has none."""
 
 
 def plan_from_columns(
@@ -88,7 +96,7 @@ def _plan_of(columns: EventColumns, objective: int | None) -> Plan:
     plan = object.__new__(Plan)
     object.__setattr__(plan, "columns", columns)
     object.__setattr__(plan, "objective", objective)
-    object.__setattr__(plan, "_renumber", None)
+    object.__setattr__(plan, "_naming", None)
     return plan
 
 
@@ -114,7 +122,17 @@ def numbered_for(problem: Problem, plan: Plan) -> Plan:
     Raises:
         InvalidPlanError: The problem has no trains or tracks of these names.
     """
-    return plan._renumber(problem, plan) if plan._renumber else plan
+    return plan._naming.numbered(problem, plan) if plan._naming else plan
+
+
+def with_its_past(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:
+    """Return the problem with the past that a stored plan assumed, and the plan in its numbers.
+
+    Raises:
+        InvalidPlanError: The problem has no trains or tracks of the plan's names.
+    """
+    problem = plan._naming.problem(problem, plan) if plan._naming else problem
+    return problem, numbered_for(problem, plan)
 
 
 def end_of(plan: Plan) -> int:

@@ -10,7 +10,7 @@ from railmend.formats.files import StrPath, write_bytes, write_text
 from railmend.formats.tables import Cell, with_header, write_table
 from railmend.model.checker import check
 from railmend.model.errors import InputError, in_file
-from railmend.model.plan import Plan, numbered_for
+from railmend.model.plan import Plan, with_its_past
 from railmend.model.problem import Problem, origin_of
 from railmend.railway.compile.compiled_scenario import (
     scenario_of,
@@ -59,7 +59,7 @@ def write_plan(path: StrPath, problem: Problem, plan: Plan) -> None:
             written.
     """
     with in_file(path):
-        plan = numbered_for(problem, plan)
+        problem, plan = with_its_past(problem, plan)
     write_explained(path, problem, plan, None)
 
 

@@ -7,6 +7,7 @@ from railmend.model.problem import Problem
 from railmend.railway.compile.alone import planned_route
 from railmend.railway.compile.assembly import Assembly
 from railmend.railway.compile.beginning import await_connections
+from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.future import Future
 from railmend.railway.compile.graph_builder import GraphBuilder, require_size
 from railmend.railway.compile.placing import place_trains
@@ -58,6 +59,16 @@ def compile_problem(
     futures = [Future(graph, closed, traces.get(graph)) for graph in graphs]
     assembly = Assembly(railway, futures, state.now, state.blockages)
     return assembly.problem(builder.stamper.stamp(futures), notes, building_seconds=seconds)
+
+
+def with_traces(
+    compiled: CompiledScenario, traces: Sequence[Trace | None], notes: Sequence[str]
+) -> Problem:
+    """Return the problem of the same facts, in which the workings have these pasts."""
+    pairs = zip(compiled.futures, traces, strict=True)
+    futures = [Future(future.graph, future.closed, trace) for future, trace in pairs]
+    assembly = Assembly(compiled.railway, futures, compiled.now, compiled.blockages)
+    return assembly.problem(compiled.stamped.stamper.stamp(futures), notes)
 
 
 def build_graphs(

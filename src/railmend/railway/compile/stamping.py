@@ -38,6 +38,8 @@ class Stamped:
     """Those of all templates."""
     placement_of: NDArray[np.int32]
     step_of: NDArray[np.int32]
+    stamper: "Stamper"
+    """The only one that can stamp these templates again, as they keep its numbers."""
 
     def trains_with_windows(self) -> list[int]:
         """Return the trains that may do better to wait for a step, as for a restriction's end."""
@@ -144,6 +146,7 @@ class Stamper:
             steps=[step for template in numbers for step in template.steps],
             placement_of=placement_of.astype(np.int32),
             step_of=step_of.astype(np.int32),
+            stamper=self,
         )
 
     def _rows(self, template: Template) -> Rows:
