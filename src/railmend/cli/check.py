@@ -19,7 +19,8 @@ from railmend.cli.terminal import (
 from railmend.formats import read_input
 from railmend.model.errors import InvalidPlanError, in_file
 from railmend.model.problem import shown_cost
-from railmend.railway.compile.compiler import compile_problem
+from railmend.railway.compile.compiled_scenario import require_scenario
+from railmend.railway.compile.compiler import build_graphs, compile_problem
 from railmend.railway.compile.graph_builder import GraphBuilder
 from railmend.railway.tables.facts import read_state
 from railmend.railway.tables.railway import read_railway
@@ -58,8 +59,13 @@ def _check_scenario(scenario: Scenario, path: Path, as_json: bool) -> Exit:
     with in_file(path):
         railway = read_railway(scenario)
         state, builder = read_state(scenario, railway), GraphBuilder(railway)
-        compile_problem(railway, state, builder)  # which finds what is wrong with the state
-        conflicts = find_conflicts(railway, builder)
+        # Compiling finds what is wrong with the state.
+        compiled = require_scenario(compile_problem(railway, state, builder))
+        graphs = [future.graph for future in compiled.futures]
+        del compiled  # its columns take much memory
+        if state.observations or state.train_disturbances or state.restrictions:
+            graphs = build_graphs(railway, builder)
+        conflicts = find_conflicts(railway, graphs)
     sizes = {"trains": len(railway.trips)}
     sizes |= {name: len(getattr(scenario, name)) for name in ("stations", "lines", "disturbances")}
     if as_json:

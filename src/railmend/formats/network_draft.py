@@ -64,10 +64,12 @@ class Forward:
 
     def __call__(self, time: int) -> int:
         """The next time."""
-        time += DAY * ((self._last - time + DAY // 2) // DAY) * (time < self._last)
-        self.has_mended |= time < self._last
-        self._last = max(self._last, time)
-        return self._last
+        if time < self._last:
+            time += DAY * ((self._last - time + DAY // 2) // DAY)
+        if time < self._last:
+            self.has_mended, time = True, self._last
+        self._last = time
+        return time
 
 
 def some(names: Sequence[str]) -> str:

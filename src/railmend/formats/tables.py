@@ -20,7 +20,7 @@ _SEPARATORS = ",;\t|"
 _CELLS = (str, int, float, datetime.timedelta, type(None))
 _TITLE_ROWS = 20
 _END = "\uffff"  # no character, so it can mark the end
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_FORMULA_STARTS = frozenset(("=", "+", "-", "@", "\t", "\r", "'"))
 _BLOCK_CHARACTERS = 2**16
 # All that `str.strip` removes, other than spaces and line feeds.
 _RARE_WHITESPACE = (
@@ -140,7 +140,7 @@ def write_table(rows: Iterable[Sequence[Cell]]) -> str:
     """Return CSV text in which no spreadsheet would run a text cell as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(
-        [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row]
+        [f"'{c}" if isinstance(c, str) and c[:1] in _FORMULA_STARTS else c for c in row]
         for row in rows
     )
     return buffer.getvalue()
@@ -162,9 +162,9 @@ def _records(text: str, separator: str, place: str) -> Iterator[Record]:
         return _parsed_records(text, separator, place)
     lines = chain.from_iterable(block.split("\n") for block in blocks)
     return (
-        (number, line.split(separator))
+        (number, cells)
         for number, line in enumerate(lines, 1)
-        if line.strip(separator)
+        if (cells := line.split(separator))[0] or any(cells)
     )
 
 
@@ -219,4 +219,4 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
 
 def _unmarked(cell: str) -> str:
     """Remove the apostrophe that `write_table` puts before text that looks like a formula."""
-    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+    return cell[1:] if cell[:1] == "'" and cell[1:2] in _FORMULA_STARTS else cell

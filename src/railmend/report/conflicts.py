@@ -40,12 +40,15 @@ class _Overlap:
     other: Step
 
 
-def find_conflicts(railway: Railway, builder: GraphBuilder | None = None) -> list[Conflict]:
+def find_conflicts(
+    railway: Railway, graphs: Sequence[WorkingGraph] | None = None
+) -> list[Conflict]:
     """Return the conflicts of the undisturbed timetable, in time order.
 
-    Two trains have one entry for each encounter. A `builder` may have templates already.
+    Two trains have one entry for each encounter. `graphs` are those of the railway's workings,
+    if they have been built already.
     """
-    graphs = build_graphs(railway, builder or GraphBuilder(railway))
+    graphs = graphs or build_graphs(railway, GraphBuilder(railway))
     found = [*_encounters(_overlaps(railway, graphs)), *_shortages(railway)]
     return [conflict for _, conflict in sorted(found, key=lambda pair: pair[0])]
 

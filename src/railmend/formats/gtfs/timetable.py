@@ -32,7 +32,11 @@ class _FeedCall:
     platform: str
     arrival: int | None
     departure: int | None
-    row: Row
+    stop_id: str
+    stop_sequence: str
+    position: int
+    """The `stop_sequence` as a number."""
+    is_public: bool
 
 
 @dataclass(slots=True)
@@ -141,7 +145,8 @@ def _read_calls(feed: Feed, trips: dict[str, _FeedTrip], known: set[str]) -> Non
         if trip_id not in trips:  # most trips run on other days
             continue
         row = table.row(record)
-        row.required("stop_sequence")
+        sequence, position = row.required("stop_sequence"), row.integer("stop_sequence") or 0
+        is_public = not row.get("pickup_type") == row.get("drop_off_type") == "1"
         arrival, departure = row.time("arrival_time"), row.time("departure_time")
         if arrival is None:
             arrival = departure
@@ -149,9 +154,12 @@ def _read_calls(feed: Feed, trips: dict[str, _FeedTrip], known: set[str]) -> Non
             departure = arrival
         if stop_id not in places:
             places[stop_id] = stations.find(row)
-        trips[trip_id].calls.append(_FeedCall(*places[stop_id], arrival, departure, row))
+        stop, platform = places[stop_id]
+        trips[trip_id].calls.append(
+            _FeedCall(stop, platform, arrival, departure, stop_id, sequence, position, is_public)
+        )
     for trip in trips.values():
-        trip.calls.sort(key=lambda call: call.row.integer("stop_sequence") or 0)
+        trip.calls.sort(key=lambda call: call.position)
 
 
 def _mend(trips: Sequence[_FeedTrip], found: Import) -> list[_FeedTrip]:
@@ -281,7 +289,7 @@ def _tabulate(trips: Sequence[_FeedTrip], found: Import) -> None:
 
 def _row(trip: _FeedTrip, call: _FeedCall) -> Cells:
     activity = "stop"
-    if call.row.get("pickup_type") == call.row.get("drop_off_type") == "1":  # no passengers
+    if not call.is_public:
         activity = "pass" if call.arrival == call.departure else "wait"
     return {
         "train": trip.name,
@@ -290,8 +298,8 @@ def _row(trip: _FeedTrip, call: _FeedCall) -> Cells:
         "departure": None if call.departure is None else _cached_clock(call.departure),
         "activity": activity,
         "track": call.platform,
-        "stop_id": call.row["stop_id"],
-        "stop_sequence": call.row["stop_sequence"],
+        "stop_id": call.stop_id,
+        "stop_sequence": call.stop_sequence,
     }
 
 

@@ -1,7 +1,6 @@
 """Reading the timetable, with the tables of trains and classes."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from itertools import pairwise
 from typing import TypeVar
 
@@ -36,6 +35,7 @@ class TripReader:
         self._completion = Completion(fitting, settings)
         self._vehicles: dict[tuple[tuple[str, str], ...], Vehicle] = {}
         self._times: dict[str | None, int | None] = {None: None, "": None}
+        self._sequences: dict[str, int | None] = {}
         self._classes: Names[Row] = Names("class")
         for row in rows_of(scenario, "classes"):
             _read_vehicle([self._classes.add(row.required("class"), row, row, "class")])
@@ -112,9 +112,10 @@ class TripReader:
         if track := cell("track"):
             entry.track = station.tracks.spelt.get(track) or row.find("track", station.tracks)
         entry.stop_id = cell("stop_id", "")
-        if cell("stop_sequence"):
-            with suppress(InputError):  # a feed's stop is then found by its station
-                entry.stop_sequence = row.integer("stop_sequence", 0, 2**32 - 1)
+        if sequence := cell("stop_sequence"):
+            if sequence not in self._sequences:
+                self._sequences[sequence] = _read_stop_sequence(row)
+            entry.stop_sequence = self._sequences[sequence]
         if not _RARE_COLUMNS.isdisjoint(row):
             _read_rare_cells(entry, row, station)
         return entry
@@ -192,6 +193,13 @@ def _rows_by_train(scenario: Scenario) -> Names[list[Row]]:
     if not listed:
         raise InputError("timetable: it has no trains")
     return listed
+
+
+def _read_stop_sequence(row: Row) -> int | None:
+    try:
+        return row.integer("stop_sequence", 0, 2**32 - 1)
+    except InputError:  # a feed's stop is then found by its station
+        return None
 
 
 def _read_rare_cells(entry: Entry, row: Row, station: Station) -> None:
