@@ -1,7 +1,9 @@
 """From a scenario to a problem."""
 
+import gc
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from railmend.model.problem import Problem
 from railmend.railway.compile.alone import planned_route
@@ -36,8 +38,21 @@ def to_problem(scenario: Scenario) -> Problem:
         InputError: A cell cannot be read or does not fit the rest, and the message names it; or
             the reports put two trains in one place; or the scenario is beyond a limit.
     """
-    railway = read_railway(scenario)
-    return compile_problem(railway, read_state(scenario, railway))
+    with _collector_paused():
+        railway = read_railway(scenario)
+        return compile_problem(railway, read_state(scenario, railway))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes many objects and no garbage, so looking for some would only cost time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def compile_problem(

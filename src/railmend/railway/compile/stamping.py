@@ -11,7 +11,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from railmend.model.columns import Column, column, first_rows, owners_of, rows_of, stable_order
+from railmend.model.columns import Column, column, first_rows, owners_of, rows_of
 from railmend.model.errors import InputError, quote
 from railmend.model.operation_table import NO_LIMIT, OperationTable
 from railmend.railway.compile.future import Future
@@ -118,7 +118,7 @@ class Stamper:
         has_cost = (name == KINDS.index(STOP))[step_of] & (rate != _NO_COST)[placement_of]
         has_cost[train_first[:-1]] = False
         times = column([placement.time for placement in placements])
-        order = stable_order(before)
+        order = np.argsort(before, kind="stable")  # quick, as they are nearly in order
         table = OperationTable(
             train_names=[" + ".join([trip.name for trip in f.working.trips]) for f in futures],
             operation_first=train_first,
