@@ -12,6 +12,7 @@ from railmend.model.errors import InputError, quote
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.leg import Leg, Regime, Stand, regimes
 from railmend.railway.compile.leg_templates import LegTemplates
+from railmend.railway.compile.tails import reversed_tail
 from railmend.railway.compile.template import ANY_TIME, Approach, Approaches, Template
 from railmend.railway.compile.working_graph import Placement, WorkingGraph
 from railmend.railway.infrastructure.network import Line, Track
@@ -256,7 +257,8 @@ class GraphBuilder:
                 leaves += approach.before
             elif approach.track is None or approach.track in tracks:
                 steps = self._cancel(trips, approach.before, stop.uses, approach.track)
-                unit.standing += [replace(approach, before=(step,)) for step in steps]
+                tail = reversed_tail(approach.tail)  # it may leave the way that it came
+                unit.standing += [replace(approach, before=(step,), tail=tail) for step in steps]
         unit.outside += self._cancel(trips, leaves)
 
     def _cancel(
