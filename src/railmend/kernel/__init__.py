@@ -1,13 +1,25 @@
-"""The inner loops of the search, in C++: flat arrays in and out. `_native.pyi` documents them."""
+"""The inner loops of the search and of the past, in C++. `_native.pyi` documents them."""
 
 from railmend.kernel._native import (
+    Agenda,
     Annealer,
     BranchAndBound,
     Network,
+    Occupancy,
     Pricing,
     Snapshot,
     Tree,
     TreeOutcome,
 )
 
-__all__ = ["Annealer", "BranchAndBound", "Network", "Pricing", "Snapshot", "Tree", "TreeOutcome"]
+__all__ = [
+    "Agenda",
+    "Annealer",
+    "BranchAndBound",
+    "Network",
+    "Occupancy",
+    "Pricing",
+    "Snapshot",
+    "Tree",
+    "TreeOutcome",
+]

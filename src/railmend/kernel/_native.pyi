@@ -1,9 +1,11 @@
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from enum import Enum
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+_Trace = TypeVar("_Trace")
 _Table = Sequence[int] | NDArray[np.int64]
 _Events = Sequence[tuple[int, int]] | NDArray[np.int64]
 """The time and operation of each event. An array has a row for each."""
@@ -229,3 +231,77 @@ class Pricing:
         """The chain with its cost, prices and tolls in all, if those are below the limit."""
     def all_below(self, train: int, limit: float, most: int) -> list[_Stairway] | None:
         """Every stairway on a chain below the limit. None if more than `most` might be."""
+
+class Occupancy(Generic[_Trace]):
+    """Who holds each section while the past is worked out, and who has held it before.
+
+    It reads and changes the `Trace` objects of `railway/state/itinerary.py` in place, and a step is
+    a `StepTemplate`. Every move, and every move that is taken back, must go through here.
+
+    Args:
+        traces: Of two trains that could move at the same moment, the first in this list does.
+        since: Releases before this time are read from the traces only if `users` asks for them.
+        closed: The sections that are closed at some time.
+    """
+
+    def __init__(self, traces: list[_Trace], since: int, closed: Container[str]) -> None: ...
+    @property
+    def has_intruders(self) -> bool:
+        """Whether reports have put any train on a section that another one holds."""
+
+    def holder(self, trace: _Trace, step: object, /) -> tuple[str, _Trace] | None:
+        """Return a section of the step that another train holds, and that train."""
+
+    def free_from(self, trace: _Trace, step: object, with_lead: bool = True) -> int:
+        """Return the first start of a step that keeps clear of the trains that have been there."""
+
+    def users(self, trace: _Trace, step: object, time: int, /) -> list[tuple[_Trace, int]]:
+        """Return the other trains that have blocked a step's sections since a time, and where."""
+
+    def move(self, trace: _Trace, time: int, /) -> None:
+        """Let a train begin its next step."""
+
+    def leave(self, trace: _Trace, time: int, /) -> None:
+        """Release the step that a train is in, without beginning another."""
+
+    def take_back(self, trace: _Trace, count: int, itinerary: object = None) -> None:
+        """Leave a train with only its first `count` steps begun, perhaps on another itinerary."""
+
+    def wait(self, trace: _Trace, awaited: str | _Trace, /) -> None:
+        """Wake a train when a section comes free, or when another train moves."""
+
+    def wake(self, trace: _Trace, /) -> None:
+        """Have the agenda work out anew when a train can make its next move."""
+
+class Agenda(Generic[_Trace]):
+    """The trains' next moves in order of time. It makes the plain ones by itself.
+
+    A move is plain if it is not after now, no train is in its way, and no closure, speed
+    restriction, breakdown or precedence bears on it.
+
+    Args:
+        occupancy: Where the moves are made.
+        now: The time.
+        looks_ahead: Whether to go on beyond now.
+        blockers: A train is removed from here whenever its next move is put on the agenda.
+    """
+
+    def __init__(
+        self,
+        occupancy: Occupancy[_Trace],
+        now: int,
+        looks_ahead: bool,
+        blockers: dict[_Trace, list[_Trace]],
+    ) -> None: ...
+    @property
+    def clock(self) -> int:
+        """The latest time at which a train has been looked at."""
+
+    def advance(self) -> tuple[_Trace, int] | None:
+        """Return the next train whose move is not plain and when that was due; None at the end."""
+
+    def move(self, trace: _Trace, time: int, due: int, /) -> None:
+        """Make a train's next move. If the time is after the clock, look at it again then."""
+
+    def look_again(self, trace: _Trace, time: int, due: int, /) -> None:
+        """Put a train on the agenda for this time, in place of any other."""

@@ -10,6 +10,7 @@
 
 #include "annealer.hpp"
 #include "graph/branch_and_bound.hpp"
+#include "past/bindings.hpp"
 #include "stairways/pricing.hpp"
 #include "tree/tree.hpp"
 
@@ -89,6 +90,7 @@ nb::bytes packed_times(const Snapshot &plan) {
 
 NB_MODULE(_native, module) {
     nb::set_leak_warnings(false);
+    past::bind(module);
 
     nb::class_<SharedNetwork>(module, "Network")
         .def("__init__", &make_network<TableArray>, "trains"_a.noconvert(),

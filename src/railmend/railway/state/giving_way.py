@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from enum import Enum
 
+from railmend.kernel import Occupancy
 from railmend.model.clock import clock
 from railmend.railway.state.facts import ClosedTracks
 from railmend.railway.state.itinerary import Itinerary, Precedence, Trace, resources_of
-from railmend.railway.state.occupancy import Occupancy
 from railmend.railway.timetable.steps import DEPARTURES, HOLD, PASS, RUN, STOP, StepTemplate
 
 _MOST_FOLLOWERS = 8  # that are taken back together with a train
@@ -52,7 +52,7 @@ class GivingWay:
     """The corrections. `notes` say which trains are taken to have left without a report."""
 
     def __init__(
-        self, occupancy: Occupancy, closed: ClosedTracks, now: int, is_lenient: bool
+        self, occupancy: "Occupancy[Trace]", closed: ClosedTracks, now: int, is_lenient: bool
     ) -> None:
         self._is_lenient = is_lenient
         self._occupancy, self._closed, self._now = occupancy, closed, now
@@ -240,7 +240,7 @@ class GivingWay:
         if position in itinerary.due_reports and trace.current.track:
             self._note_leaving(trace, queue[-1], deadline)
         self._occupancy.move(trace, max(time, trace.times[-1]))
-        self._occupancy.woken.append(trace)
+        self._occupancy.wake(trace)
         return True
 
     def _note_leaving(self, trace: Trace, other: Trace, time: int) -> None:

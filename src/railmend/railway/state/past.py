@@ -7,16 +7,17 @@ each other put a train where another one is.
 
 Where there is single track, the trains run on a little beyond now, so that none is assumed to have
 set out into a deadlock.
+
+The kernel's `Agenda` makes the plain moves, which are nearly all. This module decides the others.
 """
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from heapq import heappop, heappush
 
+from railmend.kernel import Agenda, Occupancy
 from railmend.railway.state.facts import ClosedTracks
 from railmend.railway.state.giving_way import GivingWay
 from railmend.railway.state.itinerary import Trace, leads_onto
-from railmend.railway.state.occupancy import Occupancy
 from railmend.railway.timetable.steps import PASS, RUN, StepTemplate
 
 _MOST_CORRECTIONS = 500  # for one move that a report calls for
@@ -46,19 +47,16 @@ class Past:
         is_lenient: bool,
     ) -> None:
         # Of two trains that could move at the same moment, the one that set out first does.
-        self._traces = sorted(
+        ordered = sorted(
             traces, key=lambda t: (t.working.trips[0].calls[0].departure, t.working.name)
         )
-        self._numbers = {trace: number for number, trace in enumerate(self._traces)}
-        self._now, self._closed, self._looks_ahead = now, closed, looks_ahead
-        self._occupancy = Occupancy(self._traces, since)
+        self._now, self._closed = now, closed
+        self._blockers: dict[Trace, list[Trace]] = {}
+        """For each train that waits, those in its way."""
+        self._occupancy = Occupancy(ordered, since, closed.by_resource)
+        self._agenda = Agenda(self._occupancy, now, looks_ahead, self._blockers)
         self._giving_way = GivingWay(self._occupancy, closed, now, is_lenient)
         self._clock = 0
-        self._agenda: list[tuple[int, int, int, int]] = []
-        """When to look at a train, when it was first due, its number, and its ticket."""
-        self._tickets = [0] * len(traces)
-        """Only a train's latest entry in the agenda counts."""
-        self._blockers: dict[Trace, list[Trace]] = {}
         self._is_forced = False
 
     @property
@@ -68,46 +66,10 @@ class Past:
 
     def run(self) -> list[str]:
         """Return notes on what had to be assumed."""
-        agenda, tickets, woken = self._agenda, self._tickets, self._occupancy.woken
-        woken += self._traces
-        while True:
-            while woken:
-                self._schedule(woken.pop())
-            if not agenda or (agenda[0][0] > self._now and not self._looks_ahead):
-                return self._giving_way.notes
-            time, due, number, ticket = heappop(agenda)
-            if ticket == tickets[number]:
-                if time > self._clock:
-                    self._clock = time
-                self._attempt(self._traces[number], due)
-
-    def _schedule(self, trace: Trace) -> None:
-        """Put a train's next move on the agenda, for when the train itself could make it."""
-        if self._blockers:
-            self._blockers.pop(trace, None)
-        itinerary, times, number = trace.itinerary, trace.times, self._numbers[trace]
-        ticket = self._tickets[number] = self._tickets[number] + 1
-        if (position := len(times)) == len(itinerary.route) or trace.is_gone:
-            return
-        if itinerary.standstills:
-            due = trace.ready()
-        else:
-            due = times[-1] + itinerary.steps[position - 1].duration
-        if itinerary.earliest[position] > due:
-            due = itinerary.earliest[position]
-        if trace.holds:
-            due = max(due, trace.holds.get(itinerary.route[position], 0))
-        if position < len(itinerary.latest):
-            latest = itinerary.latest[position]
-            due = max(times[-1], latest if position in itinerary.observed else min(due, latest))
-        elif position in itinerary.due_reports:
-            due = max(due, self._now + 1)
-        heappush(self._agenda, (due, due, number, ticket))
-
-    def _look_again(self, trace: Trace, time: int, due: int) -> None:
-        number = self._numbers[trace]
-        self._tickets[number] += 1
-        heappush(self._agenda, (time, due, number, self._tickets[number]))
+        while next_move := self._agenda.advance():
+            self._clock = self._agenda.clock
+            self._attempt(*next_move)
+        return self._giving_way.notes
 
     def _attempt(self, trace: Trace, due: int) -> None:
         """Make a train's next move if nothing is in its way.
@@ -130,7 +92,7 @@ class Past:
                 return
             self._is_forced |= other is not None
         held = occupancy.holder(trace, step)
-        if held is None and occupancy.intruders and deadline is None:
+        if held is None and occupancy.has_intruders and deadline is None:
             held = occupancy.holder(trace, trace.current)  # it is behind the train that it is on
         if held is not None:
             self._meet(trace, held, time, deadline, due)
@@ -138,14 +100,10 @@ class Past:
         time = max(time, occupancy.free_from(trace, step))
         if self._closed or itinerary.standstills or step.latest is not None or deadline is not None:
             if (allowed := self._allowed(trace, step, time, deadline)) is None:
-                occupancy.woken.append(trace)
+                occupancy.wake(trace)
                 return
             time = allowed
-        if time > self._clock:
-            self._look_again(trace, time, due)
-        else:
-            occupancy.move(trace, time)
-            self._schedule(trace)
+        self._agenda.move(trace, time, due)
 
     def _allowed(
         self, trace: Trace, step: StepTemplate, time: int, deadline: int | None
@@ -186,7 +144,7 @@ class Past:
         if giving_way.detour(trace, max(time, self._clock)) or (
             must_stop and giving_way.detour(trace, self._clock, stops=True)
         ):
-            occupancy.woken.append(trace)
+            occupancy.wake(trace)
         elif deadline is None or deadline > self._clock:
             others = trace.itinerary.alternatives(len(trace.times))
             holders = (occupancy.holder(trace, way) for _, way in others if way.kind is step.kind)
@@ -195,13 +153,12 @@ class Past:
             for _ in range(_MOST_CORRECTIONS):
                 found = occupancy.holder(trace, trace.itinerary.steps[len(trace.times)])
                 if found is None:
-                    occupancy.woken.append(trace)
+                    occupancy.wake(trace)
                     return
                 if not giving_way.make_room(found[1], trace, deadline):
                     break
             self._is_forced = True
-            occupancy.move(trace, deadline)
-            self._schedule(trace)
+            self._agenda.move(trace, deadline, due)
 
     def _block(
         self,
@@ -212,10 +169,10 @@ class Past:
     ) -> None:
         """Let a train wait for any of these sections or trains, but not beyond its deadline."""
         for awaited, _ in obstacles:
-            self._occupancy.waiting[awaited].append(trace)
+            self._occupancy.wait(trace, awaited)
         self._blockers[trace] = [other for _, other in obstacles]
         if deadline is not None:
-            self._look_again(trace, deadline, due)
+            self._agenda.look_again(trace, deadline, due)
         ring = [trace]
         for member in ring:
             if member not in self._blockers:
@@ -231,7 +188,7 @@ class Past:
         for trace in ring:
             passes = trace.itinerary.steps[len(trace.times)].kind is PASS
             if passes and self._giving_way.detour(trace, self._clock, stops=True):
-                self._occupancy.woken.append(trace)
+                self._occupancy.wake(trace)
                 return
         held_up = (trace for trace in ring if not self._precedence(trace, 0)[0])
         pairs = ((one, other) for other in held_up for one in dict.fromkeys(self._blockers[other]))
@@ -251,7 +208,7 @@ class Past:
                 not only_advice or any(each.is_advice for each in listed)
             ):
                 trace.precedences[index] = [p for p in listed if only_advice and not p.is_advice]
-                self._occupancy.woken.append(trace)
+                self._occupancy.wake(trace)
                 return True
         return False
 
