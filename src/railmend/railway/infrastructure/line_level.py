@@ -1,6 +1,6 @@
 """The route graph that line-level tables generate: equal or listed blocks, and station throats."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from math import inf
 
@@ -20,14 +20,14 @@ def headway_release(line: Line, settings: Settings) -> int:
 class LineLevelGraph:
     """A `RouteGraph`. Resources get different names even where users' names would collide.
 
-    `block_count` says into how many equal blocks a line with a headway is divided.
+    `block_counts` say into how many equal blocks a line with a headway is divided; by default one.
     """
 
     def __init__(
-        self, throats: Throats, settings: Settings, block_count: Callable[[Line], int]
+        self, throats: Throats, settings: Settings, block_counts: Mapping[Line, int]
     ) -> None:
         self.sections: dict[str, Section] = {}
-        self.throats, self._settings, self._block_count = throats, settings, block_count
+        self.throats, self._settings, self._block_counts = throats, settings, block_counts
         self._made: dict[Hashable, Section] = {}
         self._shares: dict[Line, tuple[float, ...]] = {}
         self._line_sections: dict[tuple[Line, int], list[Section]] = {}
@@ -72,7 +72,7 @@ class LineLevelGraph:
     def shares(self, line: Line) -> tuple[float, ...]:
         """Return the blocks of a line, as shares of its length."""
         if line not in self._shares:
-            count = self._block_count(line) if line.headway else 0
+            count = self._block_counts.get(line, 1) if line.headway else 0
             self._shares[line] = (1 / count,) * count if count else line.blocks
         return self._shares[line]
 

@@ -4,9 +4,10 @@ A train that is only assumed to be somewhere may have been on another track, may
 already, or may not have got that far. Each correction keeps all that has happened possible.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 from railmend.kernel import Occupancy
 from railmend.model.clock import clock
@@ -75,9 +76,9 @@ class GivingWay:
                 and not self._occupancy.holder(trace, step)
                 and (stops or self._occupancy.free_from(trace, step, with_lead=False) <= time)
                 and self.reopening(trace, step, time) == time
-                and (found := itinerary.detour(position, index))
+                and (route := itinerary.route_over(position, index))
             ):
-                trace.itinerary = found
+                trace.itinerary = itinerary.with_route(route)
                 return True
         return False
 
@@ -123,20 +124,18 @@ class GivingWay:
                 break
             if (trace, trace.itinerary.route[position], other) in self._tried:
                 continue
+            trip, call = trace.call_at(position)
+            suits = partial(_is_refuge, needed, contested, len(trip.calls[call].station.tracks))
+            places = list(_variants(trace, position, suits))
+            if suits(trace.itinerary.steps[position]):
+                places.insert(0, (position + 1, trace.itinerary))
             found: list[tuple[int, bool, int, Retreat]] = []
-            for branch, itinerary in [(position + 1, trace.itinerary), *_variants(trace, position)]:
-                step = itinerary.steps[position]
-                held, stands = resources_of([step]), step.kind in (STOP, HOLD)
-                if step.kind in DEPARTURES or not held.isdisjoint(contested & needed):
-                    continue
-                trip, call = trace.call_at(position)
-                is_clear = held.isdisjoint(needed)
-                if is_clear or (stands and len(trip.calls[call].station.tracks) > 1):
-                    steps = range(min(branch, position), position + 1)
-                    followers = self._followers(trace, itinerary, steps, other)
-                    if followers is not None:
-                        retreat = Retreat(trace, other, position, branch, itinerary, followers)
-                        found.append((len(followers), not is_clear, len(found), retreat))
+            for branch, itinerary in places:
+                steps = range(min(branch, position), position + 1)
+                if (followers := self._followers(trace, itinerary, steps, other)) is not None:
+                    is_clear = resources_of([itinerary.steps[position]]).isdisjoint(needed)
+                    retreat = Retreat(trace, other, position, branch, itinerary, followers)
+                    found.append((len(followers), not is_clear, len(found), retreat))
             if found:
                 return min(found)[-1]
         return None
@@ -169,11 +168,12 @@ class GivingWay:
 
     def _change_track(self, trace: Trace, avoided: Collection[str]) -> bool:
         """Put a train on another track of its station or line, which has been free all along."""
-        position = len(trace.times) - 1
-        for branch, itinerary in _variants(trace, position):
-            step = itinerary.steps[position]
-            if step.kind is not trace.current.kind or not resources_of([step]).isdisjoint(avoided):
-                continue
+        position, kind = len(trace.times) - 1, trace.current.kind
+
+        def is_clear(step: StepTemplate) -> bool:
+            return step.kind is kind and resources_of([step]).isdisjoint(avoided)
+
+        for branch, itinerary in _variants(trace, position, is_clear):
             attempt = trace, itinerary.route[position], trace  # or two could swap back and forth
             steps = range(branch, position + 1)
             if attempt not in self._tried and self._followers(trace, itinerary, steps, trace) == {}:
@@ -252,11 +252,25 @@ class GivingWay:
         )
 
 
-def _variants(trace: Trace, position: int) -> Iterator[tuple[int, Itinerary]]:
+def _is_refuge(needed: set[str], contested: set[str], tracks: int, step: StepTemplate) -> bool:
+    """Whether a train can wait in a step for another, which has `needed` sections ahead of it.
+
+    `contested` are those that the waiting train was assumed to hold, and `tracks` those of the
+    station. Where there are several, the other train can take another one.
+    """
+    held = resources_of([step])
+    if step.kind in DEPARTURES or not held.isdisjoint(contested & needed):
+        return False
+    return held.isdisjoint(needed) or (step.kind in (STOP, HOLD) and tracks > 1)
+
+
+def _variants(
+    trace: Trace, position: int, suits: Callable[[StepTemplate], bool]
+) -> Iterator[tuple[int, Itinerary]]:
     """Yield the itineraries with another track, or a stop in place of a pass, at a position.
 
-    Each comes with the position at which it branches off. Up to `position` it has steps of the
-    same kinds as before, so that their times still apply.
+    Each comes with the position at which it branches off, and has a step that `suits` at
+    `position`. Up to there it has steps of the same kinds as before, so their times still apply.
     """
     itinerary, steps = trace.itinerary, trace.itinerary.steps
     step, branch = steps[position], position
@@ -271,11 +285,12 @@ def _variants(trace: Trace, position: int) -> Iterator[tuple[int, Itinerary]]:
         return
     for at in sorted({branch, position}):
         for index, _ in itinerary.alternatives(at):
-            found = itinerary.detour(at, index)
-            if found is None or len(found.steps) <= position:
+            route = itinerary.route_over(at, index)
+            if route is None or len(route) <= position:
                 continue
-            kinds = [each.kind for each in found.steps[at : position + 1]]
+            other_steps = itinerary.ways.along(route[at : position + 1])[0]
+            kinds = [each.kind for each in other_steps]
             if kinds[-1] is HOLD and step.kind is PASS and position not in itinerary.observed:
                 kinds[-1] = PASS
-            if kinds == [each.kind for each in steps[at : position + 1]]:
-                yield at, found
+            if kinds == [each.kind for each in steps[at : position + 1]] and suits(other_steps[-1]):
+                yield at, itinerary.with_route(route)

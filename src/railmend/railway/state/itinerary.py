@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from itertools import pairwise
-from operator import attrgetter
+from itertools import compress, count, pairwise
+from operator import attrgetter, ne
 from typing import NamedTuple, Protocol
 
 from railmend.railway.state.trips_now import merged_periods
@@ -71,24 +71,27 @@ class Itinerary:
         """The position of the last report, or 0 if there is none."""
         return max(0, len(self.latest) - 1)
 
-    def detour(self, position: int, index: int) -> "Itinerary | None":
-        """Return the itinerary that takes another step at this position, if that leads on."""
+    def route_over(self, position: int, index: int) -> list[int] | None:
+        """Return the route that takes another step at this position, if that leads on."""
         if (found := self.ways.detour(self.route, index)) is None:
             return None
         way, joins = found
-        route = [*self.route[:position], *way, *self.route[joins:]]
-        steps, earliest = self.ways.along(way)
-        if list(map(_timing, steps)) != list(map(_timing, self.steps[position:joins])):
-            return self.with_route(route)
-        changed = copy(self)  # the reports are at the same positions as before
-        changed.route = route
-        changed.steps = [*self.steps[:position], *steps, *self.steps[joins:]]
-        changed.earliest = [*self.earliest[:position], *earliest, *self.earliest[joins:]]
-        return changed
+        return [*self.route[:position], *way, *self.route[joins:]]
 
     def with_route(self, route: Sequence[int]) -> "Itinerary":
         """Return the itinerary of the same working along another route."""
-        return self if route == self.route else Itinerary(self.ways, route, self._reports)
+        if route == self.route:
+            return self
+        if len(route) == len(self.route):
+            changes = list(compress(count(), map(ne, route, self.route)))
+            changed = slice(changes[0], changes[-1] + 1)
+            steps, earliest = self.ways.along(route[changed])
+            if list(map(_timing, steps)) == list(map(_timing, self.steps[changed])):
+                other = copy(self)  # the reports are at the same positions as before
+                other.route, other.steps, other.earliest = route, self.steps[:], self.earliest[:]
+                other.steps[changed], other.earliest[changed] = steps, earliest
+                return other
+        return Itinerary(self.ways, route, self._reports)
 
     def alternatives(self, position: int) -> list[tuple[int, StepTemplate]]:
         """Return the other steps that could be taken at a position, but for the wrong line."""

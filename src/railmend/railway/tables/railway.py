@@ -1,7 +1,6 @@
 """Reading the tables that describe the undisturbed railway."""
 
 from railmend.railway.infrastructure.line_level import LineLevelGraph
-from railmend.railway.infrastructure.network import Line
 from railmend.railway.railway import Railway
 from railmend.railway.tables.network import read_network, read_throats
 from railmend.railway.tables.scenario import Scenario
@@ -9,7 +8,7 @@ from railmend.railway.tables.settings import read_settings, settings_row
 from railmend.railway.tables.timetable import TripReader
 from railmend.railway.tables.workings import read_connections, read_turnrounds
 from railmend.railway.tables.zones import read_zones
-from railmend.railway.timetable.allocation import allocate, headway_blocks
+from railmend.railway.timetable.allocation import allocate
 from railmend.railway.timetable.fitting import Fitting
 from railmend.railway.timetable.workings import join_workings
 
@@ -33,15 +32,11 @@ def read_railway(scenario: Scenario, *, allocates: bool = True) -> Railway:
     zones = read_zones(scenario, network, trips, row)
     turnrounds = read_turnrounds(scenario, trips)
     connections = read_connections(scenario, network, trips)
-    traffic = allocate(join_workings(trips, turnrounds), settings) if allocates else {}
-
-    def block_count(line: Line) -> int:
-        return headway_blocks(line, traffic.get(line, ()), settings)
-
+    blocks = allocate(join_workings(trips, turnrounds), settings) if allocates else {}
     return Railway(
         settings=settings,
         network=network,
-        graph=LineLevelGraph(throats, settings, block_count),
+        graph=LineLevelGraph(throats, settings, blocks),
         fitting=fitting,
         zones=zones,
         trips=trips,
