@@ -58,6 +58,8 @@ def main() -> NoReturn:
     started = time.monotonic() - time.process_time()
     # Reading makes objects by the million and no garbage, so frequent collections only cost time.
     is_brief = sys.argv[1:2] in (["solve"], ["check"], ["import"])
+    if is_brief:  # numpy's threads for matrix products would only take a core while they start
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(2_000_000 if is_brief else 200_000)
     code: int = Exit.NO_PLAN
     try:

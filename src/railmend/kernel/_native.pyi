@@ -271,7 +271,7 @@ class Occupancy(Generic[_Trace]):
         """Wake a train when a section comes free, or when another train moves."""
 
     def wake(self, trace: _Trace, /) -> None:
-        """Have the agenda work out anew when a train can make its next move."""
+        """Have the agenda look at a train anew. This must follow any change to its trace."""
 
 class Agenda(Generic[_Trace]):
     """The trains' next moves in order of time. It makes the plain ones by itself.
@@ -283,7 +283,7 @@ class Agenda(Generic[_Trace]):
         occupancy: Where the moves are made.
         now: The time.
         looks_ahead: Whether to go on beyond now.
-        blockers: A train is removed from here whenever its next move is put on the agenda.
+        blockers: A train that has waited is removed from here when it is woken, or has moved.
     """
 
     def __init__(

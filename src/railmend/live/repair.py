@@ -172,7 +172,7 @@ def _moves(
     # A train that has been held until now has not left sooner, even if it may go at once.
     hold = now if run.moves[run.count].hold else 0
     for index, step, earliest, (_, start, rank) in zip(
-        route, *run.graph.ways.along(route), planned, strict=True
+        *run.graph.ways.along(route), planned, strict=True
     ):
         moves.append(
             Move(index, start, start, rank, start if start > max(ready, earliest) else hold)

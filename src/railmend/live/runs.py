@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from railmend.railway.compile.alone import CANCELLED, best_route, planned_route
+from railmend.railway.compile.alone import CANCELLED, best_route, planned_way
 from railmend.railway.compile.working_graph import WorkingGraph
 from railmend.railway.state.itinerary import Itinerary, Trace
 from railmend.railway.timetable.steps import (
@@ -89,7 +89,7 @@ class LiveGraph:
     def itinerary(self, route: list[int]) -> Itinerary:
         """Return a route with all that is known along it. The last one is remembered."""
         if (known := self._itinerary) is None or known.route != route:
-            known = self._itinerary = Itinerary(self.ways, route, self._reports)
+            known = self._itinerary = Itinerary(self.ways, self.ways.along(route), self._reports)
         return known
 
     @cached_property
@@ -184,7 +184,7 @@ def follow(
     Without wishes it is the timetable's way. `misfit` may weigh against some steps.
     """
     if not wishes:
-        return list(moves_along(graph, planned_route(graph.ways), ()))
+        return list(moves_along(graph, list(planned_way(graph.ways).route), ()))
     signatures = graph.signatures
     exact = {wish.signature for wish in wishes}
     times = {wish.signature[0]: wish.time for wish in wishes}

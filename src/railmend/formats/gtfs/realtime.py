@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
@@ -10,6 +11,7 @@ from google.transit import gtfs_realtime_pb2 as pb
 
 from railmend.formats.network_draft import some
 from railmend.model.errors import InputError, quote
+from railmend.railway.infrastructure.network import Station
 from railmend.railway.railway import Railway
 from railmend.railway.settings import DAY
 from railmend.railway.source import Source
@@ -64,17 +66,18 @@ class Updates:
         self._trips: defaultdict[str, list[Trip]] = defaultdict(list)
         for trip in railway.trips:
             self._trips[trip.trip_id].append(trip)
-        self._stations = {
-            call.stop_id or call.station.name: call.station
-            for trip in railway.trips
-            for call in trip.calls
-        }
         self._midnight = self._settings.midnight
         self._now: int | None = None
         self._updated: set[Trip] = set()
         self._observations: list[Observation] = []
         self._disturbances: list[TrainDisturbance] = []
         self._ignored: defaultdict[str, list[str]] = defaultdict(list)
+
+    @cached_property
+    def _stations(self) -> dict[str, Station]:
+        """By stop id. Most feeds never need it."""
+        trips = (trip for listed in self._trips.values() for trip in listed)
+        return {c.stop_id or c.station.name: c.station for trip in trips for c in trip.calls}
 
     def read(self, feed: Any, name: str) -> FeedFacts:
         """Return what a feed says. `name` stands for it in notes and errors."""

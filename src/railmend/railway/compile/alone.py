@@ -3,15 +3,16 @@
 from collections.abc import Callable, Sequence
 
 from railmend.railway.compile.working_graph import WorkingGraph
+from railmend.railway.state.itinerary import Way
 from railmend.railway.timetable.steps import CANCEL, DEPARTURES, Step
 
 # What it weighs against a route that it has such a step. A step off the timetable weighs 1.
 TOO_LATE, CANCELLED = 10**4, 10**8
 
 
-def planned_route(graph: WorkingGraph) -> list[int]:
+def planned_way(graph: WorkingGraph) -> Way:
     """Return the way that keeps closest to the timetable, and of those the quickest."""
-    return graph.planned_route() or best_route(graph.steps)
+    return graph.planned_way() or graph.along(best_route(graph.steps))
 
 
 def timetable_misfit(index: int, step: Step) -> int:

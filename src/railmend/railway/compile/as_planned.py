@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from railmend.railway.compile.alone import best_route, planned_route
+from railmend.railway.compile.alone import best_route, planned_way
 from railmend.railway.compile.compiled_scenario import CompiledScenario
 from railmend.railway.compile.working_graph import WorkingGraph
 from railmend.railway.state.itinerary import Itinerary, Trace
@@ -36,7 +36,7 @@ def planned_order(compiled: CompiledScenario) -> Callable[[int, int], tuple[floa
 
 def planned_trace(graph: WorkingGraph) -> Trace:
     """Return the timetable of an undisturbed working, whether or not it can be run."""
-    itinerary = Itinerary(graph, planned_route(graph))
+    itinerary = Itinerary(graph, planned_way(graph))
     time, times, steps = 0, [0], itinerary.steps
     for before, step, earliest in zip(steps, steps[1:], itinerary.earliest[1:], strict=False):
         if step.kind is EXIT or step.kind is OUTSIDE:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from railmend.model.problem import Problem
-from railmend.railway.compile.alone import planned_route
+from railmend.railway.compile.alone import planned_way
 from railmend.railway.compile.assembly import Assembly
 from railmend.railway.compile.beginning import await_connections
 from railmend.railway.compile.compiled_scenario import CompiledScenario
@@ -22,6 +22,7 @@ from railmend.railway.state.trips_now import notes_on_facts, trip_now
 from railmend.railway.tables.facts import read_state
 from railmend.railway.tables.railway import read_railway
 from railmend.railway.tables.scenario import Scenario
+from railmend.railway.timetable.workings import Working
 
 
 def to_problem(scenario: Scenario) -> Problem:
@@ -90,11 +91,17 @@ def build_graphs(
     railway: Railway, builder: GraphBuilder, restrictions: Sequence[Restriction] = ()
 ) -> list[WorkingGraph]:
     """Return the graph of each working. Raises `InputError` if they are beyond the size limit."""
-    graphs, size = [], 0
-    for working in railway.workings():
-        graphs.append(builder.build(working, restrictions))
-        require_size(size := size + graphs[-1].size)
-    return graphs
+    workings, graphs, size = railway.workings(), {}, 0
+    for working in sorted(workings, key=_ends):
+        graph = graphs[working.name] = builder.build(working, restrictions)
+        require_size(size := size + graph.size)
+    return [graphs[working.name] for working in workings]
+
+
+def _ends(working: Working) -> tuple[str, str, int]:
+    """Workings that run alike are taken together, while their templates are in the CPU's cache."""
+    calls = working.trips[0].calls
+    return calls[0].station.name, calls[-1].station.name, calls[0].departure % 3600
 
 
 def _traces(
@@ -103,8 +110,8 @@ def _traces(
     """Return the workings that may have a past, or that another one may have waited for."""
     connected = {trip for c in railway.connections for trip in (c.feeder, c.receiver)}
     traces = {
-        graph: Trace(Itinerary(graph, planned_route(graph)))
-        for graph in graphs
+        graph: Trace(Itinerary(graph, planned_way(graph)))
+        for graph in sorted(graphs, key=lambda graph: _ends(graph.working))
         if graph.step(1).earliest <= now
         or any(t.is_reported or t.standstills or t in connected for t in graph.working.trips)
     }

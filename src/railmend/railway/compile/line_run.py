@@ -21,6 +21,7 @@ from railmend.railway.timetable.steps import DEPART, PASS, RUN, StepTemplate
 Uses = tuple[ResourceUse, ...]
 _Part = tuple[Sequence[Section], float]
 """A part of a station's route: the sections not yet passed as it begins, and its length."""
+_NO_TAILS: Sequence[Tail] = ((),)
 
 
 def with_tail(step: StepTemplate, under: Uses) -> StepTemplate:
@@ -59,6 +60,7 @@ class LineRun:
             self._release = release = margin.release_at_speed
             last_release = release if self._pieces[-1].time else self._arrival_release
             lead = margin.lead_at_speed
+        self._is_clear_at_first_signal = self._pieces[1].length >= self._length
         self._stops_clear = has_room and not track.entry_length
         # The first block has no lead time, as the departure has taken it.
         last = track.sections[-1]
@@ -79,17 +81,23 @@ class LineRun:
         self, before: Sequence[int], start: Node, tail: Tail, passing: StepTemplate | None = None
     ) -> None:
         """Depart after the steps `before`, or pass as `passing` says. `tail` is as at `start`."""
-        template = self._template
+        template, first = self._template, self._track.sections[0]
+        for each in tail:
+            if each.section is first and runs_into_itself(tail, first):
+                return
         for block in self._track.departures(start):
-            if runs_into_itself(tail, self._track.sections[0]):
-                continue
-            parts = self._route_parts(block.route, leaving=True) if block.route else ()
-            tails, at_signal = self._tails_leaving(tail, block, parts)
+            parts: Sequence[_Part] = ()
+            tails, at_signal = _NO_TAILS, _NO_TAILS[0]
+            if block.route or not self._is_clear_at_first_signal:
+                parts = self._route_parts(block.route, leaving=True) if block.route else ()
+                tails, at_signal = self._tails_leaving(tail, block, parts)
             key = block, tails[0]
             if passing is None and key in self._departures:
                 template.join(before, self._departures[key])
                 continue
-            step = with_tail(self._departure(block, passing), self._under(tails[0]))
+            step = self._departure(block, passing)
+            if tails[0]:
+                with_tail(step, self._under(tails[0]))
             index = template.add(step, before)
             if passing is None:
                 self._departures[key] = index
@@ -167,7 +175,7 @@ class LineRun:
     ) -> tuple[list[Tail], Tail]:
         """Return the tail to hold in each part of the route, or one for none, and at the signal."""
         first, crawls = self._pieces[1], bool(parts) and self._crawls(0)
-        if first.length >= self._length and not crawls:
+        if self._is_clear_at_first_signal and not crawls:
             return [()] * max(1, len(parts)), ()
         tail = with_sections(tail, block.crossings)
         tails = self._tails_along(tail, parts, self._pieces[0].length)
@@ -231,6 +239,7 @@ class LineRun:
         elif step.is_off_plan:
             step.fixed_cost = LEAST_COST
         step.is_off_plan &= not run.reported_track
+        self._template.has_windows |= step.latest is not None
         if passing:
             step.kind, step.track, step.uses = PASS, passing.track, passing.uses + uses
             step.head_uses += passing.head_uses

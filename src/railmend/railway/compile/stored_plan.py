@@ -174,7 +174,11 @@ class ByNames(_StoredPlan):
         events = [*(Event(time, 0, 0) for time in times), *(event for _, event in listed[1:])]
         fits = _by_name(journey.past_steps + journey.steps[1:])
         route = route_of(future.graph.steps, events, fits, timed_from=len(times) + 1)
-        return Trace(Itinerary(future.graph, route), list(times)) if route else None
+        return (
+            Trace(Itinerary(future.graph, future.graph.along(route)), list(times))
+            if route
+            else None
+        )
 
 
 class ByTimetable(_StoredPlan):
@@ -222,7 +226,7 @@ class ByTimetable(_StoredPlan):
         onward = route_of(steps, events, self._fits(0), timed_from=2, begins_anywhere=True)
         if onward is None or (way := route_to(steps, onward[0], self._agrees)) is None:
             return None
-        trace = Trace(Itinerary(future.graph, way + onward[1:]))
+        trace = Trace(Itinerary(future.graph, future.graph.along(way + onward[1:])))
         for index in way[1:]:
             step, time = steps[index], max(trace.ready(), steps[index].earliest)
             if step.kind in DEPARTURES or (step.kind in ARRIVALS and step.call):

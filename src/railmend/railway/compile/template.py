@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.tails import Tail
@@ -41,6 +42,15 @@ class Approaches(Struct, frozen=True, cache_hash=True, gc=False):
     planned: frozenset[int]
 
 
+class PlannedWay(Struct, gc=False):
+    """The steps of a template that keep to the timetable, backwards from one of them."""
+
+    numbers: list[int]
+    steps: list[StepTemplate]
+    before: int
+    """The step before the template from which the way comes."""
+
+
 class Template:
     """Some steps, each with the steps that lead to it.
 
@@ -59,14 +69,20 @@ class Template:
         """For each step that a train reaches by keeping to the timetable, the step before."""
         self.onward = Approaches((), frozenset())
         """The ways from its last steps into the next template."""
+        self.has_windows = False
+        """Whether any step has a latest start, as around a speed restriction."""
+        self._planned_ways: dict[int, PlannedWay | None] = {}
         self.rows: Rows | None = None
         """Set when it is first stamped out."""
 
     def add(self, step: StepTemplate, before: Iterable[int]) -> int:
         """Append a step that follows any of the steps `before`, and return its number."""
+        index, edges, planned = len(self.steps), self.edges, self.planned
         self.steps.append(step)
-        index = len(self.steps) - 1
-        self.join(before, index)
+        for each in before:  # as in `join`, which would be one call more for every step
+            edges += (each, index)
+            if each in planned and index not in planned and not step.is_off_plan:
+                planned[index] = each
         return index
 
     def join(self, before: Iterable[int], index: int) -> None:
@@ -81,10 +97,26 @@ class Template:
         """Set `onward`, from approaches whose `before` are numbers of this template's steps."""
         size, onward, planned = len(self.steps), [], []
         for each in approaches:
-            before = tuple([index - size for index in each.before])
-            onward.append(Approach(before, each.track, each.line_uses, each.tail, each.is_formed))
-            planned += [index - size for index in each.before if index in self.planned]
+            before = []
+            for index in each.before:
+                before.append(index - size)
+                if index in self.planned:
+                    planned.append(index - size)
+            onward.append(replace(each, before=tuple(before)))
         self.onward = Approaches(tuple(onward), frozenset(planned))
+
+    def planned_way(self, last: int) -> PlannedWay | None:
+        """Return the timetable's way to a step; None if there is none, or times decide."""
+        if last not in self._planned_ways:
+            way = None
+            if last in self.planned and not self.has_windows:
+                way = PlannedWay([], [], last)
+                while (number := way.before) >= 0:
+                    way.numbers.append(number)
+                    way.steps.append(self.steps[number])
+                    way.before = self.planned[number]
+            self._planned_ways[last] = way
+        return self._planned_ways[last]
 
     def with_steps(self, changed: Mapping[int, StepTemplate]) -> "Template":
         """Return a copy for one train, in which some steps are replaced."""
@@ -113,8 +145,3 @@ class Template:
     def resources(self) -> frozenset[str]:
         """All that its steps use."""
         return frozenset([use.resource for step in self.steps for use in step.uses])
-
-    @cached_property
-    def has_windows(self) -> bool:
-        """Whether any step has a latest start, as around a speed restriction."""
-        return any(step.latest is not None for step in self.steps)

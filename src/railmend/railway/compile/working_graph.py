@@ -12,6 +12,7 @@ from heapq import heappop, heappush
 from msgspec import Struct
 
 from railmend.railway.compile.template import Template
+from railmend.railway.state.itinerary import Way
 from railmend.railway.timetable.steps import CANCEL, Kind, Step, StepTemplate
 from railmend.railway.timetable.trips import Trip
 from railmend.railway.timetable.workings import Working
@@ -129,8 +130,8 @@ class WorkingGraph:
                     if any(use.resource in resources for use in step.uses):
                         yield index
 
-    def along(self, route: Sequence[int]) -> tuple[list[StepTemplate], list[int]]:
-        """Return the steps of a route, and their earliest starts."""
+    def along(self, route: Sequence[int]) -> Way:
+        """Return a route with its steps and their earliest starts."""
         steps, earliest = [], []
         number, end = self.number_at(route[0]) - 1, 0
         for index in route:
@@ -141,19 +142,24 @@ class WorkingGraph:
                 end = first + len(shared)
             steps.append(step := shared[index - first])
             earliest.append(time + step.earliest)
-        return steps, earliest
+        return Way(route, steps, earliest)
 
-    def planned_route(self) -> list[int] | None:
+    def planned_way(self) -> Way | None:
         """Return the way that keeps to the timetable; None if there is none, or times decide."""
-        route, index = [], self.size - 1
+        route: list[int] = []
+        steps: list[StepTemplate] = []
+        earliest: list[int] = []
+        index = self.size - 1
         for placement in reversed(self.placements):
-            template, first = placement.template, placement.first
-            if template.has_windows or (index >= first and index - first not in template.planned):
+            if index < (first := placement.first):  # as for a cancellation
+                continue
+            if (part := placement.template.planned_way(index - first)) is None:
                 return None
-            while index >= first:
-                route.append(index)
-                index = first + template.planned[index - first]
-        return route[::-1]
+            time, index = placement.time, first + part.before
+            route += [first + number for number in part.numbers]
+            earliest += [time + step.earliest for step in part.steps]
+            steps += part.steps
+        return Way(route[::-1], steps[::-1], earliest[::-1])
 
     def detour(self, route: Sequence[int], index: int) -> tuple[list[int], int] | None:
         """Return a short way from another step back to a route, and the position where it joins."""

@@ -79,6 +79,7 @@ class GivingWay:
                 and (route := itinerary.route_over(position, index))
             ):
                 trace.itinerary = itinerary.with_route(route)
+                self._occupancy.wake(trace)
                 return True
         return False
 
@@ -288,7 +289,7 @@ def _variants(
             route = itinerary.route_over(at, index)
             if route is None or len(route) <= position:
                 continue
-            other_steps = itinerary.ways.along(route[at : position + 1])[0]
+            other_steps = itinerary.ways.along(route[at : position + 1]).steps
             kinds = [each.kind for each in other_steps]
             if kinds[-1] is HOLD and step.kind is PASS and position not in itinerary.observed:
                 kinds[-1] = PASS

@@ -25,6 +25,14 @@ REPORTS = ("auto", "stops", "all")
 _timing = attrgetter("kind", "duration")
 
 
+class Way(NamedTuple):
+    """The indexes of a route's steps, the steps, and their earliest starts."""
+
+    route: Sequence[int]
+    steps: list[StepTemplate]
+    earliest: list[int]
+
+
 class Ways(Protocol):
     """All the ways in which a working can run. Its steps have indexes, which rise along any way."""
 
@@ -42,8 +50,8 @@ class Ways(Protocol):
     def detour(self, route: Sequence[int], index: int) -> tuple[list[int], int] | None:
         """Return a short way from another step back to a route, and the position where it joins."""
 
-    def along(self, route: Sequence[int]) -> tuple[list[StepTemplate], list[int]]:
-        """Return the steps of a route, and their earliest starts."""
+    def along(self, route: Sequence[int]) -> Way:
+        """Return a route with its steps and their earliest starts."""
 
 
 class Itinerary:
@@ -52,9 +60,9 @@ class Itinerary:
     `reports` is one of `REPORTS`, and says where the train is expected to be reported.
     """
 
-    def __init__(self, ways: Ways, route: Sequence[int], reports: str = "auto") -> None:
-        self.ways, self.route, self._reports = ways, route, reports
-        self.steps, self.earliest = ways.along(route)
+    def __init__(self, ways: Ways, way: Way, reports: str = "auto") -> None:
+        self.ways, self._reports = ways, reports
+        self.route, self.steps, self.earliest = way
         trips = ways.working.trips
         self.standstills = merged_periods(each for trip in trips for each in trip.standstills)
         self.observed: dict[int, int] = {}
@@ -85,13 +93,13 @@ class Itinerary:
         if len(route) == len(self.route):
             changes = list(compress(count(), map(ne, route, self.route)))
             changed = slice(changes[0], changes[-1] + 1)
-            steps, earliest = self.ways.along(route[changed])
+            _, steps, earliest = self.ways.along(route[changed])
             if list(map(_timing, steps)) == list(map(_timing, self.steps[changed])):
                 other = copy(self)  # the reports are at the same positions as before
                 other.route, other.steps, other.earliest = route, self.steps[:], self.earliest[:]
                 other.steps[changed], other.earliest[changed] = steps, earliest
                 return other
-        return Itinerary(self.ways, route, self._reports)
+        return Itinerary(self.ways, self.ways.along(route), self._reports)
 
     def alternatives(self, position: int) -> list[tuple[int, StepTemplate]]:
         """Return the other steps that could be taken at a position, but for the wrong line."""

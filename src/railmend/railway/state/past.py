@@ -100,7 +100,6 @@ class Past:
         time = max(time, occupancy.free_from(trace, step))
         if self._closed or itinerary.standstills or step.latest is not None or deadline is not None:
             if (allowed := self._allowed(trace, step, time, deadline)) is None:
-                occupancy.wake(trace)
                 return
             time = allowed
         self._agenda.move(trace, time, due)
@@ -144,8 +143,8 @@ class Past:
         if giving_way.detour(trace, max(time, self._clock)) or (
             must_stop and giving_way.detour(trace, self._clock, stops=True)
         ):
-            occupancy.wake(trace)
-        elif deadline is None or deadline > self._clock:
+            return
+        if deadline is None or deadline > self._clock:
             others = trace.itinerary.alternatives(len(trace.times))
             holders = (occupancy.holder(trace, way) for _, way in others if way.kind is step.kind)
             self._block(trace, [held, *filter(None, holders)], deadline, due)
@@ -188,7 +187,6 @@ class Past:
         for trace in ring:
             passes = trace.itinerary.steps[len(trace.times)].kind is PASS
             if passes and self._giving_way.detour(trace, self._clock, stops=True):
-                self._occupancy.wake(trace)
                 return
         held_up = (trace for trace in ring if not self._precedence(trace, 0)[0])
         pairs = ((one, other) for other in held_up for one in dict.fromkeys(self._blockers[other]))

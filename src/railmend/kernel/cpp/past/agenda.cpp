@@ -4,8 +4,7 @@ namespace railmend::past {
 namespace {
 
 bool has_position(nb::handle positions, size_t position) {
-    return nb::len(positions) > 0 &&
-           PySequence_Contains(positions.ptr(), nb::int_(position).ptr()) > 0;
+    return PySequence_Contains(positions.ptr(), nb::int_(position).ptr()) > 0;
 }
 
 } // namespace
@@ -22,7 +21,7 @@ std::optional<std::pair<int, Seconds>> Agenda::advance() {
         while (!woken.empty()) {
             const int train = woken.back();
             woken.pop_back();
-            schedule(train);
+            schedule(occupancy_.refresh(train));
         }
         if (entries_.empty() || (std::get<0>(entries_.top()) > now_ && !looks_ahead_))
             return std::nullopt;
@@ -53,20 +52,21 @@ void Agenda::look_again(int train, Seconds time, Seconds due) {
 
 // Puts a train's next move on the agenda, for when the train itself could make it.
 void Agenda::schedule(int number) {
-    const Train &train = occupancy_.train(number);
-    if (blockers_.contains(train.trace))
-        nb::del(blockers_[train.trace]);
+    Train &train = occupancy_.train(number);
+    if (std::exchange(train.is_blocked, false))
+        blockers_.attr("pop")(train.trace, nb::none());
     ++tickets_[number];
     const size_t position = train.times.size();
-    if (position == train.steps.size() ||
-        nb::cast<bool>(RAILMEND_ATTRIBUTE(train.trace, "is_gone")))
+    if (position == train.steps.size() || train.is_gone)
         return;
     const Seconds last = seconds_at(train.times, position - 1);
-    Seconds due = train.has_standstills ? nb::cast<Seconds>(train.trace.attr("ready")())
-                                        : last + occupancy_.step_at(train, position - 1).duration;
-    due = std::max(due, seconds_at(train.earliest, position));
-    if (const nb::object holds = RAILMEND_ATTRIBUTE(train.trace, "holds"); nb::len(holds) > 0) {
+    Seconds due = train.has_standstills
+                      ? nb::cast<Seconds>(train.trace.attr("ready")())
+                      : last + occupancy_.stage(train, position - 1).step.duration;
+    due = std::max(due, occupancy_.stage(train, position).earliest);
+    if (train.has_holds) {
         const nb::object index = RAILMEND_ATTRIBUTE(train.itinerary, "route")[position];
+        const nb::object holds = RAILMEND_ATTRIBUTE(train.trace, "holds");
         due = std::max(due, nb::cast<Seconds>(holds.attr("get")(index, 0)));
     }
     if (position < train.latest.size()) {
@@ -74,7 +74,8 @@ void Agenda::schedule(int number) {
         const bool is_observed =
             has_position(RAILMEND_ATTRIBUTE(train.itinerary, "observed"), position);
         due = std::max(last, is_observed ? latest : std::min(due, latest));
-    } else if (has_position(RAILMEND_ATTRIBUTE(train.itinerary, "due_reports"), position)) {
+    } else if (train.has_due_reports &&
+               has_position(RAILMEND_ATTRIBUTE(train.itinerary, "due_reports"), position)) {
         due = std::max(due, now_ + 1);
     }
     look_again(number, due, due);
@@ -82,14 +83,13 @@ void Agenda::schedule(int number) {
 
 // When a train's next move can begin, if that move is plain.
 std::optional<Seconds> Agenda::plain_start(int number, Seconds due) {
-    const Train &train = occupancy_.train(number);
+    Train &train = occupancy_.train(number);
     const size_t position = train.times.size();
-    const Step &step = occupancy_.step_at(train, position);
-    if (clock_ > now_ || train.has_standstills || step.is_restricted ||
-        nb::len(RAILMEND_ATTRIBUTE(train.trace, "precedences")) > 0 ||
+    const Step step = occupancy_.stage(train, position).step;
+    if (clock_ > now_ || train.has_standstills || step.is_restricted || train.has_precedences ||
         occupancy_.held_section(number, step) ||
         (occupancy_.has_intruders() &&
-         occupancy_.held_section(number, occupancy_.step_at(train, position - 1))))
+         occupancy_.held_section(number, occupancy_.stage(train, position - 1).step)))
         return std::nullopt;
     const Seconds time = std::max(due, occupancy_.free_from(number, step, true));
     if (position < train.latest.size() && time > std::max(due, seconds_at(train.latest, position)))

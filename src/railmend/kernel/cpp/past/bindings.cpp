@@ -34,17 +34,20 @@ void bind(nb::module_ &module) {
                  return found;
              })
         .def("move", [](Occupancy &self, Trace trace,
-                        Seconds time) { self.move(self.number_of(trace), time); })
-        .def("leave", [](Occupancy &self, Trace trace,
-                         Seconds time) { self.leave(self.number_of(trace), time, nullptr); })
+                        Seconds time) { self.move(self.refresh(self.number_of(trace)), time); })
+        .def("leave",
+             [](Occupancy &self, Trace trace, Seconds time) {
+                 self.leave(self.refresh(self.number_of(trace)), time, nullptr);
+             })
         .def(
             "take_back",
             [](Occupancy &self, Trace trace, size_t count, nb::handle itinerary) {
-                self.take_back(self.number_of(trace), count, itinerary);
+                self.take_back(self.refresh(self.number_of(trace)), count, itinerary);
             },
             "trace"_a, "count"_a, "itinerary"_a = nb::none())
         .def("wait",
              [](Occupancy &self, Trace trace, nb::handle awaited) {
+                 self.train(self.number_of(trace)).is_blocked = true;
                  if (nb::isinstance<nb::str>(awaited))
                      self.wait_for_section(self.number_of(trace), awaited);
                  else
@@ -64,8 +67,11 @@ void bind(nb::module_ &module) {
                      return nb::none();
                  return nb::make_tuple(self.occupancy().train(next->first).trace, next->second);
              })
-        .def("move", [](Agenda &self, Trace trace, Seconds time,
-                        Seconds due) { self.move(self.occupancy().number_of(trace), time, due); })
+        .def("move",
+             [](Agenda &self, Trace trace, Seconds time, Seconds due) {
+                 Occupancy &occupancy = self.occupancy();
+                 self.move(occupancy.refresh(occupancy.number_of(trace)), time, due);
+             })
         .def("look_again", [](Agenda &self, Trace trace, Seconds time, Seconds due) {
             self.look_again(self.occupancy().number_of(trace), time, due);
         });

@@ -5,6 +5,12 @@
 #include <stdexcept>
 
 namespace railmend::past {
+namespace {
+
+constexpr size_t USES_IN_A_CHUNK = 4096;
+constexpr size_t FEWEST_STAGES = 4, MOST_STAGES = 48; // that are read at once
+
+} // namespace
 
 Occupancy::Occupancy(const nb::list &traces, Seconds since, nb::object closed)
     : trains_(traces.size()), closed_(std::move(closed)) {
@@ -22,7 +28,7 @@ Occupancy::Occupancy(const nb::list &traces, Seconds since, nb::object closed)
     std::stable_sort(order.begin(), order.end(),
                      [&](int a, int b) { return last_moves[a] < last_moves[b]; });
     for (int number : order)
-        take(number, current(number));
+        take(number, current(refresh(number)));
     recall(since);
 }
 
@@ -33,35 +39,68 @@ int Occupancy::number_of(nb::handle trace) const {
     return found->second;
 }
 
-Train &Occupancy::train(int number) {
+int Occupancy::refresh(int number) {
     Train &found = trains_[number];
     const nb::object itinerary = RAILMEND_ATTRIBUTE(found.trace, "itinerary");
     if (!itinerary.is(found.itinerary)) {
         found.itinerary = itinerary;
+        found.stages.clear();
         found.steps = nb::cast<nb::list>(RAILMEND_ATTRIBUTE(itinerary, "steps"));
         found.earliest = nb::cast<nb::list>(RAILMEND_ATTRIBUTE(itinerary, "earliest"));
         found.latest = nb::cast<nb::list>(RAILMEND_ATTRIBUTE(itinerary, "latest"));
         found.has_standstills = nb::len(RAILMEND_ATTRIBUTE(itinerary, "standstills")) > 0;
+        found.has_due_reports = nb::len(RAILMEND_ATTRIBUTE(itinerary, "due_reports")) > 0;
     }
-    return found;
+    found.has_holds = nb::len(RAILMEND_ATTRIBUTE(found.trace, "holds")) > 0;
+    found.has_precedences = nb::len(RAILMEND_ATTRIBUTE(found.trace, "precedences")) > 0;
+    found.is_gone = nb::cast<bool>(RAILMEND_ATTRIBUTE(found.trace, "is_gone"));
+    return number;
 }
 
-const Step &Occupancy::step(nb::handle source) {
-    if (const auto known = steps_.find(source.ptr()); known != steps_.end())
-        return known->second;
-    Step made{nb::borrow(source),
-              nb::cast<Seconds>(RAILMEND_ATTRIBUTE(source, "duration")),
-              !RAILMEND_ATTRIBUTE(source, "latest").is_none(),
-              {}};
+Step Occupancy::step(nb::handle source) {
+    if (const Step *known = steps_.find(source.ptr()))
+        return *known;
+    const Step made = read(source);
+    steps_.insert(source.ptr(), made);
+    sources_.append(source);
+    return made;
+}
+
+Step Occupancy::read(nb::handle source) {
     const auto uses = nb::cast<nb::tuple>(RAILMEND_ATTRIBUTE(source, "uses"));
-    made.uses.reserve(uses.size());
+    if (uses_.empty() || uses_.back().size() + uses.size() > uses_.back().capacity())
+        uses_.emplace_back().reserve(std::max(USES_IN_A_CHUNK, uses.size()));
+    std::vector<Use> &chunk = uses_.back();
+    const Use *first = chunk.data() + chunk.size();
+    bool is_restricted = !RAILMEND_ATTRIBUTE(source, "latest").is_none();
     for (nb::handle use : uses) {
         const int number = section_of(RAILMEND_ATTRIBUTE(use, "resource"));
-        made.uses.push_back({number, nb::cast<Seconds>(RAILMEND_ATTRIBUTE(use, "release_time")),
-                             nb::cast<Seconds>(RAILMEND_ATTRIBUTE(use, "lead_time"))});
-        made.is_restricted |= sections_[number].is_closed;
+        chunk.push_back({number, nb::cast<Seconds>(RAILMEND_ATTRIBUTE(use, "release_time")),
+                         nb::cast<Seconds>(RAILMEND_ATTRIBUTE(use, "lead_time"))});
+        is_restricted |= sections_[number].is_closed;
     }
-    return steps_.emplace(source.ptr(), std::move(made)).first->second;
+    return {nb::cast<Seconds>(RAILMEND_ATTRIBUTE(source, "duration")), is_restricted, first,
+            first + uses.size()};
+}
+
+// Hundreds of trains take turns, so each move would find its step out of the processor's cache.
+// Reading many steps of one train at once lets the memory fetch them side by side.
+Stage Occupancy::stage(Train &train, size_t position) {
+    if (position < train.first_stage || position >= train.first_stage + train.stages.size()) {
+        if (position >= train.steps.size())
+            throw std::out_of_range("the itinerary has no such step");
+        train.first_stage = position - (position > 0);
+        // A train that has made few moves here, as in a dispatcher, may make few more.
+        const size_t count = std::clamp(4 * train.stages.size(), FEWEST_STAGES, MOST_STAGES);
+        const size_t end = std::min(train.steps.size(), train.first_stage + count);
+        for (size_t at = train.first_stage; at < end; ++at)
+            steps_.prefetch(PyList_GET_ITEM(train.steps.ptr(), at));
+        train.stages.clear();
+        for (size_t at = train.first_stage; at < end; ++at)
+            train.stages.push_back(
+                {step(PyList_GET_ITEM(train.steps.ptr(), at)), seconds_at(train.earliest, at)});
+    }
+    return train.stages[position - train.first_stage];
 }
 
 int Occupancy::section_of(nb::handle name) {
@@ -75,13 +114,13 @@ int Occupancy::section_of(nb::handle name) {
     return number;
 }
 
-const Step &Occupancy::current(int number) {
-    const Train &each = train(number);
-    return step_at(each, each.times.size() - 1);
+Step Occupancy::current(int number) {
+    Train &each = train(number);
+    return stage(each, each.times.size() - 1).step;
 }
 
 std::optional<int> Occupancy::held_section(int train, const Step &step) const {
-    for (const Use &use : step.uses)
+    for (const Use &use : step)
         if (const int holder = sections_[use.section].holder; holder != NOBODY && holder != train)
             return use.section;
     return std::nullopt;
@@ -89,11 +128,10 @@ std::optional<int> Occupancy::held_section(int train, const Step &step) const {
 
 Seconds Occupancy::free_from(int train, const Step &step, bool with_lead) const {
     Seconds time = 0;
-    for (const Use &use : step.uses) {
-        const std::vector<Release> &releases = sections_[use.section].releases;
-        if (!releases.empty() && releases.back().train != train)
-            time = std::max(time, releases.back().until + (with_lead ? use.lead : 0));
-    }
+    for (const Use &use : step)
+        if (const Release &last = sections_[use.section].last;
+            last.train != NOBODY && last.train != train)
+            time = std::max(time, last.until + (with_lead ? use.lead : 0));
     return time;
 }
 
@@ -105,7 +143,7 @@ std::vector<std::pair<int, int>> Occupancy::users(int train, const Step &step, S
         if (other != NOBODY && other != train)
             found.emplace_back(other, static_cast<int>(trains_[other].times.size()) - 1);
     };
-    for (const Use &use : step.uses) {
+    for (const Use &use : step) {
         const Section &section = sections_[use.section];
         add_present(section.holder);
         std::for_each(section.intruders.begin(), section.intruders.end(), add_present);
@@ -119,7 +157,7 @@ std::vector<std::pair<int, int>> Occupancy::users(int train, const Step &step, S
 
 void Occupancy::move(int number, Seconds time) {
     Train &moving = train(number);
-    const Step &onward = step_at(moving, moving.times.size());
+    const Step onward = stage(moving, moving.times.size()).step;
     leave(number, time, &onward);
     moving.times.append(time);
     take(number, onward);
@@ -127,13 +165,12 @@ void Occupancy::move(int number, Seconds time) {
 
 // Releases the step that a train is in, but for what it needs in the onward step.
 void Occupancy::leave(int number, Seconds time, const Step *onward) {
-    const Step &left = current(number);
+    const Step left = current(number);
     const int position = static_cast<int>(trains_[number].times.size()) - 1;
-    for (const Use &use : left.uses) {
-        std::vector<Release> &releases = sections_[use.section].releases;
-        const Seconds until = time + use.release;
-        releases.push_back(
-            {releases.empty() ? until : std::max(until, releases.back().until), number, position});
+    for (const Use &use : left) {
+        Section &section = sections_[use.section];
+        section.last = {std::max(time + use.release, section.last.until), number, position};
+        section.releases.push_back(section.last);
     }
     drop(number, left, onward);
     wake(trains_[number].waiting);
@@ -148,17 +185,18 @@ void Occupancy::take_back(int number, size_t count, nb::handle itinerary) {
         return release.train == number && static_cast<size_t>(release.position) + 1 >= count;
     };
     for (size_t position = count - 1; position < taken.times.size(); ++position)
-        for (const Use &use : step_at(taken, position).uses) {
+        for (const Use &use : step(taken.steps[position])) {
             std::vector<Release> &releases = sections_[use.section].releases;
             releases.erase(std::remove_if(releases.begin(), releases.end(), is_undone),
                            releases.end());
+            note_last_release(sections_[use.section]);
         }
     if (PyList_SetSlice(taken.times.ptr(), static_cast<Py_ssize_t>(count), PY_SSIZE_T_MAX, nullptr))
         throw nb::python_error();
     if (!itinerary.is_none())
         taken.trace.attr("itinerary") = itinerary;
     taken.trace.attr("is_gone") = false;
-    take(number, current(number));
+    take(number, current(refresh(number)));
     woken.push_back(number);
 }
 
@@ -168,7 +206,7 @@ void Occupancy::wait_for_section(int train, nb::handle name) {
 }
 
 void Occupancy::take(int train, const Step &step) {
-    for (const Use &use : step.uses) {
+    for (const Use &use : step) {
         Section &section = sections_[use.section];
         std::vector<int> &intruders = section.intruders;
         if (section.holder == NOBODY) {
@@ -182,12 +220,12 @@ void Occupancy::take(int train, const Step &step) {
 }
 
 void Occupancy::drop(int train, const Step &step, const Step *onward) {
-    for (const Use &use : step.uses) {
+    for (const Use &use : step) {
         Section &section = sections_[use.section];
         if (std::vector<int> &intruders = section.intruders; !intruders.empty()) {
             // A train that stays in a shared section keeps its place in the order there.
             const auto is_same = [&](const Use &kept) { return kept.section == use.section; };
-            if (onward && std::any_of(onward->uses.begin(), onward->uses.end(), is_same))
+            if (onward && std::any_of(onward->begin(), onward->end(), is_same))
                 continue;
             int removed = train;
             if (section.holder == train)
@@ -207,16 +245,20 @@ void Occupancy::wake(std::vector<int> &waiting) {
     waiting.clear();
 }
 
+void Occupancy::note_last_release(Section &section) {
+    section.last = section.releases.empty() ? Release{0, NOBODY, 0} : section.releases.back();
+}
+
 // Reads from the traces the releases since a time. Most moves need only the latest.
 void Occupancy::recall(Seconds since) {
     std::unordered_map<int, std::vector<Release>> found;
     for (int number = 0; number < static_cast<int>(trains_.size()); ++number) {
-        const Train &each = train(number);
+        const Train &each = train(refresh(number));
         for (int position = static_cast<int>(each.times.size()) - 2; position >= 0; --position) {
             const Seconds left = seconds_at(each.times, position + 1);
             if (left < since)
                 break;
-            for (const Use &use : step_at(each, position).uses)
+            for (const Use &use : step(each.steps[position]))
                 found[use.section].push_back({left + use.release, number, position});
         }
     }
@@ -224,6 +266,7 @@ void Occupancy::recall(Seconds since) {
         std::stable_sort(releases.begin(), releases.end(),
                          [](const Release &a, const Release &b) { return a.until < b.until; });
         sections_[section].releases = std::move(releases);
+        note_last_release(sections_[section]);
     }
     since_ = since;
 }

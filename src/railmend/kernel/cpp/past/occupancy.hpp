@@ -8,10 +8,13 @@
 #include <nanobind/nanobind.h>
 
 #include <cstdint>
+#include <deque>
 #include <optional>
 #include <unordered_map>
 #include <utility>
 #include <vector>
+
+#include "address_map.hpp"
 
 namespace railmend::past {
 
@@ -27,18 +30,30 @@ struct Use {
 
 // What is needed of a `StepTemplate`. It is read when a train first comes to that step.
 struct Step {
-    nb::object source; // kept, so that no other step gets its address
     Seconds duration;
     bool is_restricted; // by a latest start, or by a closure of one of its sections
-    std::vector<Use> uses;
+    const Use *first_use, *end_of_uses;
+
+    const Use *begin() const { return first_use; }
+    const Use *end() const { return end_of_uses; }
+};
+
+// A step at its position in an itinerary.
+struct Stage {
+    Step step;
+    Seconds earliest;
 };
 
 // A `Trace`, and the parts of its present itinerary.
 struct Train {
     nb::object trace, itinerary;
     nb::list times, steps, earliest, latest;
-    bool has_standstills = false;
-    std::vector<int> waiting; // the trains that wait for this one to move
+    bool has_standstills = false, has_holds = false, has_precedences = false;
+    bool has_due_reports = false, is_gone = false;
+    bool is_blocked = false; // it has begun to wait since it was last put on the agenda
+    size_t first_stage = 0;
+    std::vector<Stage> stages; // those around its present position
+    std::vector<int> waiting;  // the trains that wait for this one to move
 };
 
 struct Release {
@@ -50,6 +65,7 @@ struct Section {
     nb::object name;
     bool is_closed = false; // at some time
     int holder = NOBODY;
+    Release last{0, NOBODY, 0}; // a copy of the last of the releases, which spares a cache miss
     std::vector<int> intruders; // which their reports put here although there is a holder
     std::vector<int> waiting;
     std::vector<Release> releases;
@@ -73,10 +89,11 @@ class Occupancy {
 
     size_t train_count() const { return trains_.size(); }
     int number_of(nb::handle trace) const;
-    // The train with the lists of the itinerary that its trace has now.
-    Train &train(int number);
-    const Step &step(nb::handle source);
-    const Step &step_at(const Train &train, size_t position) { return step(train.steps[position]); }
+    Train &train(int number) { return trains_[number]; }
+    // Takes in what Python has changed in a train's trace, and returns the train's number.
+    int refresh(int number);
+    Step step(nb::handle source);
+    Stage stage(Train &train, size_t position);
     const Section &section(int number) const { return sections_[number]; }
     bool has_intruders() const { return shared_sections_ > 0; }
 
@@ -97,16 +114,20 @@ class Occupancy {
 
   private:
     int section_of(nb::handle name);
-    const Step &current(int train);
+    Step current(int train);
+    Step read(nb::handle source);
     void take(int train, const Step &step);
     void drop(int train, const Step &step, const Step *onward);
     void wake(std::vector<int> &waiting);
+    void note_last_release(Section &section);
     void recall(Seconds since);
 
     std::vector<Train> trains_;
     std::vector<Section> sections_;
     std::unordered_map<PyObject *, int> train_numbers_;
-    std::unordered_map<PyObject *, Step> steps_;
+    AddressMap<Step> steps_;
+    nb::list sources_; // of the steps. They are kept, so that no other step gets one's address.
+    std::deque<std::vector<Use>> uses_; // in chunks that never move
     nb::dict section_numbers_;
     nb::object closed_;
     Seconds since_ = 0; // earlier releases have not been read from the traces
