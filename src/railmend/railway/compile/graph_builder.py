@@ -99,6 +99,7 @@ class GraphBuilder:
     def _begin(self, restrictions: Sequence[Restriction]) -> None:
         self._placements, self._size, self._planned = [], 0, set()
         if len(self._known) > _MOST_TEMPLATES:
+            self._templates = LegTemplates(self._graph, self._settings)
             self._known.clear()
             self._known_approaches.clear()
         if restrictions is not self._restrictions:

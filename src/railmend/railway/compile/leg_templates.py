@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.leg import Leg, Regime, Stand
-from railmend.railway.compile.line_run import LineRun, with_tail
+from railmend.railway.compile.line_run import LineRun
+from railmend.railway.compile.open_line import OpenLine, Running, with_tail
 from railmend.railway.compile.tails import Tail, reversed_tail, tail_uses, with_sections
 from railmend.railway.compile.template import ANY_TIME, Approach, Approaches, Template
 from railmend.railway.infrastructure.route_graph import Node, RouteGraph
@@ -19,6 +20,7 @@ class LegTemplates:
 
     def __init__(self, graph: RouteGraph, settings: Settings) -> None:
         self._graph, self._settings = graph, settings
+        self._open_lines: dict[Running, OpenLine] = {}
 
     def leg(self, leg: Leg) -> Template:
         """Build the stops at a station, and all ways from there to the next one."""
@@ -65,16 +67,21 @@ class LegTemplates:
     def _line_runs(self, template: Template, leg: Leg) -> Iterator[LineRun]:
         ends, reported = (leg.stand.station, leg.goes_to), leg.run.reported_track
         tracks = self._graph.directed_tracks(*ends)
-        restricted = dict(leg.regimes)
+        restricted, has_room = dict(leg.regimes), leg.next_stops and bool(leg.next_tracks)
         for track in [self._graph.directed_track(*ends, reported)] if reported else tracks:
             for regime in restricted.get(track.number) or [Regime(leg.run.pace)]:
-                yield LineRun(template, leg, track, regime, self._settings)
+                running = Running(
+                    track, leg.vehicle, regime.pace, leg.span, leg.run.standstill, has_room
+                )
+                if (line := self._open_lines.get(running)) is None:
+                    line = self._open_lines[running] = OpenLine(running, self._settings)
+                yield LineRun(template, leg, track, regime, line, self._settings)
 
     def _approaches(self, leg: Leg, runs: list[LineRun]) -> Iterator[Approach]:
         for track in leg.next_tracks or [None]:
             ends: dict[tuple[tuple[ResourceUse, ...], Tail], list[int]] = {}
             for run in runs:
-                line_uses = () if track else run.last_block
+                line_uses = () if track else run.line.last_block
                 for step, tail in run.enter(track):
                     ends.setdefault((line_uses, tail), []).append(step)
             for (line_uses, tail), steps in ends.items():

@@ -4,78 +4,47 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.leg import Leg, Regime
+from railmend.railway.compile.open_line import OpenLine, Uses, with_tail
 from railmend.railway.compile.tails import (
     Tail,
     advanced,
     runs_into_itself,
-    tail_uses,
     with_sections,
 )
 from railmend.railway.compile.template import Template
 from railmend.railway.infrastructure.network import Track
 from railmend.railway.infrastructure.route_graph import Block, DirectedTrack, Node, Section
 from railmend.railway.settings import LEAST_COST, Settings
-from railmend.railway.timetable.running import margins, split, starting_loss, whole
-from railmend.railway.timetable.steps import DEPART, PASS, RUN, StepTemplate
+from railmend.railway.timetable.running import split, starting_loss
+from railmend.railway.timetable.steps import DEPART, PASS, StepTemplate
 
-Uses = tuple[ResourceUse, ...]
 _Part = tuple[Sequence[Section], float]
 """A part of a station's route: the sections not yet passed as it begins, and its length."""
 _NO_TAILS: Sequence[Tail] = ((),)
 
 
-def with_tail(step: StepTemplate, under: Uses) -> StepTemplate:
-    """Add to a new step the uses for what is under the train, and return the step."""
-    if under:
-        held = {use.resource for use in step.uses}
-        step.uses += tuple([use for use in under if use.resource not in held])
-    return step
-
-
 class LineRun:
     """Call `leave` for each way out of the station, then `cross`, then `enter` for each track.
 
-    No step is earlier than the timetable has it, so an undisturbed train runs exactly to time.
     Trains whose tails are on different sections get different steps, until the tails are clear.
     """
 
     def __init__(
-        self, template: Template, leg: Leg, track: DirectedTrack, regime: Regime, settings: Settings
+        self,
+        template: Template,
+        leg: Leg,
+        track: DirectedTrack,
+        regime: Regime,
+        line: OpenLine,
+        settings: Settings,
     ) -> None:
-        self._template, self._leg, self._track = template, leg, track
+        self._template, self._leg, self._track, self.line = template, leg, track, line
         self._regime, self._settings, self._length = regime, settings, leg.vehicle.length
-        self._pace = pace = regime.pace
-        self._pieces = pace.pieces(track)
-        self._margins = margin = leg.run.margins
-        if pace != leg.run.pace:
-            self._margins = margin = margins(leg.vehicle, pace.speed, settings)
-        has_room = leg.next_stops and bool(leg.next_tracks)
-        self._arrival_release = margin.release_on_stopping if has_room else margin.release_at_speed
-        if headway := track.headway:
-            self._release = release = last_release = headway.release
-            if track.line.is_two_way and not has_room:  # the tail must be off before a train comes
-                self._release = last_release = max(release, whole(self._length / pace.speed))
-            lead = 0
-        else:  # a train that has stopped in a station is clear of the last block at once
-            self._release = release = margin.release_at_speed
-            last_release = release if self._pieces[-1].time else self._arrival_release
-            lead = margin.lead_at_speed
+        self._pace, self._pieces, self._margins = regime.pace, line.pieces, line.margins
         self._is_clear_at_first_signal = self._pieces[1].length >= self._length
-        self._stops_clear = has_room and not track.entry_length
-        # The first block has no lead time, as the departure has taken it.
-        last = track.sections[-1]
-        self._blocks: list[Uses] = [
-            (ResourceUse(each.resource, last_release if each is last else release, at and lead),)
-            for at, each in enumerate(track.sections)
-        ]
         self._departures: dict[tuple[Block, Tail], int] = {}
         self._heads: dict[Tail, list[int]] = {}
         """The latest steps, by what is under the train apart from the block that its head is in."""
-
-    @property
-    def last_block(self) -> Uses:
-        """Where the train stands if the next station has no tracks."""
-        return (ResourceUse(self._track.sections[-1].resource, self._release),)
 
     def leave(
         self, before: Sequence[int], start: Node, tail: Tail, passing: StepTemplate | None = None
@@ -97,35 +66,26 @@ class LineRun:
                 continue
             step = self._departure(block, passing)
             if tails[0]:
-                with_tail(step, self._under(tails[0]))
+                with_tail(step, self.line.under(tails[0]))
             index = template.add(step, before)
             if passing is None:
                 self._departures[key] = index
             if parts:
-                index = self._route(index, parts, self._blocks[0], tails, leaving=True)
+                index = self._route(index, parts, self.line.blocks[0], tails, leaving=True)
             self._heads.setdefault(at_signal, []).append(index)
 
     def cross(self) -> bool:
         """Add the blocks, and return whether any track of the station leads over them."""
-        template, sections, heads = self._template, self._track.sections, self._heads
-        last, middle = len(sections) - 1, len(sections) // 2
-        for number, (uses, piece) in enumerate(zip(self._blocks, self._pieces[1:], strict=False)):
-            if number and (piece.length < self._length or any(heads)):
+        template, line, heads = self._template, self.line, self._heads
+        if line.fits_every_block and not any(heads):
+            for tail, before in heads.items():
+                heads[tail] = [template.add_chain(line.steps, before)]
+            return bool(heads)
+        for number, plain in enumerate(line.steps):
+            if 0 < number < len(line.blocks):
                 heads = self._moved_on(heads, number)
-            time = piece.time + (self._leg.run.standstill if number == middle else 0)
             for tail, before in heads.items():
-                step = self._step(uses, time, piece.elapsed, piece.share)
-                if tail:
-                    with_tail(step, self._under(tail, is_last=number == last))
-                heads[tail] = [template.add(step, before)]
-        if headway := self._track.headway:
-            uses = (ResourceUse(headway.exit.resource, headway.seconds), *self._blocks[-1])
-            end = self._pieces[-1]
-            for tail, before in heads.items():
-                step = self._step(uses, 0, end.elapsed, end.share)
-                heads[tail] = [
-                    template.add(with_tail(step, self._under(tail, is_last=True)), before)
-                ]
+                heads[tail] = [template.add(line.step_at(number, tail) if tail else plain, before)]
         self._heads = heads
         return bool(heads)
 
@@ -142,7 +102,7 @@ class LineRun:
         parts = self._route_parts(block.route, leaving=False) if block.route else ()
         tails = self._tails_along(tail, parts, self._pieces[-1].length)
         at_end = with_sections(tails[-1] if parts else tail, block.crossings)
-        beyond = self.last_block
+        beyond = self.line.last_block
         if block.section:
             at_end = advanced(at_end, block.section.length, self._length)
             lead = self._leg.run.margins.lead_at_speed
@@ -154,9 +114,11 @@ class LineRun:
                 tails = waits + [at_end] * (len(parts) - len(waits))
             last = self._route(last, parts, beyond, tails, leaving=False)
         if block.crossings:
-            held = self._uses(block.crossings, self._arrival_release, self._margins.lead_at_speed)
-            step = self._step(held + beyond, 0, self._pace.time, 1)
-            last = self._template.add(with_tail(step, self._under(at_end)), [last])
+            held = self._uses(
+                block.crossings, self.line.arrival_release, self._margins.lead_at_speed
+            )
+            step = self.line.step(held + beyond, 0, self._pace.time, 1)
+            last = self._template.add(with_tail(step, self.line.under(at_end)), [last])
         return last, at_end
 
     def _moved_on(self, heads: dict[Tail, list[int]], number: int) -> dict[Tail, list[int]]:
@@ -197,31 +159,14 @@ class LineRun:
         least, total = self._pieces[end].time, max(1, self._pace.time)
         return self._leg.span * least // total - least > self._settings.release_time
 
-    def _under(self, tail: Tail, *, is_last: bool = False) -> Uses:
-        if not tail:
-            return ()
-        uses = tail_uses(tail, self._length, self._pace.speed, self._settings)
-        if is_last and self._stops_clear:
-            most = self._arrival_release
-            return tuple([ResourceUse(use.resource, min(most, use.release_time)) for use in uses])
-        return uses
-
     def _uses(self, sections: Iterable[Section], release: int, lead: int = 0) -> Uses:
         return tuple([ResourceUse(section.resource, release, lead) for section in sections])
-
-    def _step(self, uses: Uses, duration: int, elapsed: int, share: float) -> StepTemplate:
-        """Return a step on the line, `elapsed` into the least running time."""
-        total, span, track = self._pace.time, self._leg.span, self._track
-        earliest = span * elapsed // total if total else span * bool(share)
-        step = StepTemplate(RUN, uses, len(uses), duration, earliest, None, track.number, share)
-        step.is_wrong_line = track.is_wrong_line
-        return step
 
     def _departure(self, block: Block, passing: StepTemplate | None) -> StepTemplate:
         """A passing train needs its track and the first block at once, so it cannot wait there."""
         track, run, margin = self._track, self._leg.run, self._margins
         lead = margin.lead_at_speed if passing else margin.lead_from_stop
-        uses: Uses = self._blocks[0]
+        uses: Uses = self.line.blocks[0]
         if headway := track.headway:
             uses = (ResourceUse(headway.entry.resource, headway.seconds), *uses)
         else:
@@ -277,9 +222,11 @@ class LineRun:
         for (held, length), duration, tail in zip(parts, durations, tails, strict=True):
             lead = 0 if is_locked else margin.lead_at_speed
             uses = self._uses(held, margin.release_at_speed, lead)
-            uses += beyond if held or leaving else self.last_block
-            step = self._step(uses, duration, elapsed, start + (end - start) * covered / longest)
-            last = self._template.add(with_tail(step, self._under(tail)), [last])
+            uses += beyond if held or leaving else self.line.last_block
+            step = self.line.step(
+                uses, duration, elapsed, start + (end - start) * covered / longest
+            )
+            last = self._template.add(with_tail(step, self.line.under(tail)), [last])
             elapsed, covered, is_locked = (
                 elapsed + duration,
                 covered + length,

@@ -85,6 +85,17 @@ class Template:
                 planned[index] = each
         return index
 
+    def add_chain(self, steps: Sequence[StepTemplate], before: Iterable[int]) -> int:
+        """Append steps that follow one another and are not off the plan, and return the last."""
+        first = self.add(steps[0], before)
+        self.steps += steps[1:]
+        is_planned = first in self.planned
+        for index in range(first + 1, len(self.steps)):
+            self.edges += (index - 1, index)
+            if is_planned:
+                self.planned[index] = index - 1
+        return len(self.steps) - 1
+
     def join(self, before: Iterable[int], index: int) -> None:
         """Let more steps lead to one."""
         planned = self.planned
