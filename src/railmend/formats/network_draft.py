@@ -11,7 +11,8 @@ from railmend.railway.infrastructure.network import MAX_STATION_TRACKS, Line
 from railmend.railway.settings import DAY
 from railmend.railway.tables.railway import read_railway
 from railmend.railway.tables.scenario import FORMAT_VERSION, Scenario
-from railmend.railway.timetable.allocation import Passage, Stay, passages, stays
+from railmend.railway.timetable.allocation import Passage, passages
+from railmend.railway.timetable.stays import Stays
 
 Cells = dict[str, object]
 
@@ -118,10 +119,10 @@ def draft_scenario(found: Import) -> tuple[Scenario, list[str]]:
     traffic = passages(workings, set(railway.network.lines))
     for row, line in zip(lines, railway.network.lines, strict=True):
         row["headway_s"], row["tracks"] = _capacity(line, traffic[line])
-    needs = {
-        s.name: _tracks_needed(listed)
-        for s, listed in stays(workings, railway.settings, set(railway.network.stations)).items()
-    }
+    changes: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
+    for station, start, end in Stays(workings, railway.settings).periods():
+        changes[station.name] += ((start, 1), (end, -1))
+    needs = {name: _tracks_needed(listed) for name, listed in changes.items()}
     tracks = {
         name: _track_names(list(named.values()), needs[name]) for name, named in platforms.items()
     }
@@ -161,9 +162,9 @@ def _capacity(line: Line, traffic: Sequence[Passage]) -> tuple[int, int]:
     return max(_SHORTEST_HEADWAY, min(longest, closest // 30 * 30)), tracks
 
 
-def _tracks_needed(listed: Sequence[Stay]) -> int:
-    changes = sorted(change for stay in listed for change in ((stay.start, 1), (stay.end, -1)))
-    return min(MAX_STATION_TRACKS, max(2, *accumulate(change for _, change in changes)))
+def _tracks_needed(changes: Sequence[tuple[int, int]]) -> int:
+    """`changes` are the times at which a train comes (1) or goes (-1)."""
+    return min(MAX_STATION_TRACKS, max(2, *accumulate(change for _, change in sorted(changes))))
 
 
 def _track_names(named: list[str], needed: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""The inner loops of the search and of the past, in C++. `_native.pyi` documents them."""
+"""The inner loops of the search and of the railway, in C++. `_native.pyi` documents them."""
 
 from railmend.kernel._native import (
     Agenda,
@@ -10,6 +10,7 @@ from railmend.kernel._native import (
     Snapshot,
     Tree,
     TreeOutcome,
+    choose_tracks,
 )
 
 __all__ = [
@@ -22,4 +23,5 @@ __all__ = [
     "Snapshot",
     "Tree",
     "TreeOutcome",
+    "choose_tracks",
 ]

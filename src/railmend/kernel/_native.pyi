@@ -305,3 +305,15 @@ class Agenda(Generic[_Trace]):
 
     def look_again(self, trace: _Trace, time: int, due: int, /) -> None:
         """Put a train on the agenda for this time, in place of any other."""
+
+def choose_tracks(stays: Sequence[int], choices: Sequence[Sequence[int]]) -> list[int]:
+    """Return a track for each stay in a station.
+
+    Stays that have no choice come first, and then the others by their start. Each takes its first
+    track that is free, or else the one on which it overlaps its two neighbours the least.
+
+    Args:
+        stays: For each: its start, its end, its rank among those that start together, and its
+            position in `choices`.
+        choices: Lists of tracks, the preferred one first. Tracks are numbered through all stations.
+    """

@@ -8,6 +8,7 @@
 
 #include <stdexcept>
 
+#include "allocation.hpp"
 #include "annealer.hpp"
 #include "graph/branch_and_bound.hpp"
 #include "past/bindings.hpp"
@@ -91,6 +92,7 @@ nb::bytes packed_times(const Snapshot &plan) {
 NB_MODULE(_native, module) {
     nb::set_leak_warnings(false);
     past::bind(module);
+    module.def("choose_tracks", &choose_tracks, "stays"_a, "choices"_a);
 
     nb::class_<SharedNetwork>(module, "Network")
         .def("__init__", &make_network<TableArray>, "trains"_a.noconvert(),

@@ -18,7 +18,7 @@ from railmend.railway.compile.working_graph import Placement, WorkingGraph
 from railmend.railway.infrastructure.network import Line, Track
 from railmend.railway.railway import Railway
 from railmend.railway.state.facts import Restriction
-from railmend.railway.timetable.allocation import platform_time
+from railmend.railway.timetable.stays import platform_time
 from railmend.railway.timetable.steps import CANCEL, EXIT, HOLD, OUTSIDE, STOP, Kind, StepTemplate
 from railmend.railway.timetable.trips import Trip
 from railmend.railway.timetable.workings import Turnround, Working

@@ -1,39 +1,23 @@
 """Which tracks the trains would use in an undisturbed day.
 
 The result does not depend on the order of any table's rows: ties go by the names of trains and
-tracks. Trains of one direction prefer a station's low numbers, and the others its high ones.
+tracks.
 """
 
-import re
-from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Container, Sequence
-from functools import lru_cache
-from math import ceil, inf
+from math import ceil
 from operator import attrgetter
 
 from msgspec import Struct
-from msgspec.structs import force_setattr, replace
+from msgspec.structs import replace
 
-from railmend.model.errors import quote
 from railmend.railway.infrastructure.line_level import headway_release
-from railmend.railway.infrastructure.network import MAX_BLOCKS, Line, Station, Track
+from railmend.railway.infrastructure.network import MAX_BLOCKS, Line, Station
 from railmend.railway.settings import Settings
-from railmend.railway.timetable.trips import Call, Run, Trip
-from railmend.railway.timetable.workings import Turnround, Working
-
-
-class Stay(Struct, gc=False):
-    """The time for which the timetable blocks a station track, and the call that needs it."""
-
-    start: int
-    end: int
-    train: str
-    call: Call
-    choices: Sequence[Track]
-    """The tracks that it can take, the preferred one first."""
-    forms: Call | None = None
-    """The first call of the unit's next trip, if that leaves from the same track."""
+from railmend.railway.timetable.stays import Stays
+from railmend.railway.timetable.trips import Run, Trip
+from railmend.railway.timetable.workings import Working
 
 
 class Passage(Struct, gc=False):
@@ -47,55 +31,6 @@ class Passage(Struct, gc=False):
     """Whether the timetable names that track."""
     trip: Trip
     index: int
-
-
-def platform_time(call: Call, settings: Settings) -> int:
-    """Return how long a train stands at its first or last station."""
-    if not call.stops:
-        return 0
-    return call.departure - call.arrival or max(call.min_dwell, settings.platform_time)
-
-
-def stays(
-    workings: Sequence[Working], settings: Settings, stations: Container[Station]
-) -> dict[Station, list[Stay]]:
-    """Return the stays at each of these stations, by their start.
-
-    Raises:
-        InputError: A unit stays on its track between two trips that have none in common.
-    """
-    found: defaultdict[Station, list[Stay]] = defaultdict(list)
-    for working in workings:
-        for trip, before in zip(working.trips, [None, *working.turnrounds], strict=True):
-            runs, last = trip.runs, len(trip.runs)
-            start = trip.calls[0].departure - platform_time(trip.calls[0], settings)
-            start -= runs[0].margins.lead_from_stop
-            for index, call in enumerate(trip.calls):
-                if (station := call.station) not in stations:
-                    continue
-                if index > 0:
-                    start = call.arrival - runs[index - 1].margins.lead_at_speed
-                if index == last:
-                    end = call.arrival + platform_time(call, settings) + settings.release_time
-                elif call.stops:
-                    end = call.departure + runs[index].margins.release_from_stop
-                else:
-                    end = call.departure + runs[index].margins.release_at_speed
-                if index == 0 and before and not before.by_sidings:
-                    arrived = found[station][-1]
-                    arrived.end, arrived.forms = end, call
-                    arrived.choices = _common_choices(before)
-                elif call.planned_track:
-                    found[station].append(Stay(start, end, trip.name, call, (call.planned_track,)))
-                else:
-                    tracks = call.tracks if call.allowed_tracks else _by_name(call.tracks)
-                    if (
-                        runs[-1].line.end if index == last else runs[index].line.start
-                    ) is not station:
-                        tracks = tracks[::-1]
-                    found[station].append(Stay(start, end, trip.name, call, tracks))
-    order = attrgetter("start", "train")
-    return {station: sorted(listed, key=order) for station, listed in found.items()}
 
 
 def passages(workings: Sequence[Working], lines: Container[Line]) -> dict[Line, list[Passage]]:
@@ -124,10 +59,7 @@ def allocate(workings: Sequence[Working], settings: Settings) -> dict[Line, int]
         Into how many blocks each of their lines is divided, if it has a headway.
     """
     trips = [trip for working in workings for trip in working.trips]
-    stations = {c.station for trip in trips for c in trip.calls if not c.track and c.tracks}
-    if stations:
-        for listed in stays(workings, settings, stations).values():
-            _allocate_station(listed)
+    Stays(workings, settings).allocate()
     used = {run.line for trip in trips for run in trip.runs}
     with_choice = {line for line in used if max(map(len, _usual_tracks(line).values())) > 1}
     lines, blocks = with_choice | {line for line in used if line.headway}, {}
@@ -177,57 +109,6 @@ def _allocate_line(line: Line, traffic: Sequence[Passage], settings: Settings) -
             run = replace(runs[passage.index], track=track)
             runs[passage.index] = alike.setdefault(run, run)
         last[track] = passage
-
-
-def _allocate_station(listed: Sequence[Stay]) -> None:
-    """Trains that have no choice come first. Each takes its first track that is free.
-
-    If none is, it takes the one on which it overlaps its two neighbours the least.
-    """
-    taken: defaultdict[Track, list[tuple[int, int]]] = defaultdict(list)
-    bound = [stay for stay in listed if len(stay.choices) == 1]
-    for stay in bound + [stay for stay in listed if len(stay.choices) > 1]:
-        start, end, least = stay.start, stay.end, inf
-        for track in stay.choices:
-            periods, overlap = taken[track], 0
-            at = len(periods)
-            if at and periods[-1][0] >= start:
-                at = bisect_left(periods, (start,))
-            for since, until in periods[at - 1 if at else 0 : at + 1]:
-                if until > start and since < end:
-                    overlap += min(until, end) - max(since, start)
-            if overlap < least:
-                chosen, least = track, overlap
-                if not overlap:
-                    break
-        insort(taken[chosen], (start, end))
-        # The calls are new and nobody else has them yet, so they are completed in place.
-        force_setattr(stay.call, "track", chosen)
-        if stay.forms:
-            force_setattr(stay.forms, "track", chosen)
-
-
-def _common_choices(turnround: Turnround) -> Sequence[Track]:
-    """Return the tracks on which a unit can stand between two trips, the preferred one first."""
-    call, onward = turnround.before.calls[-1], turnround.after.calls[0]
-    fitting = call.tracks if call.allowed_tracks else _by_name(call.tracks)
-    if not (tracks := [track for track in fitting if track in onward.tracks]):
-        trains = f"{quote(turnround.before.name)} and {quote(turnround.after.name)}"
-        cause = f"{trains} have no track in common at {quote(call.station.name)}"
-        raise onward.source.error("station", f"{cause}; let their turnround go by the sidings")
-    if (planned := call.planned_track or onward.planned_track) in tracks:
-        return (planned,)
-    return tracks if turnround.after.runs[0].line.start is call.station else tracks[::-1]
-
-
-@lru_cache(maxsize=2**14)
-def _by_name(tracks: tuple[Track, ...]) -> tuple[Track, ...]:
-    """Sort so that track 2 comes before track 10."""
-
-    def padded(track: Track) -> str:
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), track.name.casefold())
-
-    return tuple(sorted(tracks, key=padded))
 
 
 def _shortfall(line: Line, ahead: Passage | None, passage: Passage, settings: Settings) -> float:
