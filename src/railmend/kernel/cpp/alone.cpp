@@ -85,12 +85,16 @@ void Network::look_ahead(Range train) {
 Cost Network::cost_alone(Range train) const {
     constexpr size_t MAX_FRONT = 32;
     using Arrival = std::pair<Time, Cost>;
-    std::vector<std::vector<Arrival>> arrivals(train.size());
+    // The lists keep their memory from train to train, as there is one for every operation.
+    thread_local std::vector<std::vector<Arrival>> arrivals;
+    arrivals.resize(std::max(arrivals.size(), static_cast<size_t>(train.size())));
+    for (int index = 0; index < train.size(); ++index)
+        arrivals[index].clear();
     arrivals[0].emplace_back(operations[train.first].earliest, 0);
     std::vector<Arrival> front;
     for (int index : train) {
         const Operation &op = operations[index];
-        std::vector<Arrival> here = std::move(arrivals[index - train.first]);
+        std::vector<Arrival> &here = arrivals[index - train.first];
         std::sort(here.begin(), here.end());
         front.clear();
         for (auto [time, paid] : here) {

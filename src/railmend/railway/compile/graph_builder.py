@@ -114,9 +114,10 @@ class GraphBuilder:
         """Add a trip, and return where its unit is afterwards."""
         calls, vehicle, known, placements = trip.calls, trip.vehicle, self._known, self._placements
         approaches, size = self._first_approaches(trip, unit), self._size
-        came_from = None
+        came_from, has_routes = None, self._graph.has_routes
         for index, run in enumerate(trip.runs):
             call, onward = calls[index], calls[index + 1]
+            span = onward.earliest_arrival - call.earliest_departure
             leg = Leg(
                 approaches,
                 vehicle,
@@ -124,10 +125,10 @@ class GraphBuilder:
                 came_from,
                 onward.station,
                 run,
-                max(0, onward.earliest_arrival - call.earliest_departure),
+                span if span > 0 else 0,
                 onward.tracks,
                 onward.stops,
-                self._release(trip, index + 1) if self._graph.has_routes(onward.station) else 0,
+                self._release(trip, index + 1) if has_routes(onward.station) else 0,
                 call.reverses,
             )
             if not index and unit.standing:
