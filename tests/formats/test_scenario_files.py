@@ -215,6 +215,6 @@ def test_an_impossible_scenario_is_exit_code_1_with_the_reason(command, folder):
 
 def test_too_many_blocks_are_refused_before_they_are_made(monkeypatch):
     monkeypatch.setattr("railmend.railway.compile.graph_builder.MAX_STEPS", 3)
-    monkeypatch.delattr("railmend.railway.compile.compiler.build_graph")
+    monkeypatch.delattr("railmend.railway.compile.compiler.GraphBuilder.build")
     with pytest.raises(InputError, match="more than the limit of 3 operations"):
         railmend.to_problem(scenario())

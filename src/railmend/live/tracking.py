@@ -6,7 +6,7 @@ the advice that it has given, and asks again only for the part of the past that 
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from msgspec import structs
@@ -43,12 +43,13 @@ def tracked(world: World, state: DispatcherState, horizon: int) -> DispatcherSta
     for note in notes:
         state = noted(state, note)
     runs, touched = dict(state.runs), set(state.touched)
+    taken_back = {name for name, trace in traces.items() if len(trace.times) < runs[name].count}
     for name, trace in traces.items():
         runs[name], keeps_plan = _moved(runs[name], trace, state.now)
         if not keeps_plan:
             touched.add(name)
     state = replace(state, runs=runs, touched=frozenset(touched), settled_until=state.now)
-    return _with_routes_set(forget_past(world, state))
+    return _with_routes_set(forget_past(world, state), state.unadvised | taken_back)
 
 
 def _add_advice(world: World, state: DispatcherState, traces: Mapping[str, Trace]) -> None:
@@ -118,12 +119,15 @@ def _moved(run: PlannedRun, trace: Trace, now: int) -> tuple[PlannedRun, bool]:
     return PlannedRun(run.graph, moves, count), keeps_plan
 
 
-def _with_routes_set(state: DispatcherState) -> DispatcherState:
-    """A route is set once its blocking time has begun, if the plan puts no other train first."""
+def _with_routes_set(state: DispatcherState, unplanned: Collection[str]) -> DispatcherState:
+    """A route is set once its blocking time has begun, if the plan puts no other train first.
+
+    No route is set for the `unplanned` runs, whose next moves no plan has timed yet.
+    """
     now, runs = state.now, state.runs
     pending = []
     for name, run in runs.items():
-        for position in range(run.count, run.count if name in state.unadvised else len(run.moves)):
+        for position in range(run.count, run.count if name in unplanned else len(run.moves)):
             if (move := run.moves[position]).time > now + _LONGEST_LEAD:
                 break
             pending.append((move.due, move.rank, position, name))

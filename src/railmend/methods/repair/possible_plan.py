@@ -11,6 +11,15 @@ from railmend.model.problem import Problem, train_total
 _MOVES_A_TRAIN = 10
 
 
+def has_no_plan(problem: Problem, effort: int) -> bool:
+    """Whether so much effort proves that a problem has no plan."""
+    network = NativeProblem(problem).network
+    if None in network.alone:
+        return True
+    outcome = probe(Tree(network, False), train_total(problem), lambda: False, effort)
+    return outcome is TreeOutcome.EXHAUSTED
+
+
 def possible_plan(problem: Problem, preferred: Plan, effort: int) -> Plan | None:
     """Return a valid plan that keeps much of `preferred`, which need not be valid.
 

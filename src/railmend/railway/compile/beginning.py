@@ -27,7 +27,7 @@ def await_connections(
         (coming, arrives), (going, leaves) = workings[feeder], workings[receiver]
         if coming is not going:
             arrival = coming.indexes(feeder, connection.feeder_call, ARRIVALS)[0]
-            precedence = Precedence(arrives, arrival, connection.transfer_time)
+            precedence = Precedence(arrives, arrival, connection.transfer_time, is_connection=True)
             for index in going.indexes(receiver, connection.receiver_call, DEPARTURES):
                 leaves.precedences.setdefault(index, []).append(precedence)
 

@@ -101,14 +101,15 @@ class LineRun:
     def _arrive(self, last: int, block: Block, tail: Tail) -> tuple[int, Tail]:
         parts = self._route_parts(block.route, leaving=False) if block.route else ()
         tails = self._tails_along(tail, parts, self._pieces[-1].length)
-        at_end = with_sections(tails[-1] if parts else tail, block.crossings)
+        at_end = at_track = with_sections(tails[-1] if parts else tail, block.crossings)
         beyond = self.line.last_block
         if block.section:
             at_end = advanced(at_end, block.section.length, self._length)
             lead = self._leg.run.margins.lead_at_speed
             beyond = (ResourceUse(block.section.resource, self._leg.next_release, lead),)
+        passes = not self._leg.next_stops  # and so may be kept waiting for its way out
         if parts:
-            if not self._crawls(-1):
+            if not (passes or block.crossings or self._crawls(-1)):
                 # Until it has locked the route it may have to wait, with its tail on the line.
                 waits = [] if parts[0][0] else tails[:1]
                 tails = waits + [at_end] * (len(parts) - len(waits))
@@ -118,7 +119,8 @@ class LineRun:
                 block.crossings, self.line.arrival_release, self._margins.lead_at_speed
             )
             step = self.line.step(held + beyond, 0, self._pace.time, 1)
-            last = self._template.add(with_tail(step, self.line.under(at_end)), [last])
+            under = self.line.under(at_track if passes else at_end)
+            last = self._template.add(with_tail(step, under), [last])
         return last, at_end
 
     def _moved_on(self, heads: dict[Tail, list[int]], number: int) -> dict[Tail, list[int]]:

@@ -2,11 +2,11 @@
 
 The state works out the past move by move, and corrects its assumptions as it goes. Where few trains
 are reported on crowded single track, that can end in a past that is impossible although a possible
-one exists. The past is then posed as a problem of its own, with the reported times fixed, and the
-solver finds a possible one near the failed attempt.
+one exists, or in a deadlock that only the assumptions cause. The past is then posed as a problem of its
+own, with the reported times fixed, and the solver finds a possible one near the failed attempt.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from railmend.model.plan import Event, Plan, by_train
@@ -53,9 +53,11 @@ def place_trains(
     """
     plain = [trace for _, trace in traces]
     notes, is_possible = run_past(plain, railway, state, since, is_lenient=is_lenient)
-    is_small = sum(graph.size for graph, _ in traces) <= _MOST_STEPS
-    if not is_possible and is_small and _PastProblem(traces, railway, state, builder).solve():
-        notes = []
+    if sum(graph.size for graph, _ in traces) <= _MOST_STEPS:
+        past = _PastProblem(traces, railway, state, builder)
+        # Trains that have followed a plan since then are in no deadlock.
+        if (not is_possible or (since <= 0 and past.leaves_no_plan())) and past.solve():
+            notes = []
     return notes + keep_apart(plain)
 
 
@@ -72,6 +74,16 @@ class _PastProblem:
         self._traces, self._state, self._builder = traces, state, builder
         self._now, self._closed = state.now or 0, ClosedTracks(state.blockages)
         self._railway = railway.with_trips(t for graph, _ in traces for t in graph.working.trips)
+
+    def leaves_no_plan(self) -> bool:
+        """Whether the trains are proven unable to go on from where the traces have them."""
+        from railmend.methods.repair.possible_plan import has_no_plan
+
+        if all(len(trace.times) <= trace.itinerary.reported + 1 for _, trace in self._traces):
+            return False  # nothing has been assumed
+        futures = [Future(graph, self._closed, trace) for graph, trace in self._traces]
+        assembly = Assembly(self._railway, futures, self._now, self._state.blockages)
+        return has_no_plan(assembly.problem(self._builder.stamper.stamp(futures), ()), _EFFORT)
 
     def solve(self) -> bool:
         """Give the traces a possible past, and return whether one was found.
@@ -100,14 +112,13 @@ class _PastProblem:
         from railmend.methods.repair.possible_plan import possible_plan
 
         futures = [self._future(graph, trace, trace in awaited) for graph, trace in self._traces]
-        problem = self._problem(futures)
-        plan = possible_plan(problem, self._failed_attempt(futures), _EFFORT)
-        if plan is None:
-            return None
-        return [
-            ([int(future.indexes[e.operation]) for e in events], [e.time for e in events])
-            for future, events in zip(futures, by_train(problem, plan), strict=True)
-        ]
+        for problem in self._problems(futures):
+            if plan := possible_plan(problem, self._failed_attempt(futures), _EFFORT):
+                return [
+                    ([int(future.indexes[e.operation]) for e in events], [e.time for e in events])
+                    for future, events in zip(futures, by_train(problem, plan), strict=True)
+                ]
+        return None
 
     def _future(self, graph: WorkingGraph, trace: Trace, is_awaited: bool) -> Future:
         future, itinerary = Future(graph, self._closed), trace.itinerary
@@ -140,14 +151,14 @@ class _PastProblem:
                 arrivals[index] = step, self._now + 1
         return future
 
-    def _problem(self, futures: Sequence[Future]) -> Problem:
-        """Real trains run closer than their blocking times, so the lead times are left out."""
+    def _problems(self, futures: Sequence[Future]) -> Iterator[Problem]:
+        """Yield the problem, and then one without lead times, as real trains may run closer."""
         assembly = Assembly(self._railway, futures, None, self._state.blockages, fixes_starts=False)
         whole = assembly.problem(self._builder.stamper.stamp(futures), ())
         assert whole.table is not None
-        table = replace(whole.table, lead_time=0 * whole.table.lead_time)
         links = tuple(link for link in whole.links if link.drop_cost is None)
-        return problem_from_table(table, links=links, closures=whole.closures)
+        for table in whole.table, replace(whole.table, lead_time=0 * whole.table.lead_time):
+            yield problem_from_table(table, links=links, closures=whole.closures)
 
     def _failed_attempt(self, futures: Sequence[Future]) -> Plan:
         """Return the routes and times of the traces, carried on to their ends."""

@@ -223,6 +223,10 @@ class GivingWay:
         if haste is _Haste.AHEAD and trace.current.line_track and step.kind is not PASS:
             release = max(use.release_time for use in trace.current.uses)
             earliest = min(earliest, deadline - release)
+        if haste is not _Haste.ANY and any(each.is_connection for each in trace.next_precedences):
+            feeder, earliest = trace.awaited(earliest, self._now)
+            if feeder and position not in itinerary.observed:
+                return False
         time = trace.able_to_move(self.reopening(trace, step, max(trace.ready(), earliest)))
         if haste is _Haste.ANY:
             time = max(trace.times[-1], min(time, deadline))

@@ -1,5 +1,6 @@
 """One working's route with all that is known of it, and how far it has come along that route."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
@@ -173,6 +174,7 @@ class Precedence(NamedTuple):
     step: int
     gap: int = 0
     is_advice: bool = False
+    is_connection: bool = False
 
 
 @dataclass(eq=False, slots=True)
@@ -211,6 +213,11 @@ class Trace:
         return len(self.times) == len(self.itinerary.route)
 
     @property
+    def next_precedences(self) -> Sequence[Precedence]:
+        """Those before its next move."""
+        return self.precedences.get(self.itinerary.route[len(self.times)], ())
+
+    @property
     def last_fact(self) -> int:
         """The position of the last reported step that it has begun."""
         count = len(self.times)
@@ -238,6 +245,19 @@ class Trace:
             if step.line_track and since <= start < ready:
                 ready += end - start
         return ready
+
+    def awaited(self, time: int, now: int) -> tuple["Trace | None", int]:
+        """Return a train that must still go first, if any, and when those that have let it go."""
+        for precedence in self.next_precedences:
+            other, index, gap = precedence[:3]
+            if other.index >= index:
+                if gap:
+                    time = max(time, other.times[bisect_left(other.itinerary.route, index)] + gap)
+            elif other.is_gone:  # it had not come by now
+                time = max(time, now + 1)
+            else:
+                return other, time
+        return None, time
 
     def allows(self, time: int) -> bool:
         """Whether what is known of the train itself lets its next move be made at this time."""

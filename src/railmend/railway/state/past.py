@@ -11,7 +11,6 @@ set out into a deadlock.
 The kernel's `Agenda` makes the plain moves, which are nearly all. This module decides the others.
 """
 
-from bisect import bisect_left
 from collections.abc import Sequence
 
 from railmend.kernel import Agenda, Occupancy
@@ -86,7 +85,7 @@ class Past:
         is_overdue = deadline is not None and deadline <= self._clock
         time = due
         if trace.precedences:
-            other, time = self._precedence(trace, time)
+            other, time = trace.awaited(time, self._now)
             if other and not is_overdue:
                 self._block(trace, [(other, other)], deadline, due)
                 return
@@ -120,18 +119,6 @@ class Past:
         self._is_forced |= is_taken and wanted <= self._clock
         time = trace.able_to_move(opens)
         return time if deadline is None else min(time, deadline)
-
-    def _precedence(self, trace: Trace, time: int) -> tuple[Trace | None, int]:
-        """Return a train that must still go first, if any, and when those that have let it go."""
-        for other, index, gap, _ in trace.precedences.get(
-            trace.itinerary.route[len(trace.times)], ()
-        ):
-            if other.index >= index:
-                if gap:
-                    time = max(time, other.times[bisect_left(other.itinerary.route, index)] + gap)
-            elif not other.is_gone:
-                return other, time
-        return None, time
 
     def _meet(
         self, trace: Trace, held: tuple[str, Trace], time: int, deadline: int | None, due: int
@@ -188,7 +175,7 @@ class Past:
             passes = trace.itinerary.steps[len(trace.times)].kind is PASS
             if passes and self._giving_way.detour(trace, self._clock, stops=True):
                 return
-        held_up = (trace for trace in ring if not self._precedence(trace, 0)[0])
+        held_up = (trace for trace in ring if not trace.awaited(0, self._now)[0])
         pairs = ((one, other) for other in held_up for one in dict.fromkeys(self._blockers[other]))
         retreats = [self._giving_way.find_retreat(*pair, self._clock) for pair in pairs]
         if retreat := max(filter(None, retreats), key=lambda each: each.set_out, default=None):
@@ -200,9 +187,8 @@ class Past:
 
     def _drop_precedences(self, ring: Sequence[Trace], *, only_advice: bool) -> bool:
         for trace in ring:
-            index = trace.itinerary.route[len(trace.times)]
-            listed = trace.precedences.get(index, [])
-            if self._precedence(trace, 0)[0] and (
+            index, listed = trace.itinerary.route[len(trace.times)], trace.next_precedences
+            if trace.awaited(0, self._now)[0] and (
                 not only_advice or any(each.is_advice for each in listed)
             ):
                 trace.precedences[index] = [p for p in listed if only_advice and not p.is_advice]
