@@ -14,12 +14,10 @@ from replay_tables import clock, seconds
 SEEDS_IN_A_BATCH = 20
 
 
-@pytest.mark.parametrize("has_reports", [False, True], ids=["no reports", "reports"])
-@pytest.mark.parametrize("batch", range(10))
-def test_plans_for_random_railways_are_physically_possible(batch, has_reports, tmp_path):
+def faults_and_plans(seeds, has_reports, tmp_path):
     """The scenarios are valid and their reports are true, so refusing one is a fault too."""
     faults, planned = [], 0
-    for seed in range(batch * SEEDS_IN_A_BATCH, (batch + 1) * SEEDS_IN_A_BATCH):
+    for seed in seeds:
         tables = random_railway(seed)
         if has_reports and (tables := with_reports(tables, seed)) is None:
             continue
@@ -34,8 +32,31 @@ def test_plans_for_random_railways_are_physically_possible(batch, has_reports, t
         railmend.write_plan(tmp_path / "plan.json", revision.problem, revision.result.plan)
         plan = json.loads((tmp_path / "plan.json").read_text(encoding="utf-8"))
         faults += [f"seed {seed}: {fault}" for fault in replay(tables, plan)]
+    return faults, planned
+
+
+@pytest.mark.parametrize("has_reports", [False, True], ids=["no reports", "reports"])
+@pytest.mark.parametrize("batch", range(10))
+def test_plans_for_random_railways_are_physically_possible(batch, has_reports, tmp_path):
+    seeds = range(batch * SEEDS_IN_A_BATCH, (batch + 1) * SEEDS_IN_A_BATCH)
+    faults, planned = faults_and_plans(seeds, has_reports, tmp_path)
     assert not faults, "\n".join(faults)
     assert planned >= 0.75 * SEEDS_IN_A_BATCH
+
+
+RARE = {
+    "a passing train waits in its route": [138, 393],
+    "a train waits for a feeder that is overdue": [182, 206, 287],
+    "the simplest past ends in a deadlock": [46, 118, 213, 423, 471],
+    "a train has come in without a report": [355],
+    "a long train leaves a halt slowly": [716, 752],
+}
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("case", RARE)
+def test_rare_cases_have_possible_plans(case, tmp_path):
+    assert faults_and_plans(RARE[case], True, tmp_path) == ([], len(RARE[case]))
 
 
 # The other tests are of the replay itself.

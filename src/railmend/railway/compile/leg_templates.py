@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.leg import Leg, Regime, Stand
 from railmend.railway.compile.line_run import LineRun
@@ -10,7 +12,7 @@ from railmend.railway.compile.tails import Tail, reversed_tail, tail_uses, with_
 from railmend.railway.compile.template import ANY_TIME, Approach, Approaches, Template
 from railmend.railway.infrastructure.route_graph import Node, RouteGraph
 from railmend.railway.settings import LEAST_COST, Settings
-from railmend.railway.timetable.running import braking_loss
+from railmend.railway.timetable.running import braking_loss, whole
 from railmend.railway.timetable.steps import HOLD, PASS, STOP, Kind, StepTemplate
 from railmend.railway.timetable.vehicles import Vehicle
 
@@ -28,6 +30,8 @@ class LegTemplates:
         template = Template(stand.station.name, leg.run.line.name, leg.approaches.planned)
         starts = []
         for approach in leg.approaches.each:
+            if approach.line_uses:
+                approach = _until_clear(approach, leg)
             tail = reversed_tail(approach.tail) if leg.reverses else approach.tail
             stay = self._stay(leg, approach, tail)
             if approach.track:
@@ -119,3 +123,13 @@ class LegTemplates:
         if tail:
             with_tail(step, tail_uses(tail, vehicle.length, leg.run.pace.speed, self._settings))
         return step
+
+
+def _until_clear(approach: Approach, leg: Leg) -> Approach:
+    """At a halt, a train keeps its block until its tail is out, at the speed of the next run."""
+    clearing = whole(leg.vehicle.length / leg.run.pace.speed)
+    uses = [
+        ResourceUse(use.resource, max(clearing, use.release_time), use.lead_time)
+        for use in approach.line_uses
+    ]
+    return replace(approach, line_uses=tuple(uses))

@@ -2,8 +2,8 @@
 
 The state works out the past move by move, and corrects its assumptions as it goes. Where few trains
 are reported on crowded single track, that can end in a past that is impossible although a possible
-one exists, or in a deadlock that only the assumptions cause. The past is then posed as a problem of its
-own, with the reported times fixed, and the solver finds a possible one near the failed attempt.
+one exists, or in a deadlock that only the assumptions cause. The past is then posed as a problem of
+its own, with the reported times fixed, and the solver finds a possible one near the failed attempt.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -122,13 +122,10 @@ class _PastProblem:
 
     def _future(self, graph: WorkingGraph, trace: Trace, is_awaited: bool) -> Future:
         future, itinerary = Future(graph, self._closed), trace.itinerary
-        due = set()
-        if is_awaited:
-            due = {
-                (*trace.call_at(at), itinerary.steps[at].kind in DEPARTURES)
-                for at in itinerary.due_reports
-                if itinerary.steps[at].kind is not RUN
-            }
+        due = {
+            (*trace.call_at(at), itinerary.steps[at].kind in DEPARTURES)
+            for at in map(itinerary.next_at_station, itinerary.due_reports if is_awaited else ())
+        }
         # For a step that is or leads onto an arrival: that arrival, and the step's first start.
         arrivals: dict[int, tuple[Step, int]] = {}
         for index, step in reversed(list(enumerate(graph.steps))):

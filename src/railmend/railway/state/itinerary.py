@@ -80,6 +80,12 @@ class Itinerary:
         """The position of the last report, or 0 if there is none."""
         return max(0, len(self.latest) - 1)
 
+    def next_at_station(self, position: int) -> int:
+        """Return the first position from this one on whose step is not a run."""
+        while self.steps[position].kind is RUN:
+            position += 1
+        return position
+
     def route_over(self, position: int, index: int) -> list[int] | None:
         """Return the route that takes another step at this position, if that leads on."""
         if (found := self.ways.detour(self.route, index)) is None:
@@ -138,7 +144,7 @@ class Itinerary:
             if position <= reported or not (is_departure or (step.kind in ARRIVALS and index)):
                 continue
             if self._reports == "all" or trip.calls[index].stops or (stands and is_departure):
-                self.due_reports.update((*self._way_in(position)[:1], position))
+                self.due_reports.add(self._way_in(position).start)
                 if self._reports == "auto":  # a train that has missed one report may miss more
                     return
             stands = False

@@ -9,7 +9,7 @@ from railmend.railway.railway import Railway
 from railmend.railway.state.facts import ClosedTracks, State
 from railmend.railway.state.itinerary import Trace
 from railmend.railway.state.past import Past
-from railmend.railway.timetable.steps import DEPARTURES, RUN, STOP
+from railmend.railway.timetable.steps import DEPARTURES, STOP
 
 _OVERDUE = 120  # a train so long without its next report gets a note
 _LONGEST_RELEASE = 900  # but for a headway
@@ -70,8 +70,7 @@ def unreported(traces: Sequence[Trace], now: int) -> Iterator[str]:
         if position not in itinerary.due_reports:
             continue
         if (due := max(trace.ready(), itinerary.earliest[position])) + _OVERDUE < now:
-            while itinerary.steps[position].kind is RUN:
-                position += 1
+            position = itinerary.next_at_station(position)
             trip, call = trace.call_at(position)
             what = "leave" if itinerary.steps[position].kind in DEPARTURES else "arrive at"
             seen = f"it was last seen at {clock(itinerary.latest[-1])}" if itinerary.latest else ""
