@@ -8,6 +8,7 @@ its own, with the reported times fixed, and the solver finds a possible one near
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from railmend.model.plan import Event, Plan, by_train
 from railmend.model.problem import Problem, problem_from_table
@@ -24,6 +25,10 @@ from railmend.railway.timetable.steps import ARRIVALS, CANCEL, DEPARTURES, RUN, 
 _MOST_STEPS = 20_000  # beyond this, searching for a past would hold up the first plan
 _EFFORT = 2_000_000  # of the solver's, for one attempt
 _MOST_ATTEMPTS = 12
+_IMPOSSIBLE = (
+    "no past was found that fits all reports and keeps all trains apart, "
+    "so some past times are closer than the tracks allow"
+)
 
 
 def place_trains(
@@ -53,12 +58,30 @@ def place_trains(
     """
     plain = [trace for _, trace in traces]
     notes, is_possible = run_past(plain, railway, state, since, is_lenient=is_lenient)
-    if sum(graph.size for graph, _ in traces) <= _MOST_STEPS:
-        past = _PastProblem(traces, railway, state, builder)
-        # Trains that have followed a plan since then are in no deadlock.
-        if (not is_possible or (since <= 0 and past.leaves_no_plan())) and past.solve():
-            notes = []
+    if is_possible and since > 0:  # trains that have followed a plan are in no deadlock
+        return notes + keep_apart(plain)
+    begun = _with_a_past(traces, state.now or 0)
+    if sum(graph.size for graph, _ in begun) <= _MOST_STEPS:
+        past = _PastProblem(begun, railway, state, builder)
+        if (not is_possible or past.leaves_no_plan()) and past.solve():
+            notes, is_possible = [], True
+    if not is_possible:
+        notes.append(_IMPOSSIBLE)
     return notes + keep_apart(plain)
+
+
+def _with_a_past(
+    traces: Sequence[tuple[WorkingGraph, Trace]], now: int
+) -> list[tuple[WorkingGraph, Trace]]:
+    """Return the workings that can have begun and their feeders, in an order that no row sets."""
+    wanted = [t for _, t in traces if t.itinerary.latest or t.itinerary.earliest[1] <= now]
+    found = set(wanted)
+    for trace in wanted:
+        for precedence in chain.from_iterable(trace.precedences.values()):
+            if precedence.is_connection and precedence.other not in found:
+                found.add(precedence.other)
+                wanted.append(precedence.other)
+    return sorted((each for each in traces if each[1] in found), key=lambda e: e[0].working.name)
 
 
 class _PastProblem:
