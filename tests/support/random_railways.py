@@ -29,11 +29,11 @@ def random_railway(seed):
     return _Generator(seed).tables
 
 
-def with_reports(tables, seed):
+def with_reports(tables, seed, *, are_complete=False):
     """The scenario at a random time now, with reports of what really happened until then.
 
     What happened is a plan for the scenario with further delays, of which the result says nothing.
-    Returns None if that has no plan.
+    Returns None if that has no plan. Complete reports give every time and every track.
     """
     draw, hidden = random.Random(f"reports {seed}"), copy.deepcopy(tables)
     # A breakdown "where it is now" belongs to the scenario's own time now, which is replaced.
@@ -55,7 +55,8 @@ def with_reports(tables, seed):
     now = draw.choice(times) + draw.randint(0, 240)
     positions = []
     for train in dict.fromkeys(row["train"] for row in truth):
-        positions += _reports(draw, [row for row in truth if row["train"] == train], now)
+        rows = [row for row in truth if row["train"] == train]
+        positions += _reports(draw, rows, now, are_complete)
     to_arrive = [row["train"] for row in truth if (seconds(row["arrival"]) or 0) > now]
     under_way = [row["train"] for row in positions if row["train"] in to_arrive]
     if under_way and draw.random() < 0.2:
@@ -72,9 +73,11 @@ def _is_breakdown_now(row):
     return row["kind"] == "breakdown" and "station" not in row
 
 
-def _reports(draw, rows, now):
+def _reports(draw, rows, now, are_complete):
     """None, some or all of one train's arrivals and departures."""
     share, has_tracks = draw.choice([0, 0.4, 1]), draw.random() < 0.5
+    if are_complete:
+        share, has_tracks = 1, True
     reports, last_departure = [], None
     for index, row in enumerate(rows):
         happened = {

@@ -192,6 +192,8 @@ def follow(
 
     def weight(index: int, step: Step) -> int:
         total = misfit(step) if misfit else 0
+        if step.kind is HOLD and (call := step.trip.calls[step.call]).departed is not None:
+            total += CANCELLED * (call.arrived == call.departed)  # it is reported to have passed
         if signatures[index] not in exact:
             total += CANCELLED if step.kind is CANCEL else _UNWISHED + step.is_off_plan
             total += _UNLIKE_THE_PAST if signatures[index][0] <= reached else 0

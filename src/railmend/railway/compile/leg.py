@@ -66,7 +66,10 @@ class Leg(Struct, frozen=True, gc=False):
 
 
 def regimes(trip: Trip, index: int, restrictions: Sequence[Restriction]) -> Iterator[Regime]:
-    """Yield one for each period between the restrictions' ends. The slowest is open at any time."""
+    """Yield one for each period between the restrictions' ends, or the one of a reported departure.
+
+    The slowest is open at any time.
+    """
     run, (call, after) = trip.runs[index], trip.calls[index : index + 2]
     marks = sorted({0, FOREVER, *(time for r in restrictions for time in (r.start, r.end))})
     periods = []
@@ -78,6 +81,9 @@ def regimes(trip: Trip, index: int, restrictions: Sequence[Restriction]) -> Iter
             limits = SpeedLimits(min(speeds))
             slow = limits.pace(run.line, trip.vehicle, starts=call.stops, stops=after.stops)
             pace = slow if slow and slow.time > pace.time else pace
+        if call.departed is not None and start <= call.departed < end:
+            yield Regime(pace)
+            return
         earliest = max(0, start - call.earliest_departure)
         periods.append(Regime(pace, earliest, None if end == FOREVER else end - 1))
     slowest = max((period.pace for period in periods), key=lambda pace: pace.time)
