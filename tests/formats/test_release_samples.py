@@ -10,11 +10,13 @@ import csv
 import gzip
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import railmend
+from replay_tables import clock, seconds
 from services import Service
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "release_d206f38"
@@ -71,6 +73,37 @@ def test_a_stored_plan_keeps_its_cost_tracks_and_times(
     with (tmp_path / "plan.csv").open(encoding="utf-8-sig", newline="") as file:
         written = tracks_and_times(csv.DictReader(file))
     assert written == tracks_and_times(stored(path)["timetable"])
+
+
+def test_a_plan_with_a_past_of_its_own_can_be_built_on(tmp_path):
+    """That release assumed another past for these reports than this one does."""
+    sample, name = SAMPLES / "single_track", "mid_run_plan.json.gz"
+    problem = problem_in(folder_for(sample, name, tmp_path))
+    start, cost = railmend.read_plan(sample / name, problem), stored(sample / name)["objective"]
+    settings = {"start": start, "iterations": 10, "threads": 1}
+
+    result = railmend.solve(problem, **settings)
+    assert railmend.check(problem, result.plan).objective == result.objective <= cost
+    railmend.write_plan(tmp_path / "plan.json", problem, result.plan)
+    assert railmend.check(problem, railmend.read_plan(tmp_path / "plan.json")).valid
+
+    revision = railmend.reschedule(problem, **settings)
+    assert railmend.check(revision.problem, revision.result.plan).objective <= cost
+    assert "the past is as it was assumed when the plan was made" in revision.notes
+
+    rest = railmend.after_malfunctions(problem, start, start.events[0].time + 60, {})
+    whole = rest.restore(railmend.solve(rest.problem, iterations=10, threads=1).plan)
+    assert railmend.check(problem, whole).valid
+
+
+def test_a_stored_past_that_contradicts_a_report_is_refused(tmp_path):
+    sample, name = SAMPLES / "single_track", "mid_run_plan.json.gz"
+    scenario = railmend.read_scenario(folder_for(sample, name, tmp_path))
+    first, *others = scenario.positions
+    column = "departed" if first.get("departed") else "arrived"
+    later = first | {column: clock(seconds(first[column]) + 7)}
+    problem = railmend.to_problem(replace(scenario, positions=[later, *others]))
+    assert not railmend.check(problem, railmend.read_plan(sample / name)).valid
 
 
 def test_the_command_accepts_a_stored_plan_for_the_workbook(sample, command):

@@ -213,8 +213,8 @@ def test_an_impossible_scenario_is_exit_code_1_with_the_reason(command, folder):
     assert "has no way on to Fir Bay, given the closure of Elm - Fir Bay" in process.stdout
 
 
-def test_too_many_blocks_are_refused_before_they_are_made(monkeypatch):
+def test_too_many_blocks_are_refused_before_the_rest_are_made(monkeypatch):
     monkeypatch.setattr("railmend.railway.compile.graph_builder.MAX_STEPS", 3)
-    monkeypatch.delattr("railmend.railway.compile.compiler.GraphBuilder.build")
+    monkeypatch.delattr("railmend.railway.compile.leg_templates.LegTemplates.last_stop")
     with pytest.raises(InputError, match="more than the limit of 3 operations"):
         railmend.to_problem(scenario())

@@ -409,6 +409,11 @@ def test_a_cancelled_train_that_is_reported_is_on_the_line(between):
     assert_w_waits_for_e(dispatcher_for(fault("cancelled_train_reported"), *events))
 
 
+def test_a_feed_does_not_take_a_reported_train_off_the_line():
+    events = report("E", "Ash", departed="08:07"), E_CANCELLED | {"id": "feed-1"}
+    assert_w_waits_for_e(dispatcher_for(fault("cancelled_train_reported"), *events))
+
+
 def test_a_train_that_is_cancelled_and_reported_in_the_tables_is_on_the_line(solved):
     tables = fault(
         "cancelled_train_reported",

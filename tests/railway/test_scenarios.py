@@ -120,6 +120,8 @@ def test_a_train_that_starts_in_the_small_hours_needs_its_day():
         to_problem(scenario(timetable=timetable))
     [conflict] = conflicts(scenario({"day_start": "3:00"}, timetable=timetable))
     assert conflict.startswith("N and M meet on one track of A - B")
+    named = timetable.replace("0:01", "0:01+0")
+    assert conflicts(scenario({"day_start": "3:00"}, timetable=named)) == []
 
 
 def test_a_train_that_passes_a_station_twice():

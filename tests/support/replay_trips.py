@@ -158,6 +158,7 @@ def read_trips(railway, trains, revised, steps):
         for before, step, after in zip([None, *steps], steps, [*steps[1:], None], strict=False)
         if not (
             step.kind == "stop"
+            and before
             and before.kind in ("waiting to enter", "stop", "cancellation")
             and after.kind == "cancellation"
         )

@@ -177,8 +177,13 @@ class EventHandler:
             return state
         if not self._is_known(state, trip):
             return noted(state, f"news of {trip} changes nothing, as it has ended or is cancelled")
+        is_taken_off = fact.kind == "cancelled" and trip in state.facts.observations
+        if is_taken_off and fact.rank is Rank.FEED:
+            return noted(
+                state, f"a feed has {trip} cancelled, but it has been reported, so it runs"
+            )
         state = _with_disturbance(without_disturbances(state, replaced), timed, fact)
-        if fact.kind == "cancelled" and trip in state.facts.observations:
+        if is_taken_off:
             others = {name: seen for name, seen in state.facts.observations.items() if name != trip}
             state = replace(state, facts=replace(state.facts, observations=others))
             state = noted(state, f"{trip} is cancelled after it was reported, and is taken off")

@@ -15,7 +15,14 @@ from railmend.methods.shared.kernel_tables import NativeProblem
 from railmend.methods.table import Method, find_method
 from railmend.model.checker import check
 from railmend.model.errors import InputError, RailmendError, quote
-from railmend.model.plan import Plan, end_of, numbered_for, require_routes, with_objective
+from railmend.model.plan import (
+    Plan,
+    end_of,
+    require_routes,
+    with_its_past,
+    with_objective,
+    with_other_past,
+)
 from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Progress, Result, Status
 from railmend.model.validation import MAX_COST, MAX_HORIZON
@@ -72,7 +79,9 @@ def solve(
         RailmendError: A worker of the cluster failed, or the method's result failed the check and
             is withheld.
     """
-    started = time.monotonic()
+    started, given = time.monotonic(), problem
+    if start is not None:
+        problem, start = with_its_past(problem, start)
     result = solve_unexplained(
         problem,
         method=method,
@@ -89,6 +98,8 @@ def solve(
     if result.status is Status.INFEASIBLE:
         clash = find_clash(problem, started + time_limit, stop, is_proven=True)
         result = replace(result, clash=clash, seconds=time.monotonic() - started)
+    if result.plan is not None and problem is not given:
+        result = replace(result, plan=with_other_past(result.plan, given, problem))
     return result
 
 
@@ -116,7 +127,7 @@ def solve_unexplained(
     check_limits(chosen, time_limit=time_limit, iterations=iterations, threads=threads)
     if type(seed) is not int:
         raise InputError(f"the seed must be an integer, not {quote(seed)}")
-    findings, start = Findings(started), start and numbered_for(problem, start)
+    findings = Findings(started)
     if start is not None and (verified := verify_start(chosen, problem, start)):
         findings.offer(verified.objective or 0, lambda: verified)
 

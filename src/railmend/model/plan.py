@@ -45,7 +45,7 @@ class Plan:
             frees a resource comes before one that takes it.
         objective: The cost that the plan claims to have, or None. The checker compares it with the
             true cost.
-        columns: What `plan_from_columns` made the plan from, or None.
+        columns: What `plan_from_columns` made the plan from, or None. Its inside is not public.
     """
 
     events: tuple[Event, ...]
@@ -116,23 +116,32 @@ def with_objective(plan: Plan, cost: int | None) -> Plan:
     return _plan_of(plan.columns, cost) if plan.columns else Plan(plan.events, objective=cost)
 
 
-def numbered_for(problem: Problem, plan: Plan) -> Plan:
-    """Return the plan with the problem's numbers, if its file named its trains and tracks.
-
-    Raises:
-        InvalidPlanError: The problem has no trains or tracks of these names.
-    """
-    return plan._naming.numbered(problem, plan) if plan._naming else plan
-
-
 def with_its_past(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:
     """Return the problem with the past that a stored plan assumed, and the plan in its numbers.
 
     Raises:
         InvalidPlanError: The problem has no trains or tracks of the plan's names.
     """
-    problem = plan._naming.problem(problem, plan) if plan._naming else problem
-    return problem, numbered_for(problem, plan)
+    if plan._naming is None:
+        return problem, plan
+    problem = plan._naming.problem(problem, plan)
+    return problem, plan._naming.numbered(problem, plan)
+
+
+def with_other_past(plan: Plan, given: Problem, own: Problem) -> Plan:
+    """Return a plan of `own` that passes for one of `given`, which differs only in its past."""
+    return Plan(plan.events, objective=plan.objective, _naming=_OtherPast(given, own))
+
+
+class _OtherPast(NamedTuple):
+    given: Problem
+    own: Problem
+
+    def problem(self, given: Problem, plan: Plan) -> Problem:
+        return self.own if given is self.given else given
+
+    def numbered(self, problem: Problem, plan: Plan) -> Plan:
+        return with_objective(plan, plan.objective)
 
 
 def end_of(plan: Plan) -> int:

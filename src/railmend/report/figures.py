@@ -24,7 +24,7 @@ def cost_text(problem: Problem, cost: int | None) -> str:
 
 def baseline_text(problem: Problem, cost: int | None) -> str:
     """Return a baseline's cost as people are shown it, or why it may have none."""
-    return "deadlock, or out of time" if cost is None else cost_text(problem, cost)
+    return "deadlock, or no time for it" if cost is None else cost_text(problem, cost)
 
 
 def cost_unit(problem: Problem) -> str:

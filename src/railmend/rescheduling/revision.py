@@ -10,7 +10,7 @@ from railmend.methods.job import set_up_seconds
 from railmend.methods.shared.clash import find_clash
 from railmend.methods.solve import DEFAULT_TIME_LIMIT, check_limits, solve
 from railmend.methods.table import find_method
-from railmend.model.plan import Plan
+from railmend.model.plan import Plan, with_its_past
 from railmend.model.problem import Problem, operation_count
 from railmend.model.result import Progress, Result, Status
 from railmend.railway.compile.compiled_scenario import scenario_of
@@ -78,8 +78,8 @@ def reschedule(
 ) -> Revision:
     """Solve a scenario or a problem, and put the plan into words.
 
-    The result is never worse than a baseline, and of equally cheap plans it is the one nearest the
-    timetable. A method from a paper gets no such help.
+    The result is never worse than a baseline that it lists, and a short search among equally cheap
+    plans brings it nearer to the timetable. A method from a paper gets no such help.
 
     Args:
         source: What to plan.
@@ -106,6 +106,8 @@ def reschedule(
     started, chosen = time.monotonic(), find_method(method)
     check_limits(chosen, time_limit=time_limit, iterations=iterations, threads=threads)
     problem = to_problem(source) if isinstance(source, Scenario) else source
+    if start is not None:
+        problem, start = with_its_past(problem, start)
     is_helped = not (method == "fcfs" or chosen.stands_alone)
     work = _Rescheduling(problem, started, time_limit, stop, is_helped)
     if work.is_scenario and not work.is_very_large:

@@ -14,7 +14,15 @@ from railmend.methods.shared.windows import Key, train_windows
 from railmend.model.checker import check
 from railmend.model.errors import InputError, quote
 from railmend.model.parts import DelayCost, Link, Operation, Train
-from railmend.model.plan import Event, Plan, by_train, numbered_for, require_routes, with_objective
+from railmend.model.plan import (
+    Event,
+    Plan,
+    by_train,
+    require_routes,
+    with_its_past,
+    with_objective,
+    with_other_past,
+)
 from railmend.model.problem import Problem, cancels, ends_of, sharing_link
 from railmend.model.validation import MAX_HORIZON
 
@@ -40,6 +48,7 @@ class Remainder:
     _past: Sequence[Event] = field(repr=False)
     _originals: Sequence[Sequence[int]] = field(repr=False)
     _time: int = field(repr=False)
+    _problems: tuple[Problem, Problem] | None = field(repr=False, default=None)
 
     def restore(self, plan: Plan) -> Plan:
         """Turn a plan for the remaining problem into one for the original problem.
@@ -61,7 +70,8 @@ class Remainder:
             for event in plan.events
             if event.time > self._time
         )
-        return Plan((*self._past, *future))
+        whole = Plan((*self._past, *future))
+        return with_other_past(whole, *self._problems) if self._problems else whole
 
 
 @dataclass(frozen=True)
@@ -127,7 +137,7 @@ def after_malfunctions(
     """
     prices = Prices(delay_step, delay_cost, reroute_cost, cutoff, max_window)
     _require_count(time, "time")
-    plan = numbered_for(problem, plan)
+    given, (problem, plan) = problem, with_its_past(problem, plan)
     if not (verdict := check(problem, with_objective(plan, None))).valid:
         raise InputError(f"the running plan is invalid: {verdict.faults[0].message}")
     if not isinstance(malfunctions, Mapping):
@@ -141,7 +151,8 @@ def after_malfunctions(
         for event in [event for event in routes[train] if event.time <= time][-1:]:
             least = problem.trains[train].operations[event.operation].min_duration
             ready[train] = max(time, event.time + least) + duration
-    return reschedule_from(problem, plan, time, ready, prices, verdict.dropped_links)
+    remainder = reschedule_from(problem, plan, time, ready, prices, verdict.dropped_links)
+    return remainder if problem is given else replace(remainder, _problems=(given, problem))
 
 
 def reschedule_from(

@@ -25,10 +25,6 @@ from railmend.railway.timetable.steps import ARRIVALS, CANCEL, DEPARTURES, RUN, 
 _MOST_STEPS = 20_000  # beyond this, searching for a past would hold up the first plan
 _EFFORT = 2_000_000  # of the solver's, for one attempt
 _MOST_ATTEMPTS = 12
-_IMPOSSIBLE = (
-    "no past was found that fits all reports and keeps all trains apart, "
-    "so some past times are closer than the tracks allow"
-)
 
 
 def place_trains(
@@ -59,15 +55,13 @@ def place_trains(
     plain = [trace for _, trace in traces]
     notes, is_possible = run_past(plain, railway, state, since, is_lenient=is_lenient)
     if is_possible and since > 0:  # trains that have followed a plan are in no deadlock
-        return notes + keep_apart(plain)
+        return keep_apart(plain) + notes
     begun = _with_a_past(traces, state.now or 0)
     if sum(graph.size for graph, _ in begun) <= _MOST_STEPS:
         past = _PastProblem(begun, railway, state, builder)
         if (not is_possible or past.leaves_no_plan()) and past.solve():
-            notes, is_possible = [], True
-    if not is_possible:
-        notes.append(_IMPOSSIBLE)
-    return notes + keep_apart(plain)
+            notes = []
+    return keep_apart(plain) + notes
 
 
 def _with_a_past(

@@ -11,9 +11,11 @@ set out into a deadlock.
 The kernel's `Agenda` makes the plain moves, which are nearly all. This module decides the others.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from railmend.kernel import Agenda, Occupancy
+from railmend.model.clock import clock
 from railmend.railway.state.facts import ClosedTracks
 from railmend.railway.state.giving_way import GivingWay
 from railmend.railway.state.itinerary import Trace, leads_onto
@@ -57,6 +59,8 @@ class Past:
         self._giving_way = GivingWay(self._occupancy, closed, now, is_lenient)
         self._clock = 0
         self._is_forced = False
+        self._overlaps: dict[tuple[str, str], tuple[str, int]] = {}
+        """For two trips that reports put in one section, the first such section and the time."""
 
     @property
     def is_possible(self) -> bool:
@@ -68,7 +72,16 @@ class Past:
         while next_move := self._agenda.advance():
             self._clock = self._agenda.clock
             self._attempt(*next_move)
-        return self._giving_way.notes
+        return [*self._giving_way.notes, *self._notes_on_overlaps()]
+
+    def _notes_on_overlaps(self) -> Iterator[str]:
+        """Name the first pair that has had to share a section, and count the others."""
+        for (one, other), (section, time) in islice(self._overlaps.items(), 1):
+            more = len(self._overlaps) - 1
+            yield (
+                f"no past was found that fits the reports and keeps {one} and {other} apart, in "
+                f"{section} at {clock(time)}" + f"; other such pairs: {more}" * bool(more)
+            )
 
     def _attempt(self, trace: Trace, due: int) -> None:
         """Make a train's next move if nothing is in its way.
@@ -144,6 +157,9 @@ class Past:
                 if not giving_way.make_room(found[1], trace, deadline):
                     break
             self._is_forced = True
+            if found and deadline <= self._now:
+                pair = trace.call_at(len(trace.times))[0].name, found[1].call_at(-1)[0].name
+                self._overlaps.setdefault(pair, (found[0], deadline))
             self._agenda.move(trace, deadline, due)
 
     def _block(

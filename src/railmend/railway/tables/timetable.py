@@ -76,7 +76,7 @@ class TripReader:
         for end in (0, -1):
             if listed[end].arrival == UNKNOWN:
                 raise rows[end].error("departure", "a train's first and last rows need a time")
-        rolls_over = self._settle_days(listed)
+        rolls_over = self._settle_days(listed, rows[0])
         calls, runs = self._completion.complete(name, vehicle, self._with_passes(listed, rows))
         trip = Trip(
             name=name,
@@ -120,10 +120,11 @@ class TripReader:
             _read_rare_cells(entry, row, station)
         return entry
 
-    def _settle_days(self, entries: Sequence[Entry]) -> bool:
+    def _settle_days(self, entries: Sequence[Entry], first: Row) -> bool:
         """Put times on the next day where they need it, and return whether the clock wrapped."""
         last, rolls_over = UNKNOWN, False
-        days = int(entries[0].arrival < (self._settings.day_start or 0))
+        is_early = entries[0].arrival < (self._settings.day_start or 0)
+        days = int(is_early and not (first.names_day("arrival") or first.names_day("departure")))
         for entry in entries:
             if entry.arrival == UNKNOWN:
                 continue
