@@ -1,4 +1,4 @@
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from enum import Enum
 from typing import Generic, TypeVar
 
@@ -305,6 +305,28 @@ class Agenda(Generic[_Trace]):
 
     def look_again(self, trace: _Trace, time: int, due: int, /) -> None:
         """Put a train on the agenda for this time, in place of any other."""
+
+class StepPacker:
+    """Turns the `StepTemplate`s of the railway layer into rows of integers of 64 bits.
+
+    Args:
+        kinds: The kinds of step. Each is written as its position here.
+        run: The kind whose place is a line and not a station.
+        resources: The number of each resource. It must have one for any name that it is asked for.
+        no_limit: What stands for no latest start.
+    """
+
+    def __init__(
+        self, kinds: Sequence[object], run: object, resources: Mapping[str, int], no_limit: int
+    ) -> None: ...
+    def pack(
+        self, steps: Sequence[object], edges: Sequence[int], station: int, line: int
+    ) -> tuple[bytes, bytes, bytes]:
+        """Return the rows of the steps, those of their uses, and the edges as they are.
+
+        A step's row has its duration, earliest and latest start, fixed cost, kind, place and
+        number of uses. A use's row has its resource, release time and lead time.
+        """
 
 def choose_tracks(stays: Sequence[int], choices: Sequence[Sequence[int]]) -> list[int]:
     """Return a track for each stay in a station.

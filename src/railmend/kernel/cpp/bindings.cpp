@@ -13,6 +13,7 @@
 #include "graph/branch_and_bound.hpp"
 #include "past/bindings.hpp"
 #include "stairways/pricing.hpp"
+#include "step_packer.hpp"
 #include "tree/tree.hpp"
 
 namespace nb = nanobind;
@@ -92,6 +93,7 @@ nb::bytes packed_times(const Snapshot &plan) {
 NB_MODULE(_native, module) {
     nb::set_leak_warnings(false);
     past::bind(module);
+    bind_step_packer(module);
     module.def("choose_tracks", &choose_tracks, "stays"_a, "choices"_a);
 
     nb::class_<SharedNetwork>(module, "Network")

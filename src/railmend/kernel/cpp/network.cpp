@@ -2,7 +2,6 @@
 #include "network.hpp"
 
 #include <stdexcept>
-#include <unordered_map>
 #include <utility>
 
 namespace railmend {
@@ -57,8 +56,9 @@ Network::Network(const Tables &tables, Time horizon) : horizon(horizon) {
     tick_bits_ = std::min(bit_length(operation_count) + 1, 60 - bit_length(horizon));
     has_enough_ticks = tick_bits_ > bit_length(operation_count);
     outlook.resize(operations.size());
+    std::vector<int> first_uses(resource_count, NONE);
     for (Range train : trains) {
-        mark_mixed_uses(train);
+        mark_mixed_uses(train, first_uses);
         tighten_windows(train);
         look_ahead(train);
         alone.push_back(cost_alone(train));
@@ -209,17 +209,18 @@ Time Network::headway(int first, int second) const {
 
 // If a train uses a resource with the same margins throughout, only its first and last use there
 // can hold up another train. The schedule takes that short cut unless a use is marked as mixed.
-void Network::mark_mixed_uses(Range train) {
+// `first_uses` has for each resource the first use by the last train that has one.
+void Network::mark_mixed_uses(Range train, std::vector<int> &first_uses) {
     const Range train_uses{operations[train.first].uses.first, operations[train.last()].uses.stop};
-    std::unordered_map<int, int> first; // a resource's first use; NONE once another differs
     for (int use : train_uses) {
-        int &seen = first.emplace(uses[use].resource, use).first->second;
-        if (seen != NONE &&
-            (uses[seen].release != uses[use].release || uses[seen].lead != uses[use].lead))
-            seen = NONE;
+        int &first = first_uses[uses[use].resource];
+        if (first < train_uses.first)
+            first = use;
+        if (uses[first].release != uses[use].release || uses[first].lead != uses[use].lead)
+            uses[first].mixed = true;
     }
     for (int use : train_uses)
-        uses[use].mixed = first[uses[use].resource] == NONE;
+        uses[use].mixed = uses[first_uses[uses[use].resource]].mixed;
 }
 
 // Problems come in different units, so the search measures what is typical in this one.

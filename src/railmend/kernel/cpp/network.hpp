@@ -179,7 +179,7 @@ class Network {
   private:
     void read(const Tables &tables);
     double read_links(Cells table);
-    void mark_mixed_uses(Range train);
+    void mark_mixed_uses(Range train, std::vector<int> &first_uses);
     void tighten_windows(Range train);
     void look_ahead(Range train);
     Cost cost_alone(Range train) const;

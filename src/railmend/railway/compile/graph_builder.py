@@ -114,7 +114,7 @@ class GraphBuilder:
         """Add a trip, and return where its unit is afterwards."""
         calls, vehicle, known, placements = trip.calls, trip.vehicle, self._known, self._placements
         approaches, size = self._first_approaches(trip, unit), self._size
-        came_from, has_routes = None, self._graph.has_routes
+        came_from, with_routes = None, self._graph.stations_with_routes
         for index, run in enumerate(trip.runs):
             call, onward = calls[index], calls[index + 1]
             span = onward.earliest_arrival - call.earliest_departure
@@ -128,7 +128,7 @@ class GraphBuilder:
                 span if span > 0 else 0,
                 onward.tracks,
                 onward.stops,
-                self._release(trip, index + 1) if has_routes(onward.station) else 0,
+                self._stand(trip, index + 1).release if onward.station in with_routes else 0,
                 call.reverses,
             )
             if not index and unit.standing:
@@ -161,8 +161,12 @@ class GraphBuilder:
         dwell, arrival = call.min_dwell, call.earliest_arrival
         if call.extra_dwell:
             dwell = max(dwell, call.departure - call.arrival) + call.extra_dwell
-        run = trip.runs[index - 1 if index else 0]
-        lead = run.margins.lead_at_speed
+        runs = trip.runs
+        run, is_last = runs[index - 1 if index else 0], index == len(runs)
+        lead, margins = run.margins.lead_at_speed, runs[index - is_last].margins
+        release = margins.release_at_speed
+        if call.stops:
+            release = margins.release_on_stopping if is_last else margins.release_from_stop
         if not index and call.stops:
             before = platform_time(call, self._settings)
             arrival = max(0, arrival + call.departure - call.arrival - before)
@@ -176,17 +180,9 @@ class GraphBuilder:
             dwell,
             arrival - call.earliest_departure,
             lead,
-            self._release(trip, index),
+            release,
             0 if call.stops else run.pace.speed,
         )
-
-    def _release(self, trip: Trip, index: int) -> int:
-        """Return for how long a train blocks its station track after leaving it."""
-        is_last = index == len(trip.runs)
-        margins = trip.runs[index - is_last].margins
-        if not trip.calls[index].stops:
-            return margins.release_at_speed
-        return margins.release_on_stopping if is_last else margins.release_from_stop
 
     def _regimes(self, trip: Trip, index: int) -> tuple[tuple[int, tuple[Regime, ...]], ...]:
         on_line = self._by_line[trip.runs[index].line]

@@ -3,7 +3,6 @@
 This module loads numpy, so it is imported only when a scenario is compiled.
 """
 
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -11,6 +10,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
+from railmend.kernel import StepPacker
 from railmend.model.columns import Column, column, first_rows, owners_of, rows_of
 from railmend.model.errors import InputError, quote
 from railmend.model.operation_table import NO_LIMIT, OperationTable
@@ -76,6 +76,7 @@ class Stamper:
         self._objective = settings.objective
         self._words = _Numbers([kind.value for kind in KINDS])
         self._resources = _Numbers()
+        self._packer = StepPacker(KINDS, RUN, self._resources, NO_LIMIT)
 
     def stamp(self, futures: Sequence[Future]) -> Stamped:
         """Return one train for each future, and tell each future which steps it has kept.
@@ -151,23 +152,8 @@ class Stamper:
 
     def _rows(self, template: Template) -> Rows:
         if template.rows is None:
-            words, resources = self._words, self._resources
-            station, line = words[template.station], words[template.line]
-            steps: list[int] = []
-            uses: list[int] = []
-            for step in template.steps:
-                steps += (
-                    step.duration,
-                    step.earliest,
-                    NO_LIMIT if step.latest is None else step.latest,
-                    step.fixed_cost,
-                    KINDS.index(step.kind),
-                    line if step.kind is RUN else station,
-                    len(step.uses),
-                )
-                for use in step.uses:
-                    uses += (resources[use.resource], use.release_time, use.lead_time)
-            template.rows = _packed(steps), _packed(uses), _packed(template.edges)
+            station, line = self._words[template.station], self._words[template.line]
+            template.rows = self._packer.pack(template.steps, template.edges, station, line)
         return template.rows
 
     def _delay_costs(
@@ -192,10 +178,6 @@ class Stamper:
                 dues.append(due)
                 rates.append(rate)
         return column(dues), column(rates)
-
-
-def _packed(numbers: Sequence[int]) -> bytes:
-    return struct.pack(f"{len(numbers)}q", *numbers)
 
 
 class _Pool:

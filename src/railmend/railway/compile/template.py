@@ -47,6 +47,7 @@ class PlannedWay(Struct, gc=False):
 
     numbers: list[int]
     steps: list[StepTemplate]
+    earliest: list[int]
     before: int
     """The step before the template from which the way comes."""
 
@@ -121,10 +122,11 @@ class Template:
         if last not in self._planned_ways:
             way = None
             if last in self.planned and not self.has_windows:
-                way = PlannedWay([], [], last)
+                way = PlannedWay([], [], [], last)
                 while (number := way.before) >= 0:
                     way.numbers.append(number)
-                    way.steps.append(self.steps[number])
+                    way.steps.append(step := self.steps[number])
+                    way.earliest.append(step.earliest)
                     way.before = self.planned[number]
             self._planned_ways[last] = way
         return self._planned_ways[last]

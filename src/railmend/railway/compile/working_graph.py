@@ -156,10 +156,14 @@ class WorkingGraph:
             if (part := placement.template.planned_way(index - first)) is None:
                 return None
             time, index = placement.time, first + part.before
-            route += [first + number for number in part.numbers]
-            earliest += [time + step.earliest for step in part.steps]
+            for number in part.numbers:
+                route.append(first + number)
+            for offset in part.earliest:
+                earliest.append(time + offset)
             steps += part.steps
-        return Way(route[::-1], steps[::-1], earliest[::-1])
+        for backwards in route, steps, earliest:
+            backwards.reverse()
+        return Way(route, steps, earliest)
 
     def detour(self, route: Sequence[int], index: int) -> tuple[list[int], int] | None:
         """Return a short way from another step back to a route, and the position where it joins."""

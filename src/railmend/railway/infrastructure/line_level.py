@@ -28,6 +28,7 @@ class LineLevelGraph:
     ) -> None:
         self.sections: dict[str, Section] = {}
         self.throats, self._settings, self._block_counts = throats, settings, block_counts
+        self.stations_with_routes = throats.stations
         self._made: dict[Hashable, Section] = {}
         self._shares: dict[Line, tuple[float, ...]] = {}
         self._line_sections: dict[tuple[Line, int], list[Section]] = {}
@@ -48,10 +49,6 @@ class LineLevelGraph:
         if (track := self._directed.get((start, end, number))) is None:
             track = self._directed[start, end, number] = _LineTrack(self, start, end, number)
         return track
-
-    def has_routes(self, station: Station) -> bool:
-        """Whether the tables give the station a route or a crossing."""
-        return station in self.throats.stations
 
     def platform(self, station: Station, track: Track) -> Section:
         """Return the section of a station track."""
@@ -150,7 +147,7 @@ class _LineTrack:
     ) -> list[Block]:
         graph = self._graph
         routes = graph.throats.routes(side, platform.track, self.number)
-        if not graph.has_routes(side.station):
+        if side.station not in graph.stations_with_routes:
             return [Block(end, section)] if routes else []
         described = graph.throats.crossings(side, platform.track, platform.came_from)
         crossings = graph.throat_sections(described)

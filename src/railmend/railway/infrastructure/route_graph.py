@@ -3,7 +3,7 @@
 The compiler learns about tracks from this graph alone. `line_level.py` generates it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Protocol
 
 from msgspec import Struct
@@ -103,14 +103,15 @@ class RouteGraph(Protocol):
     def sections(self) -> Mapping[str, Section]:
         """All that have been made, by their names as resources."""
 
+    @property
+    def stations_with_routes(self) -> Container[Station]:
+        """Those at which any block in or out has a route or a crossing."""
+
     def directed_tracks(self, start: Station, end: Station) -> Sequence[DirectedTrack]:
         """Return the ways between two neighbours, those of the wrong line last."""
 
     def directed_track(self, start: Station, end: Station, number: int) -> DirectedTrack:
         """Return the way over one track of the line, even if it is not meant for this direction."""
-
-    def has_routes(self, station: Station) -> bool:
-        """Whether any block into or out of the station has a route or a crossing."""
 
     def platform(self, station: Station, track: Track) -> Section:
         """Return the section of a station track."""

@@ -289,7 +289,9 @@ def _variants(
     if trace.keeps_route or not step.uses:
         return
     for at in sorted({branch, position}):
-        for index, _ in itinerary.alternatives(at):
+        for index, other in itinerary.alternatives(at):
+            if at == position and not suits(other):
+                continue
             route = itinerary.route_over(at, index)
             if route is None or len(route) <= position:
                 continue

@@ -82,6 +82,20 @@ def _time(text: str) -> int | None:
     return None
 
 
+class Times(dict[str | None, int | None]):
+    """What `Row.time` makes of each text, which is quick to look up for a large table.
+
+    A text that is no time raises `KeyError`.
+    """
+
+    def __missing__(self, text: str | None) -> int | None:
+        time = _time(text[:40]) if text else None
+        if text and time is None:
+            raise KeyError(text)
+        self[text] = time
+        return time
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
     names = {other.casefold(): other for other in known}

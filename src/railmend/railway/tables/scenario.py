@@ -95,9 +95,8 @@ def rows_of(scenario: Scenario, table: str) -> list[Row]:
         row if isinstance(row, Row) else Row.of(row, f"{table}: row {number}")
         for number, row in enumerate(getattr(scenario, table), 1)
     ]
-    known = set(COLUMNS[table])
-    for row in rows:
-        if not known.issuperset(row):
+    if not set[str]().union(*rows).issubset(COLUMNS[table]):
+        for row in rows:
             require_known(row, COLUMNS[table])
     return rows
 

@@ -1,7 +1,7 @@
 """Reading the timetable, with the tables of trains and classes."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import TypeVar
 
 from railmend.model.clock import clock
@@ -9,13 +9,14 @@ from railmend.model.errors import InputError, quote
 from railmend.railway.infrastructure.network import Network, Station
 from railmend.railway.names import Names
 from railmend.railway.settings import COST_SCALE, DAY, Settings
-from railmend.railway.tables.cells import Row
+from railmend.railway.tables.cells import Row, Times
 from railmend.railway.tables.network import find_line_track
+from railmend.railway.tables.patterns import Pattern, Patterns
 from railmend.railway.tables.scenario import Scenario, rows_of
 from railmend.railway.tables.settings import given, read_cost, read_speed
 from railmend.railway.timetable.completion import UNKNOWN, Completion, Entry
 from railmend.railway.timetable.fitting import Fitting
-from railmend.railway.timetable.trips import Trip
+from railmend.railway.timetable.trips import Call, Run, Trip
 from railmend.railway.timetable.vehicles import Vehicle
 
 T = TypeVar("T")
@@ -34,7 +35,7 @@ class TripReader:
         self._network, self._settings = network, settings
         self._completion = Completion(fitting, settings)
         self._vehicles: dict[tuple[tuple[str, str], ...], Vehicle] = {}
-        self._times: dict[str | None, int | None] = {None: None, "": None}
+        self._times = Times()
         self._sequences: dict[str, int | None] = {}
         self._classes: Names[Row] = Names("class")
         for row in rows_of(scenario, "classes"):
@@ -49,8 +50,9 @@ class TripReader:
             described.add(row["train"], row, row, "train")
         trips: Names[Trip] = Names("train")
         overnight: list[Trip] = []
+        patterns = Patterns(chain.from_iterable(listed), self._times)
         for name, rows in listed.spelt.items():
-            trip, rolls_over = self._read(name, described.get(name) or _NO_ROW, rows)
+            trip, rolls_over = self._read(name, described.get(name) or _NO_ROW, rows, patterns)
             trips.add(name, trip, rows[0], "train")
             if rolls_over:
                 overnight.append(trip)
@@ -60,9 +62,11 @@ class TripReader:
 
     def trip(self, train: Row, calls: Sequence[Row]) -> Trip:
         """Return one trip, from its row of the table of trains and its rows of the timetable."""
-        return self._read(train.required("train"), train, calls)[0]
+        return self._read(train.required("train"), train, calls, Patterns(calls, self._times))[0]
 
-    def _read(self, name: str, train: Row, rows: Sequence[Row]) -> tuple[Trip, bool]:
+    def _read(
+        self, name: str, train: Row, rows: Sequence[Row], patterns: Patterns
+    ) -> tuple[Trip, bool]:
         """Also return whether the train's clock had to be taken past midnight."""
         if len(rows) < 2:
             raise rows[0].error("train", f"{quote(name)} has only this row; it needs two")
@@ -72,12 +76,14 @@ class TripReader:
         key = tuple([cell for cell in train.items() if cell[0] not in ("train", "trip_id")])
         if (vehicle := self._vehicles.get(key)) is None:
             vehicle = self._vehicles[key] = _read_vehicle([train, *of_class])
-        listed = [self._entry(row) for row in rows]
-        for end in (0, -1):
-            if listed[end].arrival == UNKNOWN:
-                raise rows[end].error("departure", "a train's first and last rows need a time")
-        rolls_over = self._settle_days(listed, rows[0])
-        calls, runs = self._completion.complete(name, vehicle, self._with_passes(listed, rows))
+        shape, start = patterns.key(rows) or (None, -1)
+        is_plain = start >= (self._settings.day_start or 0)  # its times mean what they say
+        if is_plain and (pattern := patterns.get((vehicle, shape))):
+            (calls, runs), rolls_over = pattern.copy(rows, start), False
+        else:
+            calls, runs, rolls_over = self._read_rows(name, vehicle, rows)
+            if is_plain and not rolls_over:
+                patterns[vehicle, shape] = Pattern(calls, runs, rows, start)
         trip = Trip(
             name=name,
             train_class=(of_class or [train])[0].text("class"),
@@ -89,6 +95,17 @@ class TripReader:
         )
         return trip, rolls_over
 
+    def _read_rows(
+        self, name: str, vehicle: Vehicle, rows: Sequence[Row]
+    ) -> tuple[list[Call], list[Run], bool]:
+        listed = [self._entry(row) for row in rows]
+        for end in (0, -1):
+            if listed[end].arrival == UNKNOWN:
+                raise rows[end].error("departure", "a train's first and last rows need a time")
+        rolls_over = self._settle_days(listed, rows[0])
+        calls, runs = self._completion.complete(name, vehicle, self._with_passes(listed, rows))
+        return calls, runs, rolls_over
+
     def _entry(self, row: Row) -> Entry:
         """Read a row. Most cells repeat a text that has been read before, and are looked up."""
         cell, stations, times = row.get, self._network.stations, self._times
@@ -96,8 +113,7 @@ class TripReader:
         try:
             arrival, departure = times[cell("arrival")], times[cell("departure")]
         except KeyError:
-            arrival = times[cell("arrival")] = row.time("arrival")
-            departure = times[cell("departure")] = row.time("departure")
+            arrival, departure = row.time("arrival"), row.time("departure")
         if (activity := cell("activity")) not in _ACTIVITIES:
             is_timed = arrival is not None or departure is not None
             activity = row.choice("activity", _ACTIVITIES) or ("stop" if is_timed else "pass")

@@ -14,6 +14,7 @@
 #include <utility>
 #include <vector>
 
+#include "../attribute.hpp"
 #include "address_map.hpp"
 
 namespace railmend::past {
@@ -70,13 +71,6 @@ struct Section {
     std::vector<int> waiting;
     std::vector<Release> releases;
 };
-
-// Returns an attribute. The name is a Python string that is made only once, as this is a hot path.
-#define RAILMEND_ATTRIBUTE(object, name)                                                           \
-    [&] {                                                                                          \
-        static const nb::handle key = PyUnicode_InternFromString(name);                            \
-        return nb::getattr(object, key);                                                           \
-    }()
 
 inline Seconds seconds_at(const nb::list &list, size_t position) {
     return nb::cast<Seconds>(list[position]);
