@@ -6,10 +6,10 @@ from msgspec.structs import replace
 
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.leg import Leg, Regime, Stand
-from railmend.railway.compile.line_run import LineRun
+from railmend.railway.compile.line_run import LineRun, Start
 from railmend.railway.compile.open_line import OpenLine, Running, with_tail
-from railmend.railway.compile.tails import Tail, reversed_tail, tail_uses, with_sections
-from railmend.railway.compile.template import ANY_TIME, Approach, Approaches, Template
+from railmend.railway.compile.tails import Tail, reversed_tail, tail_uses
+from railmend.railway.compile.template import ANY_TIME, Approach, Approaches, Ends, Template
 from railmend.railway.infrastructure.route_graph import Node, RouteGraph
 from railmend.railway.settings import LEAST_COST, Settings
 from railmend.railway.timetable.running import braking_loss, whole
@@ -28,34 +28,32 @@ class LegTemplates:
         """Build the stops at a station, and all ways from there to the next one."""
         stand = leg.stand
         template = Template(stand.station.name, leg.run.line.name, leg.approaches.planned)
-        starts = []
+        starts: list[Start] = []
+        may_pass = not stand.stops and not stand.must_stop
         for approach in leg.approaches.each:
             if approach.line_uses:
                 approach = _until_clear(approach, leg)
             tail = reversed_tail(approach.tail) if leg.reverses else approach.tail
-            stay = self._stay(leg, approach, tail)
-            if approach.track:
-                tail = with_sections(tail, [self._graph.platform(stand.station, approach.track)])
-                tail = reversed_tail(tail) if leg.reverses else tail
             node = Node(stand.station, leg.came_from, approach.track)
-            starts.append((approach, node, tail, stay and [template.add(stay, approach.before)]))
-        runs = []
+            if stay := self._stay(leg, approach, tail):
+                starts.append(((template.add(stay, approach.before),), node, tail, None))
+            if may_pass:
+                starts.append(
+                    (approach.before, node, tail, self._at_station(PASS, stand, approach))
+                )
+        ends: Ends = {}
         for run in self._line_runs(template, leg):
-            for approach, node, tail, stayed in starts:
-                if stayed:
-                    run.leave(stayed, node, tail)
-                if not stand.stops and not stand.must_stop:
-                    run.leave(approach.before, node, tail, self._at_station(PASS, stand, approach))
+            run.leave(starts)
             if run.cross():
-                runs.append(run)
-        template.finish(list(self._approaches(leg, runs)))
+                run.enter(ends)
+        template.finish(ends.items())
         return template
 
     def last_stop(
         self, approaches: Approaches, stand: Stand, vehicle: Vehicle, stays_on_line: bool
     ) -> Template:
         """Build the end of a trip. Unless it stays on the line, a train without a track is gone."""
-        template, onward = Template(stand.station.name, "", approaches.planned), []
+        template, ends = Template(stand.station.name, "", approaches.planned), []
         for approach in approaches.each:
             step = self._at_station(STOP, stand, approach)
             step.duration = stand.dwell
@@ -64,8 +62,8 @@ class LegTemplates:
                 step.uses, step.head_uses, line_uses, tail = (), 0, (), ()
             with_tail(step, tail_uses(tail, vehicle.length, stand.speed, self._settings))
             index = template.add(step, approach.before)
-            onward.append(Approach((index,), approach.track, line_uses, tail, is_formed=True))
-        template.finish(onward)
+            ends.append(((approach.track, line_uses, tail), [index]))
+        template.finish(ends, is_formed=True)
         return template
 
     def _line_runs(self, template: Template, leg: Leg) -> Iterator[LineRun]:
@@ -79,17 +77,7 @@ class LegTemplates:
                 )
                 if (line := self._open_lines.get(running)) is None:
                     line = self._open_lines[running] = OpenLine(running, self._settings)
-                yield LineRun(template, leg, track, regime, line, self._settings)
-
-    def _approaches(self, leg: Leg, runs: list[LineRun]) -> Iterator[Approach]:
-        for track in leg.next_tracks or [None]:
-            ends: dict[tuple[tuple[ResourceUse, ...], Tail], list[int]] = {}
-            for run in runs:
-                line_uses = () if track else run.line.last_block
-                for step, tail in run.enter(track):
-                    ends.setdefault((line_uses, tail), []).append(step)
-            for (line_uses, tail), steps in ends.items():
-                yield Approach(tuple(steps), track, line_uses, tail)
+                yield LineRun(template, leg, track, regime, line, self._graph, self._settings)
 
     def _at_station(self, kind: Kind, stand: Stand, approach: Approach) -> StepTemplate:
         track, uses = approach.track, approach.line_uses

@@ -1,6 +1,8 @@
 """The steps of one run on one track of a line: out of a station, block by block, into the next."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+
+from msgspec.structs import replace
 
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.leg import Leg, Regime
@@ -8,23 +10,32 @@ from railmend.railway.compile.open_line import OpenLine, Uses, with_tail
 from railmend.railway.compile.tails import (
     Tail,
     advanced,
+    reversed_tail,
     runs_into_itself,
     with_sections,
 )
-from railmend.railway.compile.template import Template
-from railmend.railway.infrastructure.network import Track
-from railmend.railway.infrastructure.route_graph import Block, DirectedTrack, Node, Section
+from railmend.railway.compile.template import Ends, Template
+from railmend.railway.infrastructure.route_graph import (
+    Block,
+    DirectedTrack,
+    Node,
+    RouteGraph,
+    Section,
+)
 from railmend.railway.settings import LEAST_COST, Settings
 from railmend.railway.timetable.running import split, starting_loss
 from railmend.railway.timetable.steps import DEPART, PASS, StepTemplate
 
 _Part = tuple[Sequence[Section], float]
 """A part of a station's route: the sections not yet passed as it begins, and its length."""
-_NO_TAILS: Sequence[Tail] = ((),)
+
+Start = tuple[Sequence[int], Node, Tail, StepTemplate | None]
+"""A way to the end of a platform: its last steps, the place, what is under the train apart from
+the station track, and the step of a train that does not stop there."""
 
 
 class LineRun:
-    """Call `leave` for each way out of the station, then `cross`, then `enter` for each track.
+    """Call `leave`, then `cross`, and then `enter`.
 
     Trains whose tails are on different sections get different steps, until the tails are clear.
     """
@@ -36,43 +47,54 @@ class LineRun:
         track: DirectedTrack,
         regime: Regime,
         line: OpenLine,
+        graph: RouteGraph,
         settings: Settings,
     ) -> None:
         self._template, self._leg, self._track, self.line = template, leg, track, line
         self._regime, self._settings, self._length = regime, settings, leg.vehicle.length
+        self._graph = graph
         self._pace, self._pieces, self._margins = regime.pace, line.pieces, line.margins
         self._is_clear_at_first_signal = self._pieces[1].length >= self._length
-        self._departures: dict[tuple[Block, Tail], int] = {}
         self._heads: dict[Tail, list[int]] = {}
         """The latest steps, by what is under the train apart from the block that its head is in."""
 
-    def leave(
-        self, before: Sequence[int], start: Node, tail: Tail, passing: StepTemplate | None = None
-    ) -> None:
-        """Depart after the steps `before`, or pass as `passing` says. `tail` is as at `start`."""
-        template, first = self._template, self._track.sections[0]
-        for each in tail:
-            if each.section is first and runs_into_itself(tail, first):
-                return
-        for block in self._track.departures(start):
-            parts: Sequence[_Part] = ()
-            tails, at_signal = _NO_TAILS, _NO_TAILS[0]
-            if block.route or not self._is_clear_at_first_signal:
-                parts = self._route_parts(block.route, leaving=True) if block.route else ()
-                tails, at_signal = self._tails_leaving(tail, block, parts)
-            key = block, tails[0]
-            if passing is None and key in self._departures:
-                template.join(before, self._departures[key])
+    def leave(self, starts: Iterable[Start]) -> None:
+        """Add the departures and the passes, with their routes out of the station."""
+        track, is_clear = self._track, self._is_clear_at_first_signal
+        stopped: dict[tuple[Block, tuple[Tail, ...], Tail], list[int]] = {}
+        passed: dict[Block, StepTemplate] = {}
+        for before, node, tail, passing in starts:
+            if tail and runs_into_itself(tail, track.sections[0]):
                 continue
-            step = self._departure(block, passing)
-            if tails[0]:
-                with_tail(step, self.line.under(tails[0]))
-            index = template.add(step, before)
-            if passing is None:
-                self._departures[key] = index
-            if parts:
-                index = self._route(index, parts, self.line.blocks[0], tails, leaving=True)
-            self._heads.setdefault(at_signal, []).append(index)
+            for block in track.departures(node):
+                tails: tuple[Tail, ...] = ((),)
+                at_signal: Tail = ()
+                if block.route or not is_clear:
+                    tails, at_signal = self._tails_leaving(node, tail, block)
+                if passing is None:
+                    stopped.setdefault((block, tails, at_signal), []).extend(before)
+                    continue
+                if (onward := passed.get(block)) is None:
+                    onward = passed[block] = self._departure(block, at_speed=True)
+                self._set_out(_pass(passing, onward), before, block, tails, at_signal)
+        for way_out, stays in stopped.items():
+            self._set_out(self._departure(way_out[0], at_speed=False), stays, *way_out)
+
+    def _set_out(
+        self,
+        step: StepTemplate,
+        before: Sequence[int],
+        block: Block,
+        tails: Sequence[Tail],
+        at_signal: Tail,
+    ) -> None:
+        if tails[0]:
+            with_tail(step, self.line.under(tails[0]))
+        index = self._template.add(step, before)
+        if block.route:
+            parts = self._route_parts(block.route, leaving=True)
+            index = self._route(index, parts, self.line.blocks[0], tails, leaving=True)
+        self._heads.setdefault(at_signal, []).append(index)
 
     def cross(self) -> bool:
         """Add the blocks, and return whether any track of the station leads over them."""
@@ -89,14 +111,21 @@ class LineRun:
         self._heads = heads
         return bool(heads)
 
-    def enter(self, track: Track | None) -> Iterator[tuple[int, Tail]]:
-        """Yield the last step of each way to a track of the next station, and the tail there."""
-        for block in self._track.arrivals(track):
-            for tail, (last,) in self._heads.items():
-                if track and track.length >= self._length and not (block.route or block.crossings):
-                    yield last, ()
-                elif not (block.section and runs_into_itself(tail, block.section)):
-                    yield self._arrive(last, block, with_sections(tail, self._track.sections[-1:]))
+    def enter(self, ends: Ends) -> None:
+        """Add the ways onto the tracks of the next station, and put their last steps in `ends`."""
+        heads, arrivals = self._heads.items(), self._track.arrivals
+        for track in self._leg.next_tracks or [None]:
+            line_uses = () if track else self.line.last_block
+            for block in arrivals(track):
+                is_plain = track and track.length >= self._length
+                for tail, (last,) in heads:
+                    under: Tail = ()
+                    if block.route or block.crossings or not is_plain:
+                        if block.section and runs_into_itself(tail, block.section):
+                            continue
+                        under = with_sections(tail, self._track.sections[-1:])
+                        last, under = self._arrive(last, block, under)
+                    ends.setdefault((track, line_uses, under), []).append(last)
 
     def _arrive(self, last: int, block: Block, tail: Tail) -> tuple[int, Tail]:
         parts = self._route_parts(block.route, leaving=False) if block.route else ()
@@ -134,17 +163,19 @@ class LineRun:
                 moved.setdefault(key, []).extend(steps)
         return moved
 
-    def _tails_leaving(
-        self, tail: Tail, block: Block, parts: Sequence[_Part]
-    ) -> tuple[list[Tail], Tail]:
+    def _tails_leaving(self, node: Node, tail: Tail, block: Block) -> tuple[tuple[Tail, ...], Tail]:
         """Return the tail to hold in each part of the route, or one for none, and at the signal."""
+        parts = self._route_parts(block.route, leaving=True) if block.route else ()
         first, crawls = self._pieces[1], bool(parts) and self._crawls(0)
         if self._is_clear_at_first_signal and not crawls:
-            return [()] * max(1, len(parts)), ()
+            return ((),) * max(1, len(parts)), ()
+        if node.track:
+            tail = with_sections(tail, [self._graph.platform(node.station, node.track)])
+            tail = reversed_tail(tail) if self._leg.reverses else tail
         tail = with_sections(tail, block.crossings)
         tails = self._tails_along(tail, parts, self._pieces[0].length)
         at_signal = advanced(tails[-1] if parts else tail, first.length, self._length)
-        return tails if crawls else [at_signal] * max(1, len(parts)), at_signal
+        return tuple(tails) if crawls else (at_signal,) * max(1, len(parts)), at_signal
 
     def _tails_along(self, tail: Tail, parts: Sequence[_Part], metres: float) -> list[Tail]:
         """Return the tail at the end of each part of a route that takes up so much of the line."""
@@ -164,17 +195,16 @@ class LineRun:
     def _uses(self, sections: Iterable[Section], release: int, lead: int = 0) -> Uses:
         return tuple([ResourceUse(section.resource, release, lead) for section in sections])
 
-    def _departure(self, block: Block, passing: StepTemplate | None) -> StepTemplate:
-        """A passing train needs its track and the first block at once, so it cannot wait there."""
+    def _departure(self, block: Block, *, at_speed: bool) -> StepTemplate:
         track, run, margin = self._track, self._leg.run, self._margins
-        lead = margin.lead_at_speed if passing else margin.lead_from_stop
+        lead = margin.lead_at_speed if at_speed else margin.lead_from_stop
         uses: Uses = self.line.blocks[0]
         if headway := track.headway:
             uses = (ResourceUse(headway.entry.resource, headway.seconds), *uses)
         else:
             uses = (ResourceUse(uses[0].resource, uses[0].release_time, lead),)
         if sections := block.route + block.crossings:
-            release = margin.release_at_speed if passing else margin.release_from_stop
+            release = margin.release_at_speed if at_speed else margin.release_from_stop
             uses = self._uses(sections, release, lead) + uses
         step = StepTemplate(DEPART, uses, len(uses), 0, self._regime.earliest, None, track.number)
         step.latest, step.is_wrong_line = self._regime.latest, track.is_wrong_line
@@ -187,12 +217,7 @@ class LineRun:
             step.fixed_cost = LEAST_COST
         step.is_off_plan &= not run.reported_track
         self._template.has_windows |= step.latest is not None
-        if passing:
-            step.kind, step.track, step.uses = PASS, passing.track, passing.uses + uses
-            step.head_uses += passing.head_uses
-            step.fixed_cost += passing.fixed_cost
-            step.is_off_plan |= passing.is_off_plan
-        elif not self._leg.stand.stops:
+        if not at_speed and not self._leg.stand.stops:
             step.duration = starting_loss(self._leg.vehicle, self._pace.speed)
         return step
 
@@ -235,3 +260,16 @@ class LineRun:
                 is_locked or bool(held),
             )
         return last
+
+
+def _pass(at_station: StepTemplate, departure: StepTemplate) -> StepTemplate:
+    """A passing train needs its track and the first block at once, so it cannot wait there."""
+    return replace(
+        departure,
+        kind=PASS,
+        track=at_station.track,
+        uses=at_station.uses + departure.uses,
+        head_uses=at_station.head_uses + departure.head_uses,
+        fixed_cost=at_station.fixed_cost + departure.fixed_cost,
+        is_off_plan=at_station.is_off_plan or departure.is_off_plan,
+    )

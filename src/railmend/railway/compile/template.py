@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.tails import Tail
@@ -33,6 +32,11 @@ class Approach(Struct, frozen=True, gc=False):
     tail: Tail = ()
     is_formed: bool = False
     """Whether the unit already stands there, after its trip before."""
+
+
+End = tuple[Track | None, tuple[ResourceUse, ...], Tail]
+"""The `track`, `line_uses` and `tail` of an `Approach`."""
+Ends = dict[End, list[int]]
 
 
 class Approaches(Struct, frozen=True, cache_hash=True, gc=False):
@@ -80,7 +84,7 @@ class Template:
         """Append a step that follows any of the steps `before`, and return its number."""
         index, edges, planned = len(self.steps), self.edges, self.planned
         self.steps.append(step)
-        for each in before:  # as in `join`, which would be one call more for every step
+        for each in before:
             edges += (each, index)
             if each in planned and index not in planned and not step.is_off_plan:
                 planned[index] = each
@@ -97,24 +101,16 @@ class Template:
                 self.planned[index] = index - 1
         return len(self.steps) - 1
 
-    def join(self, before: Iterable[int], index: int) -> None:
-        """Let more steps lead to one."""
-        planned = self.planned
-        for each in before:
-            self.edges += (each, index)
-            if each in planned and index not in planned and not self.steps[index].is_off_plan:
-                planned[index] = each
-
-    def finish(self, approaches: Sequence[Approach]) -> None:
-        """Set `onward`, from approaches whose `before` are numbers of this template's steps."""
+    def finish(self, ends: Iterable[tuple[End, Sequence[int]]], *, is_formed: bool = False) -> None:
+        """Set `onward`, from the places where a train can end up and the steps that lead there."""
         size, onward, planned = len(self.steps), [], []
-        for each in approaches:
+        for end, indexes in ends:
             before = []
-            for index in each.before:
+            for index in indexes:
                 before.append(index - size)
                 if index in self.planned:
                     planned.append(index - size)
-            onward.append(replace(each, before=tuple(before)))
+            onward.append(Approach(tuple(before), *end, is_formed))
         self.onward = Approaches(tuple(onward), frozenset(planned))
 
     def planned_way(self, last: int) -> PlannedWay | None:
