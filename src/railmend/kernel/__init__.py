@@ -12,6 +12,7 @@ from railmend.kernel._native import (
     Tree,
     TreeOutcome,
     choose_tracks,
+    stamp_out,
 )
 
 __all__ = [
@@ -26,4 +27,5 @@ __all__ = [
     "Tree",
     "TreeOutcome",
     "choose_tracks",
+    "stamp_out",
 ]

@@ -328,6 +328,28 @@ class StepPacker:
         number of uses. A use's row has its resource, release time and lead time.
         """
 
+def stamp_out(
+    templates: Sequence[tuple[bytes, bytes, bytes]],
+    template_of: Sequence[int],
+    times: Sequence[int],
+    trains: Sequence[tuple[int, int]],
+) -> tuple[dict[str, NDArray[np.int64]], NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+    """Make operations of the steps that lie on a way from where each train is to its end.
+
+    A train that has no such way gets no operations.
+
+    Args:
+        templates: As `StepPacker` makes them. Edges are in the order of the steps they lead to.
+        template_of: For each placement, train by train, its position in `templates`.
+        times: For each placement, the time from which its earliest starts count.
+        trains: For each, its number of placements and which of their steps it is in.
+
+    Returns:
+        The columns of an `OperationTable` for operations, successors and uses, by their names.
+        Then for each operation its placement, its step among those of all templates, and its step
+        among those of its train.
+    """
+
 def choose_tracks(stays: Sequence[int], choices: Sequence[Sequence[int]]) -> list[int]:
     """Return a track for each stay in a station.
 

@@ -11,8 +11,10 @@
 #include "allocation.hpp"
 #include "annealer.hpp"
 #include "graph/branch_and_bound.hpp"
+#include "numpy_array.hpp"
 #include "past/bindings.hpp"
 #include "stairways/pricing.hpp"
+#include "stamping.hpp"
 #include "step_packer.hpp"
 #include "tree/tree.hpp"
 
@@ -61,21 +63,17 @@ std::vector<Event> events_in(const EventArray &array) {
 }
 
 template <class Source> auto event_array(const Source &source) {
-    auto cells = std::make_unique<std::vector<int64_t>>();
+    std::vector<int64_t> cells;
     {
         const nb::gil_scoped_release release;
         const std::vector<Event> events = source.events();
-        cells->reserve(2 * events.size() + 1); // an empty array needs an address too
+        cells.reserve(2 * events.size());
         for (auto [time, operation] : events) {
-            cells->push_back(time);
-            cells->push_back(operation);
+            cells.push_back(time);
+            cells.push_back(operation);
         }
     }
-    const nb::capsule owner(cells.get(), [](void *owned) noexcept {
-        delete static_cast<std::vector<int64_t> *>(owned);
-    });
-    std::vector<int64_t> &owned = *cells.release();
-    return nb::ndarray<nb::numpy, int64_t>(owned.data(), {owned.size() / 2, 2}, owner);
+    return as_array(std::move(cells), 2);
 }
 
 nb::bytes packed_times(const Snapshot &plan) {
@@ -94,6 +92,7 @@ NB_MODULE(_native, module) {
     nb::set_leak_warnings(false);
     past::bind(module);
     bind_step_packer(module);
+    bind_stamping(module);
     module.def("choose_tracks", &choose_tracks, "stays"_a, "choices"_a);
 
     nb::class_<SharedNetwork>(module, "Network")

@@ -13,8 +13,8 @@ namespace nb = nanobind;
 
 int64_t number(nb::handle value) { return nb::cast<int64_t>(value); }
 
-nb::bytes as_bytes(const std::vector<int64_t> &cells) {
-    return nb::bytes(cells.data(), cells.size() * sizeof(int64_t));
+template <class Row> nb::bytes as_bytes(const std::vector<Row> &rows) {
+    return nb::bytes(rows.data(), rows.size() * sizeof(Row));
 }
 
 struct StepPacker {
@@ -23,27 +23,28 @@ struct StepPacker {
     int64_t no_limit;
 
     nb::tuple pack(nb::handle steps, nb::handle edges, int64_t station, int64_t line) const {
-        std::vector<int64_t> step_cells, use_cells, edge_cells;
+        std::vector<PackedStep> step_rows;
+        std::vector<PackedUse> use_rows;
+        std::vector<int64_t> edge_cells;
         for (nb::handle step : steps) {
             const nb::object kind = RAILMEND_ATTRIBUTE(step, "kind");
             const nb::object latest = RAILMEND_ATTRIBUTE(step, "latest");
             const auto uses = nb::cast<nb::tuple>(RAILMEND_ATTRIBUTE(step, "uses"));
-            step_cells.insert(step_cells.end(),
-                              {number(RAILMEND_ATTRIBUTE(step, "duration")),
-                               number(RAILMEND_ATTRIBUTE(step, "earliest")),
-                               latest.is_none() ? no_limit : number(latest),
-                               number(RAILMEND_ATTRIBUTE(step, "fixed_cost")), position_of(kind),
-                               kind.is(run) ? line : station, static_cast<int64_t>(uses.size())});
+            step_rows.push_back({number(RAILMEND_ATTRIBUTE(step, "duration")),
+                                 number(RAILMEND_ATTRIBUTE(step, "earliest")),
+                                 latest.is_none() ? no_limit : number(latest),
+                                 number(RAILMEND_ATTRIBUTE(step, "fixed_cost")), position_of(kind),
+                                 kind.is(run) ? line : station, static_cast<int64_t>(uses.size())});
             for (nb::handle use : uses) {
                 const nb::object name = RAILMEND_ATTRIBUTE(use, "resource");
-                use_cells.insert(use_cells.end(), {number(nb::object(resources[nb::handle(name)])),
-                                                   number(RAILMEND_ATTRIBUTE(use, "release_time")),
-                                                   number(RAILMEND_ATTRIBUTE(use, "lead_time"))});
+                use_rows.push_back({number(nb::object(resources[nb::handle(name)])),
+                                    number(RAILMEND_ATTRIBUTE(use, "release_time")),
+                                    number(RAILMEND_ATTRIBUTE(use, "lead_time"))});
             }
         }
         for (nb::handle end : edges)
             edge_cells.push_back(number(end));
-        return nb::make_tuple(as_bytes(step_cells), as_bytes(use_cells), as_bytes(edge_cells));
+        return nb::make_tuple(as_bytes(step_rows), as_bytes(use_rows), as_bytes(edge_cells));
     }
 
     int64_t position_of(nb::handle kind) const {
