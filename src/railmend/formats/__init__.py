@@ -6,7 +6,7 @@ from typing import Literal
 from railmend.formats import displib, json_text, own, sbb
 from railmend.formats.archive import ZIP_MAGIC
 from railmend.formats.files import StrPath, decode_text, read_bytes, read_text, write_text
-from railmend.formats.scenario import read_scenario
+from railmend.formats.scenario import read_compactly
 from railmend.model.errors import InputError, in_file, quote
 from railmend.model.plan import Plan, with_its_past
 from railmend.model.problem import Problem, origin_of
@@ -43,7 +43,7 @@ def read_input(path: StrPath) -> Problem | Scenario:
             return _decode_problem(decode_text(data))
         if data is not None and b"stop_times.txt" in data:
             raise InputError(f"this is a GTFS feed; {_IMPORT}")
-    return read_scenario(path)
+    return read_compactly(path)
 
 
 def read_plan(path: StrPath, problem: Problem | None = None) -> Plan:

@@ -6,10 +6,11 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from railmend.formats.files import StrPath, read_bytes, read_text, write_bytes, write_folder
-from railmend.formats.tables import Cell, read_table, under_header, with_header, write_table
+from railmend.formats.tables import Cell, open_table, under_header, with_header, write_table
 from railmend.model.errors import InputError, in_file, quote
 from railmend.railway.tables.cells import Row, cell_text, column_name
 from railmend.railway.tables.scenario import COLUMNS, FORMAT_VERSION, REQUIRED_COLUMNS, Scenario
@@ -22,7 +23,7 @@ _TO_EDIT = ("disturbances", "positions")
 _FILE_NAME = re.compile(r"(.*?)\.(csv|tsv|txt|xlsx|xlsm|xls|ods|toml)(?:\.gz)?", re.IGNORECASE)
 _MAX_SETTINGS_BYTES = 100_000
 
-_FoundTables = Iterator[tuple[str, str, list[Row]]]
+_FoundTables = Iterator[tuple[str, str, Sequence[Row]]]
 """Each table's name, where it is, and its rows."""
 
 
@@ -42,6 +43,12 @@ def read_scenario(path: StrPath) -> Scenario:
         InputError: A file cannot be read, a needed table or column is missing, or a table is given
             twice or is malformed.
     """
+    scenario = read_compactly(path)
+    return replace(scenario, timetable=list(scenario.timetable))
+
+
+def read_compactly(path: StrPath) -> Scenario:
+    """Do what `read_scenario` does, but leave the timetable in a form that cannot be edited."""
     path = Path(path)
     with in_file(path):
         return _assemble(_in_folder(path) if path.is_dir() else _in_workbook(path, ""), path)
@@ -146,7 +153,7 @@ def _toml(value: str) -> str:
 
 
 def _assemble(found: _FoundTables, path: Path) -> Scenario:
-    tables: dict[str, list[Row]] = {}
+    tables: dict[str, Sequence[Row]] = {}
     sources: dict[str, str] = {}
     for name, source, rows in found:
         if name in tables:
@@ -205,7 +212,12 @@ def _in_folder(folder: Path) -> _FoundTables:
         elif name:
             with in_file(path.name):
                 text = read_text(path)
-            yield name, path.name, list(read_table(text, _HEADERS[name], path.name))
+            reader = open_table(text, _HEADERS[name], path.name)
+            yield (
+                name,
+                path.name,
+                reader.by_columns() if name == "timetable" else list(reader.rows()),
+            )
 
 
 def _in_workbook(path: Path, prefix: str, only: str | None = None) -> _FoundTables:

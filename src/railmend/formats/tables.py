@@ -3,12 +3,16 @@
 import csv
 import datetime
 import io
+import sys
+from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, islice, zip_longest
 from operator import itemgetter
 
 from railmend.model.errors import InputError, quote
 from railmend.railway.tables.cells import Row, column_name, nearest
+from railmend.railway.tables.column_table import ColumnTable
 
 Cell = str | float | datetime.timedelta | None
 Record = tuple[int, list[str]]
@@ -22,6 +26,8 @@ _TITLE_ROWS = 20
 _END = "\uffff"  # no character, so it can mark the end
 _FORMULA_STARTS = frozenset(("=", "+", "-", "@", "\t", "\r", "'"))
 _BLOCK_CHARACTERS = 2**16
+_ROWS_IN_A_BATCH = 500
+_MOST_COMPACT_COLUMNS = 50  # with more, filling up short lines could take more memory than it saves
 # All that `str.strip` removes, other than spaces and line feeds.
 _RARE_WHITESPACE = (
     "\t\v\f\r\x1c\x1d\x1e\x1f\x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007"
@@ -43,6 +49,21 @@ class TableReader:
     def rows(self) -> Iterator[Row]:
         """Give each line as a `Row`."""
         return map(self.row, self._checked_records())
+
+    def by_columns(self) -> Sequence[Row]:
+        """Give the rows of a large table in a form that takes a fraction of the time and memory."""
+        if len(self.header) > _MOST_COMPACT_COLUMNS:
+            return list(self.rows())
+        records, numbers = self._checked_records(), array("q")
+        columns: list[list[str]] = [[] for _ in self.header]
+        while batch := list(islice(records, _ROWS_IN_A_BATCH)):
+            numbers.extend([number for number, _ in batch])
+            lines = [cells for _, cells in batch]
+            transposed = islice(zip_longest(*lines, fillvalue=""), len(columns))
+            for column, cells in zip_longest(columns, transposed, fillvalue=[""] * len(batch)):
+                column += map(sys.intern, cells)  # most cells repeat one above them
+        named = {name: column for name, column in zip(self.header, columns, strict=True) if name}
+        return ColumnTable(named, len(numbers), partial(_row_at, named, numbers, self._place))
 
     def select(self, *columns: str) -> Iterator[tuple[tuple[str, ...], Record]]:
         """Give each line's cells in two or more required columns, and its record for `row`.
@@ -86,6 +107,15 @@ class TableReader:
                 is_row_number = index == 0 and cell.isdigit()  # as pandas writes them
                 if not is_row_number:
                     raise InputError(f"{where}: {quote(cell)} stands in a column without a name")
+
+
+def _row_at(
+    columns: Mapping[str, Sequence[str]], numbers: Sequence[int], place: str, position: int
+) -> Row:
+    row = Row((), f"{place} {numbers[position]}")
+    for name, cells in columns.items():
+        row[name] = cells[position]
+    return row
 
 
 def read_table(text: str, required: Sequence[str], name: str = "") -> Iterator[Row]:

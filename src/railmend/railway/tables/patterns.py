@@ -1,32 +1,37 @@
 """Most trains of a timetable repeat another one at a later time, and can be copied from it."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
-from itertools import repeat
+from collections.abc import Hashable, Mapping, Sequence
+from operator import itemgetter
 
 from msgspec.structs import replace
 
-from railmend.railway.tables.cells import Row
+from railmend.railway.tables.column_table import ColumnTable, RowPlace
+from railmend.railway.tables.scenario import COLUMNS
 from railmend.railway.timetable.trips import Call, Run
 
-_OWN_COLUMNS = {"train", "arrival", "departure"}
+_OWN_COLUMNS = ("train", "arrival", "departure")
 
 
 class Pattern:
-    """The calls and runs of the first train that has run so, with its rows and its first time."""
+    """The calls and runs of the first train that has run so, and its first time.
 
-    def __init__(self, calls: list[Call], runs: list[Run], rows: Sequence[Row], start: int) -> None:
+    `rows` has for each call the number of the train's row that it comes from, counted from 0.
+    """
+
+    def __init__(self, calls: list[Call], runs: list[Run], rows: list[int], start: int) -> None:
         self._calls, self._runs, self._rows, self._start = calls, runs, rows, start
 
-    def copy(self, rows: Sequence[Row], start: int) -> tuple[list[Call], list[Run]]:
-        """Return the calls and runs of another train with the same pattern."""
+    def copy(
+        self, table: ColumnTable, positions: Sequence[int], start: int
+    ) -> tuple[list[Call], list[Run]]:
+        """Return the calls and runs of another train, whose rows are at these positions."""
         calls, later = [], start - self._start
-        for call, position in zip(self._calls, self._row_positions, strict=True):
+        for call, row in zip(self._calls, self._rows, strict=True):
             arrival, departure = call.arrival + later, call.departure + later
             calls.append(
                 replace(
                     call,
-                    source=rows[position],
+                    source=RowPlace(table, positions[row]),
                     arrival=arrival,
                     departure=departure,
                     earliest_arrival=arrival,
@@ -35,40 +40,32 @@ class Pattern:
             )
         return calls, list(self._runs)
 
-    @cached_property
-    def _row_positions(self) -> list[int]:
-        positions = {id(row): position for position, row in enumerate(self._rows)}
-        return [positions[id(call.source)] for call in self._calls]
-
 
 class Patterns(dict[Hashable, Pattern]):
     """The patterns of one timetable, by their keys.
 
     Args:
-        rows: All its rows.
+        table: The timetable.
         times: The time that a cell means. It raises `KeyError` for a cell that cannot be read.
     """
 
-    def __init__(self, rows: Iterable[Row], times: Mapping[str | None, int | None]) -> None:
-        self._columns, self._times = set[str]().union(*rows) - _OWN_COLUMNS, times
+    def __init__(self, table: ColumnTable, times: Mapping[str | None, int | None]) -> None:
+        shared = [name for name in COLUMNS["timetable"] if name not in _OWN_COLUMNS]
+        self._shared = [table.columns[name] for name in shared if name in table.columns]
+        self._arrivals, self._departures = table.column("arrival"), table.column("departure")
+        self._times = times
 
-    def key(self, rows: Sequence[Row]) -> tuple[Hashable, int] | None:
-        """Return all that a train's rows say but for when it starts, and then that time.
+    def key(self, positions: Sequence[int]) -> tuple[Hashable, int] | None:
+        """Return all that a train's two or more rows say but for when it starts, and that time.
 
         The result is None if a time is at fault.
         """
-        cells = [*_column(rows, "arrival"), *_column(rows, "departure")]
+        pick = itemgetter(*positions)
         try:
-            times = list(map(self._times.__getitem__, cells))
+            times = itemgetter(*pick(self._arrivals), *pick(self._departures))(self._times)
         except KeyError:
             return None
-        if (start := times[len(rows)] if times[0] is None else times[0]) is None:
+        if (start := times[len(positions)] if times[0] is None else times[0]) is None:
             return None
-        shape: list[object] = [time if time is None else time - start for time in times]
-        for column in self._columns:
-            shape += _column(rows, column)
-        return tuple(shape), start
-
-
-def _column(rows: Sequence[Row], name: str) -> Iterable[str | None]:
-    return map(Row.get, rows, repeat(name))
+        shape = tuple([time if time is None else time - start for time in times])
+        return (shape, *map(pick, self._shared)), start

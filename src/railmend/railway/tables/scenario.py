@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from railmend.model.errors import quote
 from railmend.railway.tables.cells import Row, nearest
+from railmend.railway.tables.column_table import ColumnTable
 
 FORMAT_VERSION = 1
 
@@ -40,6 +41,7 @@ _COLUMNS = {
     ),
     "positions": ("train station", "visit arrived departed track line_track"),
 }
+_REMARKS = ("note", "remark", "comment", "#")
 REQUIRED_COLUMNS = {table: tuple(columns[0].split()) for table, columns in _COLUMNS.items()}
 COLUMNS = {table: tuple(" ".join(columns).split()) for table, columns in _COLUMNS.items()}
 
@@ -101,13 +103,19 @@ def rows_of(scenario: Scenario, table: str) -> list[Row]:
     return rows
 
 
+def by_columns(scenario: Scenario, table: str) -> ColumnTable:
+    """The same as `rows_of`, as columns. It is quick if the table was read so."""
+    if not isinstance(rows := getattr(scenario, table), ColumnTable):
+        return ColumnTable.of(rows_of(scenario, table), COLUMNS[table])
+    if not all(name in COLUMNS[table] or name.startswith(_REMARKS) for name in rows.columns):
+        for row in rows:
+            require_known(row, COLUMNS[table])
+    return rows
+
+
 def require_known(row: Row, known: Sequence[str]) -> None:
     """An unknown column might be a misspelt constraint. Notes are for people."""
     for column, cell in row.items():
-        if (
-            cell
-            and column not in known
-            and not column.startswith(("note", "remark", "comment", "#"))
-        ):
+        if cell and column not in known and not column.startswith(_REMARKS):
             hint = f"{nearest(column, known)}; start its name with 'note' to keep it as a remark"
             raise row.error(quote(column), f"there is no such {row.label}{hint}")

@@ -1,7 +1,7 @@
 """Reading the timetable, with the tables of trains and classes."""
 
 from collections.abc import Callable, Sequence
-from itertools import chain, pairwise
+from itertools import groupby, pairwise
 from typing import TypeVar
 
 from railmend.model.clock import clock
@@ -10,9 +10,10 @@ from railmend.railway.infrastructure.network import Network, Station
 from railmend.railway.names import Names
 from railmend.railway.settings import COST_SCALE, DAY, Settings
 from railmend.railway.tables.cells import Row, Times
+from railmend.railway.tables.column_table import ColumnTable, RowPlace
 from railmend.railway.tables.network import find_line_track
 from railmend.railway.tables.patterns import Pattern, Patterns
-from railmend.railway.tables.scenario import Scenario, rows_of
+from railmend.railway.tables.scenario import COLUMNS, Scenario, by_columns, rows_of
 from railmend.railway.tables.settings import given, read_cost, read_speed
 from railmend.railway.timetable.completion import UNKNOWN, Completion, Entry
 from railmend.railway.timetable.fitting import Fitting
@@ -43,17 +44,19 @@ class TripReader:
 
     def timetable(self, scenario: Scenario) -> Names[Trip]:
         """Return the trips in the order of their first rows."""
-        listed = _rows_by_train(scenario)
+        table = by_columns(scenario, "timetable")
+        listed = _rows_by_train(table)
         described: Names[Row] = Names("train")
         for row in rows_of(scenario, "trains"):
             row.find("train", listed)
             described.add(row["train"], row, row, "train")
         trips: Names[Trip] = Names("train")
         overnight: list[Trip] = []
-        patterns = Patterns(chain.from_iterable(listed), self._times)
-        for name, rows in listed.spelt.items():
-            trip, rolls_over = self._read(name, described.get(name) or _NO_ROW, rows, patterns)
-            trips.add(name, trip, rows[0], "train")
+        patterns = Patterns(table, self._times)
+        for name, positions in listed.spelt.items():
+            train = described.get(name) or _NO_ROW
+            trip, rolls_over = self._read(name, train, table, positions, patterns)
+            trips.add(name, trip, trip.calls[0].source, "train")
             if rolls_over:
                 overnight.append(trip)
         if self._settings.day_start is None and overnight:
@@ -62,28 +65,39 @@ class TripReader:
 
     def trip(self, train: Row, calls: Sequence[Row]) -> Trip:
         """Return one trip, from its row of the table of trains and its rows of the timetable."""
-        return self._read(train.required("train"), train, calls, Patterns(calls, self._times))[0]
+        name, table = train.required("train"), ColumnTable.of(calls, COLUMNS["timetable"])
+        return self._read(name, train, table, range(len(calls)), Patterns(table, self._times))[0]
 
     def _read(
-        self, name: str, train: Row, rows: Sequence[Row], patterns: Patterns
+        self,
+        name: str,
+        train: Row,
+        table: ColumnTable,
+        positions: Sequence[int],
+        patterns: Patterns,
     ) -> tuple[Trip, bool]:
         """Also return whether the train's clock had to be taken past midnight."""
-        if len(rows) < 2:
-            raise rows[0].error("train", f"{quote(name)} has only this row; it needs two")
+        if len(positions) < 2:
+            raise table[positions[0]].error(
+                "train", f"{quote(name)} has only this row; it needs two"
+            )
         of_class = []
         if self._classes and train.text("class"):
             of_class = [train.find("class", self._classes)]
         key = tuple([cell for cell in train.items() if cell[0] not in ("train", "trip_id")])
         if (vehicle := self._vehicles.get(key)) is None:
             vehicle = self._vehicles[key] = _read_vehicle([train, *of_class])
-        shape, start = patterns.key(rows) or (None, -1)
+        shape, start = patterns.key(positions) or (None, -1)
         is_plain = start >= (self._settings.day_start or 0)  # its times mean what they say
         if is_plain and (pattern := patterns.get((vehicle, shape))):
-            (calls, runs), rolls_over = pattern.copy(rows, start), False
+            (calls, runs), rolls_over = pattern.copy(table, positions, start), False
         else:
+            rows = list(map(table.row_at, positions))
             calls, runs, rolls_over = self._read_rows(name, vehicle, rows)
             if is_plain and not rolls_over:
-                patterns[vehicle, shape] = Pattern(calls, runs, rows, start)
+                numbers = {id(row): number for number, row in enumerate(rows)}
+                sources = [numbers[id(call.source)] for call in calls]
+                patterns[vehicle, shape] = Pattern(calls, runs, sources, start)
         trip = Trip(
             name=name,
             train_class=(of_class or [train])[0].text("class"),
@@ -197,16 +211,19 @@ def find_call(row: Row, trip: Trip, network: Network, visit_column: str = "visit
     return visits[(visit or 1) - 1]
 
 
-def _rows_by_train(scenario: Scenario) -> Names[list[Row]]:
-    listed: Names[list[Row]] = Names("train")
-    rows: list[Row] = []
-    last = None
-    for row in rows_of(scenario, "timetable"):
-        # An empty cell continues the train above.
-        if ((name := row.get("train")) and name != last) or not rows:
-            last = row.required("train")
-            rows = listed.get(last) or listed.add(last, [], row, "train")
-        rows.append(row)
+def _rows_by_train(table: ColumnTable) -> Names[list[int]]:
+    """Return the positions of each train's rows. An empty cell continues the train above."""
+    listed: Names[list[int]] = Names("train")
+    positions: list[int] = []
+    first = 0
+    for name, cells in groupby(table.column("train")):
+        if not name and not first:
+            raise table[0].error("train", "it is empty")
+        if name:
+            positions = listed.get(name) or listed.add(name, [], RowPlace(table, first), "train")
+        end = first + len(list(cells))
+        positions += range(first, end)
+        first = end
     if not listed:
         raise InputError("timetable: it has no trains")
     return listed
