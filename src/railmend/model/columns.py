@@ -60,5 +60,6 @@ def run_starts(*columns: Column) -> Column:
 def largest_of(values: Column, first: Column) -> Column:
     """The largest value in the rows of each owner, or 0 for an owner without rows."""
     largest = np.zeros(len(first) - 1, np.int64)
-    np.maximum.at(largest, owners_of(first), values)
+    has_rows = first[:-1] < first[1:]
+    largest[has_rows] = np.maximum.reduceat(values, first[:-1][has_rows])
     return largest
