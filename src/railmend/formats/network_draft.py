@@ -4,15 +4,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
+from operator import attrgetter
+
+from msgspec import Struct
 
 from railmend.model.clock import span
 from railmend.model.names import name_key
-from railmend.railway.infrastructure.network import MAX_STATION_TRACKS, Line
+from railmend.railway.infrastructure.network import MAX_STATION_TRACKS, Line, Station
 from railmend.railway.settings import DAY
 from railmend.railway.tables.railway import read_railway
 from railmend.railway.tables.scenario import FORMAT_VERSION, Scenario
-from railmend.railway.timetable.allocation import Passage, passages
 from railmend.railway.timetable.stays import Stays
+from railmend.railway.timetable.workings import Working
 
 Cells = dict[str, object]
 
@@ -116,7 +119,7 @@ def draft_scenario(found: Import) -> tuple[Scenario, list[str]]:
     )
     railway = read_railway(scenario, allocates=False)
     workings = railway.workings()
-    traffic = passages(workings, set(railway.network.lines))
+    traffic = _passages(workings)
     for row, line in zip(lines, railway.network.lines, strict=True):
         row["headway_s"], row["tracks"] = _capacity(line, traffic[line])
     changes: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
@@ -141,7 +144,26 @@ def draft_scenario(found: Import) -> tuple[Scenario, list[str]]:
     ]
 
 
-def _capacity(line: Line, traffic: Sequence[Passage]) -> tuple[int, int]:
+class _Passage(Struct, gc=False):
+    """A train's run over a line, from the station `start`."""
+
+    departure: int
+    arrival: int
+    start: Station
+
+
+def _passages(workings: Sequence[Working]) -> dict[Line, list[_Passage]]:
+    """The passages over each line, by their departure and then by the names of their trains."""
+    found: defaultdict[Line, list[_Passage]] = defaultdict(list)
+    trips = [trip for working in workings for trip in working.trips]
+    for trip in sorted(trips, key=attrgetter("name")):
+        for call, onward, run in zip(trip.calls, trip.calls[1:], trip.runs, strict=False):
+            found[run.line].append(_Passage(call.departure, onward.arrival, call.station))
+    order = attrgetter("departure", "arrival")
+    return {line: sorted(listed, key=order) for line, listed in found.items()}
+
+
+def _capacity(line: Line, traffic: Sequence[_Passage]) -> tuple[int, int]:
     """The headway and the number of tracks. A long line gets a long headway if it can."""
     gaps = [
         min(after.departure - ahead.departure, after.arrival - ahead.arrival)
@@ -173,7 +195,7 @@ def _track_names(named: list[str], needed: int) -> list[str]:
     return named + [next(spare) for _ in range(needed - len(named))]
 
 
-def _has_meet(traffic: Sequence[Passage]) -> bool:
+def _has_meet(traffic: Sequence[_Passage]) -> bool:
     return any(a.start is not b.start and b.departure < a.arrival for a, b in pairwise(traffic))
 
 

@@ -11,6 +11,7 @@ from railmend.kernel._native import (
     StepPacker,
     Tree,
     TreeOutcome,
+    choose_line_tracks,
     choose_tracks,
     stamp_out,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "StepPacker",
     "Tree",
     "TreeOutcome",
+    "choose_line_tracks",
     "choose_tracks",
     "stamp_out",
 ]

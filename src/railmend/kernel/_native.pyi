@@ -361,3 +361,21 @@ def choose_tracks(stays: Sequence[int], choices: Sequence[Sequence[int]]) -> lis
             position in `choices`.
         choices: Lists of tracks, the preferred one first. Tracks are numbered through all stations.
     """
+
+def choose_line_tracks(
+    passages: Sequence[int],
+    choices: Sequence[tuple[int, bool, Sequence[int]]],
+    lines: Sequence[tuple[int, int, int, float]],
+) -> tuple[list[int], list[float]]:
+    """Return a track for each passage over a line, and the blocks that each line's headway needs.
+
+    Passages choose by their departure, then by their arrival, and then in the order given. Each
+    takes its first track that is free, or else the one on which it would have to wait the least.
+
+    Args:
+        passages: For each: its departure, its arrival, and its position in `choices`.
+        choices: For each: a position in `lines`, whether the train runs forward, and the tracks
+            that it can take, the preferred one first.
+        lines: For each: its headway or 0, the release time of a headway's block, the margin for a
+            meet, and the share of its length that its longest block has.
+    """

@@ -94,6 +94,7 @@ NB_MODULE(_native, module) {
     bind_step_packer(module);
     bind_stamping(module);
     module.def("choose_tracks", &choose_tracks, "stays"_a, "choices"_a);
+    module.def("choose_line_tracks", &choose_line_tracks, "passages"_a, "choices"_a, "lines"_a);
 
     nb::class_<SharedNetwork>(module, "Network")
         .def("__init__", &make_network<TableArray>, "trains"_a.noconvert(),
