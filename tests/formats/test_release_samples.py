@@ -1,7 +1,8 @@
 """Files that release d206f38 wrote must still open, and mean the same.
 
 Each example has its scenario as a folder and as a workbook, and a plan. `mid_run` holds the files
-that replace the folder's to set a later time and some positions, and has a plan of its own.
+that replace the folder's to set a later time and some positions, and has a plan of its own. So do
+the main line's `restricted` and `moved_unit`.
 `service_answers.json.gz` is what that release's service answered after the journal's last event.
 Never write these samples again with a later release.
 """
@@ -39,8 +40,8 @@ def problem_in(path):
 def folder_for(sample, plan_name, tmp_path):
     """A copy of the scenario for which this plan was made."""
     folder = shutil.copytree(sample / "scenario", tmp_path / "scenario")
-    if plan_name.startswith("mid_run"):
-        shutil.copytree(sample / "mid_run", folder, dirs_exist_ok=True)
+    if changes := plan_name.rpartition("_plan")[0]:
+        shutil.copytree(sample / changes, folder, dirs_exist_ok=True)
     return folder
 
 
@@ -73,6 +74,17 @@ def test_a_stored_plan_keeps_its_cost_tracks_and_times(
     with (tmp_path / "plan.csv").open(encoding="utf-8-sig", newline="") as file:
         written = tracks_and_times(csv.DictReader(file))
     assert written == tracks_and_times(stored(path)["timetable"])
+
+
+@pytest.mark.parametrize("name", ["restricted_plan.json.gz", "moved_unit_plan.json.gz"])
+def test_a_plan_with_an_awkward_past_keeps_its_cost_in_both_versions(name, tmp_path):
+    """In one a train has run before a speed restriction, and in one a unit has changed track."""
+    sample = SAMPLES / "main_line"
+    problem = problem_in(folder_for(sample, name, tmp_path))
+    railmend.write_plan(tmp_path / "plan.json", problem, railmend.read_plan(sample / name))
+    for path in (sample / name, tmp_path / "plan.json"):
+        verdict = railmend.check(problem, railmend.read_plan(path))
+        assert (verdict.faults, verdict.objective) == ((), stored(sample / name)["objective"])
 
 
 def test_a_plan_with_a_past_of_its_own_can_be_built_on(tmp_path):

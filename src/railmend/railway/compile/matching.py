@@ -1,11 +1,11 @@
 """Finding the steps that a stored plan's events stand for, whatever their numbers were."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
 from railmend.model.plan import Event
-from railmend.railway.timetable.steps import Step
+from railmend.railway.timetable.steps import DEPARTURES, Step
 
 Fits = Callable[[Step, int], bool]
 """Whether a step can be the train's event of this number."""
@@ -61,20 +61,32 @@ def route_of(
     return None
 
 
-def route_to(steps: Sequence[Step], end: int, fits: Callable[[Step], bool]) -> list[int] | None:
-    """Return a way from the first step to another one, over steps that fit."""
+def reachable(steps: Sequence[Step], fits: Callable[[Step], bool]) -> dict[int, int]:
+    """Return the steps that can be reached over steps that fit, each with a step before it."""
     previous: dict[int, int] = {0: 0}
-    for index in range(end):
+    for index, step in enumerate(steps):
         if index in previous:
-            for onward in steps[index].successors:
+            for onward in step.successors:
                 if onward not in previous and fits(steps[onward]):
                     previous[onward] = index
-    if end not in previous:
-        return None
+    return previous
+
+
+def route_to(end: int, previous: Mapping[int, int]) -> list[int]:
+    """Return the way from the first step to one that is `reachable`."""
     route = [end]
     while route[-1]:
         route.append(previous[route[-1]])
     return route[::-1]
+
+
+def suits_time(step: Step, time: int) -> bool:
+    """Whether a step is the one for this time.
+
+    Around a speed restriction, a run has a departure for each period, and all have the same name.
+    """
+    latest = inf if step.latest is None else step.latest
+    return step.kind not in DEPARTURES or step.earliest <= time <= latest
 
 
 def _predecessors(steps: Sequence[Step]) -> dict[int, list[int]]:

@@ -6,7 +6,7 @@ where others would be made today, as long as they agree with the scenario's repo
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from msgspec import Struct
 
@@ -18,7 +18,7 @@ from railmend.model.problem import Problem
 from railmend.railway.compile.compiled_scenario import CompiledScenario, scenario_of
 from railmend.railway.compile.compiler import with_traces
 from railmend.railway.compile.future import Future
-from railmend.railway.compile.matching import Fits, route_of, route_to
+from railmend.railway.compile.matching import Fits, reachable, route_of, route_to, suits_time
 from railmend.railway.compile.named_plan import NamedJourney, name_journeys, named_past, step_name
 from railmend.railway.settings import LEAST_COST
 from railmend.railway.state.itinerary import Itinerary, Trace
@@ -54,6 +54,7 @@ class _StoredPlan(ABC):
 
     _may_be_further = False
     """Whether a train may be further on in the problem than the plan had it."""
+    _misfit = "it is for another scenario, or another time now"
 
     def __init__(self) -> None:
         self._latest: tuple[Problem, Problem] | None = None
@@ -77,7 +78,7 @@ class _StoredPlan(ABC):
             route = route_of(future.steps, old, self._fits(train), is_cut=self._may_be_further)
             if route is None:
                 cause = f"{quote(future.working.name)} cannot take the tracks that it has in it"
-                raise InvalidPlanError(f"it is for another scenario, or another time now: {cause}")
+                raise InvalidPlanError(f"{self._misfit}: {cause}")
             kept = [listed[0], *listed[len(listed) - len(route) + 1 :]]
             pairs = zip(kept, route, strict=True)
             events += ((at, Event(event.time, number, step)) for (at, event), step in pairs)
@@ -173,18 +174,21 @@ class ByNames(_StoredPlan):
             return None
         events = [*(Event(time, 0, 0) for time in times), *(event for _, event in listed[1:])]
         fits = _by_name(journey.past_steps + journey.steps[1:])
-        route = route_of(future.graph.steps, events, fits, timed_from=len(times) + 1)
-        return (
-            Trace(Itinerary(future.graph, future.graph.along(route)), list(times))
-            if route
-            else None
-        )
+
+        def fits_in_time(step: Step, at: int) -> bool:
+            return fits(step, at) and suits_time(step, events[at].time)
+
+        for test in fits_in_time, fits:  # to fit the reports, a train may have left early
+            if route := route_of(future.graph.steps, events, test, timed_from=len(times) + 1):
+                return Trace(Itinerary(future.graph, future.graph.along(route)), list(times))
+        return None
 
 
 class ByTimetable(_StoredPlan):
     """A plan of version 1. Its steps follow from the tracks in its revised timetable."""
 
     _may_be_further = True
+    _misfit = "it is for another scenario or time now, or has a move that no train can make"
 
     def __init__(self, rows: Sequence[StoredCall]) -> None:
         super().__init__()
@@ -223,9 +227,10 @@ class ByTimetable(_StoredPlan):
     def _trace(self, future: Future, events: Sequence[Event]) -> Trace | None:
         """The timetable has the times at stations. In between, the train was as early as can be."""
         steps, now = future.graph.steps, events[0].time
-        onward = route_of(steps, events, self._fits(0), timed_from=2, begins_anywhere=True)
-        if onward is None or (way := route_to(steps, onward[0], self._agrees)) is None:
+        tests = self._agrees_in_time, self._agrees_but_for_ends, self._agrees
+        if (found := next(filter(None, (_ways(steps, events, t) for t in tests)), None)) is None:
             return None
+        way, onward = found
         trace = Trace(Itinerary(future.graph, future.graph.along(way + onward[1:])))
         for index in way[1:]:
             step, time = steps[index], max(trace.ready(), steps[index].earliest)
@@ -239,6 +244,20 @@ class ByTimetable(_StoredPlan):
         for position in reversed(range(len(trace.times))):
             latest = trace.times[position] = min(trace.times[position], latest)
         return trace
+
+    def _agrees_in_time(self, step: Step) -> bool:
+        if not self._agrees(step):
+            return False
+        if step.kind not in DEPARTURES:
+            return True
+        row = self._calls[name_key(step.trip.name)][step.call]
+        return suits_time(step, _seconds(row.departure, step.earliest))
+
+    def _agrees_but_for_ends(self, step: Step) -> bool:
+        """Such a plan can have a unit arrive on one track in the past, and stand on another now."""
+        rows = self._calls.get(name_key(step.trip.name), [])
+        has_ended = step.call == len(rows) - 1 and rows[-1].state == "past"
+        return has_ended or self._agrees_in_time(step)
 
     def _agrees(self, step: Step) -> bool:
         """Whether a step is on the tracks that the stored timetable has for its train."""
@@ -257,6 +276,18 @@ class ByTimetable(_StoredPlan):
 
     def _is_cancelled(self, train: str) -> bool:
         return any(row.state == "cancelled" for row in self._calls.get(name_key(train), ())[:1])
+
+
+def _ways(
+    steps: Sequence[Step], events: Sequence[Event], fits: Callable[[Step], bool]
+) -> tuple[list[int], list[int]] | None:
+    """Return a way to the step of a train's first event, and the steps of all its events."""
+    previous = reachable(steps, fits)
+    reached = {id(steps[index]) for index in previous}
+    onward = route_of(
+        steps, events, lambda step, _: id(step) in reached, timed_from=2, begins_anywhere=True
+    )
+    return (route_to(onward[0], previous), onward) if onward else None
 
 
 def _by_name(names: Sequence[str]) -> Fits:
