@@ -78,6 +78,21 @@ def test_a_plan_is_the_same_after_the_rows_are_reordered(name, tmp_path):
             assert tracks_and_times(tmp_path / "again.json") == tracks_and_times(path)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_assumed_past_does_not_depend_on_the_order_of_rows(seed):
+    source = railmend.read_scenario(FOLDERS["main_line"])
+    late = [{"kind": "late_start", "train": train, "minutes": 21} for train in ("IC105", "S305")]
+    settings = {**source.settings, "now": "08:45"}
+    source = replace(source, settings=settings, disturbances=[*source.disturbances, *late])
+    pasts = []
+    for each in (source, shuffled(source, seed)):
+        rows = railmend.reschedule(each, iterations=0, threads=1).timetable
+        ended = [row for row in rows if row["state"] == "past" and not row["departure"]]
+        pasts.append({row["train"]: (row["arrival"], row["track"]) for row in ended})
+    assert len(pasts[0]) > 20
+    assert pasts[0] == pasts[1]
+
+
 @pytest.mark.parametrize("name", ["scenario_v1", "single_track", "random 1", "reported 2"])
 def test_a_plan_that_is_read_alone_is_a_start_for_the_reordered_scenario(name, tmp_path):
     (source, revision), path = solved(name), written(name, tmp_path)

@@ -1,6 +1,7 @@
 """The network as line-level tables describe it: stations with tracks, and the lines between."""
 
 import heapq
+import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import inf, isclose
@@ -23,6 +24,11 @@ class Track:
     platform_length: float = inf
     arrive_from: frozenset["Station"] = frozenset()
     depart_to: frozenset["Station"] = frozenset()
+
+
+def track_order(track: Track) -> str:
+    """Return a name by which track 2 comes before track 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), track.name.casefold())
 
 
 @dataclass(frozen=True, eq=False, slots=True)

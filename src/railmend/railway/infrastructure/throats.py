@@ -62,6 +62,12 @@ class Throats:
             self._crossings[side].append(crossing)
         self.stations = {side.station for side in (*self._routes, *self._crossings)}
         """Those that have any."""
+        self.with_route_choice = {
+            side.station
+            for side, listed in self._routes.items()
+            if _join_the_same_tracks(side.station, listed)
+        }
+        """Those where two routes lead between the same tracks."""
 
     def routes(
         self, side: Side, track: Track | None, line_track: int | None = None
@@ -101,3 +107,15 @@ class Throats:
             if crossing.came_from in (None, came_from)
             and (not crossing.tracks or track in crossing.tracks)
         )
+
+
+def _join_the_same_tracks(station: Station, routes: Sequence[InterlockingRoute]) -> bool:
+    """Whether any two of the routes on one side of a station do."""
+    reached: defaultdict[Track | None, set[int | None]] = defaultdict(set)
+    for route in routes:
+        for track in list[Track | None](route.tracks or station.tracks) or [None]:
+            others = reached[track]
+            if others and (route.line_track is None or others & {None, route.line_track}):
+                return True
+            others.add(route.line_track)
+    return False

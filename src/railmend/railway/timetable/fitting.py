@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from msgspec import Struct
 
 from railmend.model.errors import InputError, quote
-from railmend.railway.infrastructure.network import Station, Track
+from railmend.railway.infrastructure.network import Station, Track, track_order
 from railmend.railway.infrastructure.throats import Side, Throats
 from railmend.railway.source import Source
 
@@ -27,6 +27,7 @@ class Fitting:
     def __init__(self, throats: Throats) -> None:
         self._throats = throats
         self._known: dict[Hashable, tuple[Track, ...]] = {}
+        self._ordered: dict[Station, list[Track]] = {}
 
     def tracks(
         self,
@@ -42,10 +43,8 @@ class Fitting:
             InputError: None of the station's tracks fits, or the `required` one does not.
         """
         if (tracks := self._known.get(visit)) is None:
-            tracks = tuple(
-                [track for track in visit.station.tracks if not self._lack(visit, track)]
-            )
-            self._known[visit] = tracks
+            fitting = [t for t in self._in_order(visit.station) if not self._lack(visit, t)]
+            tracks = self._known[visit] = tuple(fitting)
         if allowed:
             tracks = tuple([track for track in allowed if track in tracks])
         if not tracks and visit.station.tracks:
@@ -53,6 +52,18 @@ class Fitting:
         if required and required not in tracks:
             raise self._refusal(visit, [required], train, source, True)
         return tracks
+
+    def _in_order(self, station: Station) -> Sequence[Track]:
+        """Return a station's tracks by name, so that no result depends on the order of their rows.
+
+        Where trains have a choice of routes, that order stays. A plan of version 1 says which
+        route a train takes only by the numbers of its operations, which follow from it.
+        """
+        if station not in self._ordered:
+            tracks = list(station.tracks)
+            has_choice = station in self._throats.with_route_choice
+            self._ordered[station] = tracks if has_choice else sorted(tracks, key=track_order)
+        return self._ordered[station]
 
     def _refusal(
         self, visit: Visit, tried: Sequence[Track], train: str, source: Source, is_planned: bool

@@ -1,6 +1,5 @@
 """When the timetable has the trains on station tracks, and which tracks they would take."""
 
-import re
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
@@ -8,7 +7,7 @@ from msgspec.structs import force_setattr
 
 from railmend.kernel import choose_tracks
 from railmend.model.errors import quote
-from railmend.railway.infrastructure.network import Station, Track
+from railmend.railway.infrastructure.network import Station, Track, track_order
 from railmend.railway.settings import Settings
 from railmend.railway.timetable.trips import Call, Trip
 from railmend.railway.timetable.workings import Turnround, Working
@@ -113,10 +112,5 @@ def _preferred(
     if not tracks:
         return [None]
     if not is_in_order:
-        tracks = sorted(tracks, key=_padded)
+        tracks = sorted(tracks, key=track_order)
     return tracks if is_forward else tracks[::-1]
-
-
-def _padded(track: Track) -> str:
-    """Return a name by which track 2 comes before track 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), track.name.casefold())
