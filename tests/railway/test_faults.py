@@ -3,86 +3,27 @@
 The expected values are worked out by hand. Every plan for a scenario must also pass the replay.
 """
 
-import csv
 import json
-import tomllib
-from itertools import permutations
-from pathlib import Path
 
 import pytest
 
 import railmend
-from railmend import Dispatcher, InputError, Scenario
-from railways import calls, conflicts, revise, seconds, table, times
-from replay import replay
-
-FAULTS = Path(__file__).parents[1] / "faults"
-CALLS = "train,station,arrival,departure,activity"
-DISTURBANCES = "kind,train,station,next_station,minutes,start,until"
-POSITIONS = "train,station,arrived,departed"
-
-
-def fault(name, settings=None, **changes):
-    """The tables of a stored input. Each of `changes` replaces a whole table."""
-    folder = FAULTS / name / "scenario"
-    tables = {
-        path.stem: list(csv.DictReader(path.read_text().splitlines(), restval=""))
-        for path in folder.glob("*.csv")
-    }
-    stored = folder / "settings.toml"
-    tables["settings"] = tomllib.loads(stored.read_text()) if stored.exists() else {}
-    tables["settings"] |= settings or {}
-    return tables | {table_name: table(text) for table_name, text in changes.items()}
-
-
-@pytest.fixture
-def solved(tmp_path):
-    """Solve the tables, or a scenario that has the same facts, and replay the plan."""
-
-    def solve(tables, source=None, seed=0):
-        revision = railmend.reschedule(
-            source or Scenario(**tables), iterations=300, threads=1, time_limit=100, seed=seed
-        )
-        assert revision.result.plan is not None, revision.notes
-        railmend.write_plan(tmp_path / "plan.json", revision.problem, revision.result.plan)
-        assert replay(tables, json.loads((tmp_path / "plan.json").read_text())) == []
-        return revision
-
-    return solve
-
-
-def dispatcher_for(tables, *events, **settings):
-    """A dispatcher that has taken the events one by one."""
-    dispatcher = Dispatcher(Scenario(**tables), time_limit=100, **settings)
-    for event in events:
-        dispatcher.apply(event)
-    assert railmend.check(dispatcher.problem, dispatcher.plan).valid
-    return dispatcher
-
-
-def call(revision, train, station):
-    return next(row for row in calls(revision, train) if row["station"] == station)
-
-
-def arrival(revision, train, station):
-    return call(revision, train, station)["arrival"]
-
-
-def departure(revision, train, station):
-    return call(revision, train, station)["departure"]
-
-
-def is_about(time, expected, tolerance=30):
-    return abs(seconds(time) - seconds(expected)) <= tolerance
-
-
-def tick(time):
-    return {"kind": "clock", "time": time}
-
-
-def report(train, station, **cells):
-    return {"kind": "position", "train": train, "station": station, **cells}
-
+from fault_cases import (
+    CALLS,
+    DISTURBANCES,
+    FAULTS,
+    POSITIONS,
+    arrival,
+    call,
+    departure,
+    dispatcher_for,
+    fault,
+    is_about,
+    report,
+    tick,
+)
+from railmend import InputError, Scenario
+from railways import calls, conflicts, table, times
 
 # A train holds the track under its tail.
 
@@ -264,90 +205,6 @@ def test_a_unit_stays_on_its_track_during_a_cancelled_round_trip(tracks, solved)
     revision = solved(tables)
     assert {row["state"] for train in "VW" for row in calls(revision, train)} == {"cancelled"}
     assert departure(revision, "P", "Bay") > departure(revision, "Z", "Bay") == "08:55:00"
-
-
-# A skipped stop saves the dwell, and nothing else.
-
-
-def test_a_train_that_reverses_at_a_skipped_stop_needs_the_time_for_it(solved):
-    tables = fault(
-        "breakdown_at_origin",
-        timetable=f"{CALLS} / R,Ash,,8:00, / R,Bay,8:08,8:12, / R,Ash,8:20,,",
-        disturbances=f"{DISTURBANCES} / late_start,R,,,10,, / skipped_stop,R,Bay,,,,",
-    )
-    arrived, left = times(solved(tables), "R")[1]
-    assert seconds(left) - seconds(arrived) == 180
-
-
-@pytest.mark.parametrize(
-    "rows", list(permutations(["skipped_stop,P,Bay,,,,", "breakdown,P,Bay,,20,,"]))
-)
-def test_a_train_that_fails_at_a_skipped_stop_stands_there(rows, solved):
-    tables = fault("breakdown_at_origin", disturbances=" / ".join([DISTURBANCES, *rows]))
-    arrived, left = times(solved(tables), "P")[1]
-    assert (arrived, seconds(left) - seconds(arrived) >= 20 * 60) == ("08:13:00", True)
-    assert left < "08:37:00"
-
-
-# A failed train stays where it has failed.
-
-FAILED_AT_ORIGIN = {
-    "as stored": {},
-    "until": {"disturbances": f"{DISTURBANCES} / breakdown,S,Bay,,,,8:30"},
-    "dear to cancel": {"trains": "train,cancel_cost / S,1000"},
-    "after a turnround": {
-        "timetable": f"""{CALLS} / R,Cot,,7:40, / R,Bay,7:48,, / S,Bay,,8:00, / S,Cot,8:08,,
-            / P,Ash,,8:05, / P,Bay,8:13,8:16, / P,Cot,8:24,,""",
-        "turnrounds": "from_train,to_train / R,S",
-    },
-}
-
-
-@pytest.mark.parametrize("now", [None, "7:30", "8:20"])
-@pytest.mark.parametrize("name", FAILED_AT_ORIGIN)
-def test_a_train_that_fails_at_its_origin_stands_there(name, now, solved):
-    revision = solved(fault("breakdown_at_origin", now and {"now": now}, **FAILED_AT_ORIGIN[name]))
-    assert departure(revision, "S", "Bay") == "08:30:00"
-    assert "08:30:00" < arrival(revision, "P", "Bay") < "08:33:00"
-
-
-def test_cancelling_a_failed_train_does_not_clear_its_track():
-    """The replay cannot read the journey of a train that stands and is then cancelled."""
-    revision = revise(Scenario(**fault("breakdown_at_origin", trains="train,cancel_cost / S,1")))
-    assert {row["state"] for row in calls(revision, "S")} == {"cancelled"}
-    assert arrival(revision, "P", "Bay") > "08:30:00"
-
-
-@pytest.mark.parametrize("length", [{"minutes": 30}, {"until": "8:30"}], ids=str)
-@pytest.mark.parametrize("now", ["7:50", "8:00"])
-def test_a_dispatcher_keeps_a_train_at_the_origin_where_it_fails(now, length):
-    tables = fault("breakdown_at_origin", {"now": now}, disturbances=DISTURBANCES)
-    failure = {"kind": "breakdown", "train": "S", "station": "Bay", **length}
-    dispatcher = dispatcher_for(tables, failure)
-    for time in ("8:00", "8:10", "8:29"):
-        dispatcher.apply(tick(time))
-        assert arrival(dispatcher, "P", "Bay") > departure(dispatcher, "S", "Bay") == "08:30:00"
-
-
-@pytest.mark.parametrize(
-    ("seen", "now", "station", "expected"),
-    [
-        (report("P", "Ash", departed="8:05"), "8:09", "Bay", "08:33:00"),
-        (report("P", "Bay", arrived="8:13"), "8:14", "Cot", "08:42:00"),
-        (tick("8:06"), "8:09", "Bay", "08:33:00"),
-    ],
-    ids=["on the line", "at a station", "never reported"],
-)
-def test_the_clock_does_not_move_a_breakdown_where_the_train_is_now(seen, now, station, expected):
-    """P stands for 20 min. It can make up 22 s on a line."""
-    tables = fault("breakdown_at_origin", {"now": "7:50"}, disturbances=DISTURBANCES)
-    failure = {"kind": "breakdown", "train": "P", "minutes": 20}
-    dispatcher = dispatcher_for(tables, seen, tick(now), failure)
-    first = arrival(dispatcher, "P", station)
-    assert is_about(first, expected)
-    for time in ("8:15", "8:22", "8:28", "8:31"):
-        dispatcher.apply(tick(time))
-        assert arrival(dispatcher, "P", station) == first
 
 
 # All that is assumed of the past is possible.

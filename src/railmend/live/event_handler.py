@@ -1,6 +1,6 @@
 """What each kind of event does to a state, short of placing the trains and planning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from msgspec import structs
@@ -9,6 +9,7 @@ from railmend.live.choices import Spot, has_happened, read_choice, subject_of
 from railmend.live.events import CHOICES, FEED_PREFIX, DispatcherEvent
 from railmend.live.initial_state import with_far_end
 from railmend.live.roster import LINGER, admit, noted, run_of, with_runs, without_disturbances
+from railmend.live.runs import PlannedRun
 from railmend.live.state import DispatcherState, TimedEvent
 from railmend.live.world import World
 from railmend.model.clock import clock
@@ -198,7 +199,7 @@ class EventHandler:
             return state, event
         state, row = self._track(state), event.row
         run = run_of(state, fact.trip)
-        if run and Spot(fact.trip, fact.call, ARRIVALS).has(run.current):
+        if run and any(spot.has(run.current) for spot in _arrivals(run, fact.trip, fact.call)):
             cells = ((key, text) for key, text in row.items() if key not in ("station", "visit"))
             event = replace(event, row=Row(cells, row.where, row.label))
         return state, event
@@ -264,6 +265,14 @@ class EventHandler:
         runs = [replace(run, locked=0) for trip in trips if (run := run_of(state, trip))]
         unadvised = state.unadvised.union(run.name for run in runs)
         return with_runs(replace(state, unadvised=unadvised), runs)
+
+
+def _arrivals(run: PlannedRun, trip: str, call: int) -> Iterator[Spot]:
+    """Yield the arrivals by which a unit comes to a call. It may come as the trip before."""
+    yield Spot(trip, call, ARRIVALS)
+    for turnround in run.graph.working.turnrounds if call == 0 else ():
+        if turnround.after.name == trip and not turnround.by_sidings:
+            yield Spot(turnround.before.name, len(turnround.before.runs), ARRIVALS)
 
 
 def _with_disturbance(

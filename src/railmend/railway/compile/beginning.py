@@ -54,14 +54,8 @@ def begin_now(futures: Sequence[Future], railway: Railway, now: int) -> list[Clo
             latest=now,
             fixed_cost=0,
         )
-        for resource, until, position in future.releases(since):
-            if until <= now or resource in held:
-                continue
-            if has_breakdown and step.line_track and railway.graph.sections[resource].length:
-                # It has broken down before its tail had cleared the section.
-                future.add_uses(trace.index, [ResourceUse(resource, until - now)])
-                held.add(resource)
-            else:
+        for resource, until, position in future.releases(since, railway.graph.sections):
+            if until > now:
                 closures.append(Closure(resource, now, until, trace.call_at(position)[0].name))
     return [closure for closure in closures if closure.resource not in held]
 

@@ -1,5 +1,6 @@
 """What lies ahead of one working: its graph from where it is now, with changes for this moment."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +11,7 @@ from msgspec.structs import replace
 
 from railmend.model.parts import ResourceUse
 from railmend.railway.compile.working_graph import Placement, WorkingGraph
+from railmend.railway.infrastructure.route_graph import Section
 from railmend.railway.state.facts import Blockage, ClosedTracks
 from railmend.railway.state.itinerary import Trace
 from railmend.railway.timetable.steps import ARRIVALS, RUN, STOP, Step, StepTemplate
@@ -171,13 +173,28 @@ class Future:
             trips += [trip] * len(template.steps)
         return arrivals
 
-    def releases(self, since: int) -> Iterator[tuple[str, int, int]]:
-        """Yield each resource left since a time, its release's end, and the step's position."""
+    def releases(
+        self, since: int, sections: Mapping[str, Section]
+    ) -> Iterator[tuple[str, int, int]]:
+        """Yield each resource left since a time, its release's end, and the step's position.
+
+        A train that breaks down before its tail has cleared a section keeps it that much longer.
+        """
         if self.trace is None:
             return
-        times, steps = self.trace.times, self.trace.itinerary.steps
+        times, itinerary = self.trace.times, self.trace.itinerary
+        on_line = [
+            (start, end)
+            for start, end in itinerary.standstills
+            if itinerary.steps[bisect_right(times, start) - 1].line_track
+        ]
+        since -= sum([end - start for start, end in on_line])
         for position in reversed(range(len(times) - 1)):
             if (left := times[position + 1]) < since:
                 break
-            for use in steps[position].uses:
-                yield use.resource, left + use.release_time, position
+            for use in itinerary.steps[position].uses:
+                until = left + use.release_time
+                for start, end in on_line:
+                    if left <= start < until and sections[use.resource].length:
+                        until += end - start
+                yield use.resource, until, position

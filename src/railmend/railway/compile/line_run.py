@@ -54,7 +54,7 @@ class LineRun:
         self._regime, self._settings, self._length = regime, settings, leg.vehicle.length
         self._graph = graph
         self._pace, self._pieces, self._margins = regime.pace, line.pieces, line.margins
-        self._is_clear_at_first_signal = self._pieces[1].length >= self._length
+        self._is_clear_at_first_signal = line.reach[0] >= self._length
         self._heads: dict[Tail, list[int]] = {}
         """The latest steps, by what is under the train apart from the block that its head is in."""
 
@@ -118,9 +118,10 @@ class LineRun:
             line_uses = () if track else self.line.last_block
             for block in arrivals(track):
                 is_plain = track and track.length >= self._length
-                for tail, (last,) in heads:
+                for held, (last,) in heads:
                     under: Tail = ()
                     if block.route or block.crossings or not is_plain:
+                        tail = self.line.at_end_of(len(self.line.blocks) - 1, held)
                         if block.section and runs_into_itself(tail, block.section):
                             continue
                         under = with_sections(tail, self._track.sections[-1:])
@@ -156,9 +157,10 @@ class LineRun:
         """Regroup the latest steps by what will be under the train at the end of a block."""
         left, entered = self._track.sections[number - 1 : number + 1]
         moved: dict[Tail, list[int]] = {}
-        for tail, steps in heads.items():
+        for held, steps in heads.items():
+            tail = self.line.at_end_of(number - 1, held)
             if not runs_into_itself(tail, entered):
-                metres = self._pieces[number + 1].length
+                metres = self.line.reach[number]
                 key = advanced(with_sections(tail, [left]), metres, self._length)
                 moved.setdefault(key, []).extend(steps)
         return moved
@@ -166,7 +168,7 @@ class LineRun:
     def _tails_leaving(self, node: Node, tail: Tail, block: Block) -> tuple[tuple[Tail, ...], Tail]:
         """Return the tail to hold in each part of the route, or one for none, and at the signal."""
         parts = self._route_parts(block.route, leaving=True) if block.route else ()
-        first, crawls = self._pieces[1], bool(parts) and self._crawls(0)
+        first, crawls = self.line.reach[0], bool(parts) and self._crawls(0)
         if self._is_clear_at_first_signal and not crawls:
             return ((),) * max(1, len(parts)), ()
         if node.track:
@@ -174,7 +176,7 @@ class LineRun:
             tail = reversed_tail(tail) if self._leg.reverses else tail
         tail = with_sections(tail, block.crossings)
         tails = self._tails_along(tail, parts, self._pieces[0].length)
-        at_signal = advanced(tails[-1] if parts else tail, first.length, self._length)
+        at_signal = advanced(tails[-1] if parts else tail, first, self._length)
         return tuple(tails) if crawls else (at_signal,) * max(1, len(parts)), at_signal
 
     def _tails_along(self, tail: Tail, parts: Sequence[_Part], metres: float) -> list[Tail]:

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from railmend.model.parts import ResourceUse
-from railmend.railway.compile.tails import Tail, tail_uses
+from railmend.railway.compile.tails import Tail, advanced, tail_uses
 from railmend.railway.infrastructure.route_graph import DirectedTrack
 from railmend.railway.settings import Settings
 from railmend.railway.timetable.running import Pace, margins, whole
@@ -67,9 +67,20 @@ class OpenLine:
         """The first has no lead time, as the departure has taken it."""
         self.last_block: Uses = (ResourceUse(last.resource, standing_release),)
         """Where the train stands if the next station has no tracks."""
-        self.fits_every_block = min([piece.length for piece in self.pieces[1:-1]]) >= length
+        self.reach = [piece.length for piece in self.pieces[1:-1]]
+        """How far into each block the train first may stand: at its end, or where it fails."""
+        if running.standstill:
+            self.reach[len(self.reach) // 2] /= 2
+        self.fits_every_block = min(self.reach) >= length
         self.steps = [self.step_at(at, ()) for at in range(len(self.blocks) + bool(headway))]
         """Those of a train that has nothing under it but the block that its head is in."""
+
+    def at_end_of(self, number: int, tail: Tail) -> Tail:
+        """Return the tail at the end of a block, given the one that the block's step holds."""
+        if not self._running.standstill:
+            return tail
+        rest = self.pieces[number + 1].length - self.reach[number]
+        return advanced(tail, rest, self._running.vehicle.length)
 
     def step_at(self, number: int, tail: Tail) -> StepTemplate:
         """Return a new step for a block, counted from 0, or for the exit after the last one."""

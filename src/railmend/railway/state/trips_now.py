@@ -90,6 +90,8 @@ def notes_on_facts(railway: Railway, state: State) -> list[str]:
                     notes.append(
                         f"{name} was due to start before now, and is taken never to have run"
                     )
+            elif each.kind == "breakdown" and (place := _edge(railway, name, each)):
+                notes.append(f"{name} fails at {place}, which has 0 tracks, so it blocks no line")
             elif seen and each.call is not None and each.kind != "late_start":
                 has_left = each.call in seen and seen[each.call].departed is not None
                 if max(seen) > each.call or (has_left and not each.is_on_line):
@@ -99,6 +101,20 @@ def notes_on_facts(railway: Railway, state: State) -> list[str]:
         if is_cancelled(trip.name) and not is_cancelled(turnround.after.name):
             notes.append(f"{turnround.after.name} needs other stock, as {trip.name} is cancelled")
     return notes
+
+
+def _edge(railway: Railway, name: str, breakdown: TrainDisturbance) -> str | None:
+    """Return the place of a breakdown, if the train is off the network there between two lines."""
+    trip = railway.trips.spelt[name]
+    if breakdown.is_on_line or breakdown.call not in (0, len(trip.runs)):
+        return None
+    station = trip.calls[breakdown.call or 0].station
+    stays = any(
+        (turnround.before if breakdown.call else turnround.after) is trip
+        and turnround.stays_on_line
+        for turnround in railway.turnrounds.values()
+    )
+    return None if station.tracks or len(station.lines) < 2 or stays else station.name
 
 
 def merged_periods(periods: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
