@@ -6,7 +6,6 @@ import gzip
 import json
 import os
 import re
-import secrets
 import shutil
 import zlib
 from collections.abc import Mapping
@@ -141,4 +140,4 @@ def _is_stream(path: Path) -> bool:
 
 
 def _draft_beside(target: Path) -> Path:
-    return target.with_name(f".railmend-{secrets.token_hex(6)}.tmp")
+    return target.with_name(f".railmend-{os.urandom(6).hex()}.tmp")

@@ -13,6 +13,7 @@ from railmend.kernel._native import (
     TreeOutcome,
     choose_line_tracks,
     choose_tracks,
+    follow_plan,
     stamp_out,
 )
 
@@ -29,5 +30,6 @@ __all__ = [
     "TreeOutcome",
     "choose_line_tracks",
     "choose_tracks",
+    "follow_plan",
     "stamp_out",
 ]

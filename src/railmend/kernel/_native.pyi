@@ -1,6 +1,6 @@
 from collections.abc import Container, Mapping, Sequence
 from enum import Enum
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -348,6 +348,20 @@ def stamp_out(
         The columns of an `OperationTable` for operations, successors and uses, by their names.
         Then for each operation its placement, its step among those of all templates, and its step
         among those of its train.
+    """
+
+def follow_plan(
+    placements: Sequence[object], last: int
+) -> tuple[list[int], list[Any], list[int]] | None:
+    """Return the way through a working's templates that keeps to the timetable.
+
+    Args:
+        placements: A list of the working's `Placement` objects, which are read in place.
+        last: The index of the step at which the way ends.
+
+    Returns:
+        The indexes of its steps, the steps and their earliest starts. None if there is no such way,
+        or if a template on it has steps with latest starts, so that times decide.
     """
 
 def choose_tracks(stays: Sequence[int], choices: Sequence[Sequence[int]]) -> list[int]:

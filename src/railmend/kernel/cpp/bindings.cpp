@@ -13,6 +13,7 @@
 #include "graph/branch_and_bound.hpp"
 #include "numpy_array.hpp"
 #include "past/bindings.hpp"
+#include "planned_way.hpp"
 #include "stairways/pricing.hpp"
 #include "stamping.hpp"
 #include "step_packer.hpp"
@@ -93,6 +94,7 @@ NB_MODULE(_native, module) {
     past::bind(module);
     bind_step_packer(module);
     bind_stamping(module);
+    bind_planned_way(module);
     module.def("choose_tracks", &choose_tracks, "stays"_a, "choices"_a);
     module.def("choose_line_tracks", &choose_line_tracks, "passages"_a, "choices"_a, "lines"_a);
 

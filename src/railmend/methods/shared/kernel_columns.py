@@ -11,6 +11,8 @@ from railmend.model.plan import Plan, columns_of, plan_from_columns
 
 _Repricing = Callable[[Sequence[DelayCost]], Iterable[DelayCost]]
 
+_ROWS_IN_CACHE = 4096  # that are filled at once, column by column
+
 
 class KernelColumns:
     """The rows that the kernel needs for the trains of a table.
@@ -91,7 +93,10 @@ def _interleaved(columns: Sequence[Column | int], more: Sequence[int]) -> Column
     """The columns' cells row by row, and then some more. A number stands for a whole column."""
     size = np.size(columns[0]) * len(columns)
     cells = np.empty(size + len(more), np.int64)
-    np.stack(np.broadcast_arrays(*columns), axis=1, out=cells[:size].reshape(-1, len(columns)))
+    rows, whole = cells[:size].reshape(-1, len(columns)), np.broadcast_arrays(*columns)
+    for first in range(0, len(rows), _ROWS_IN_CACHE):
+        part = slice(first, first + _ROWS_IN_CACHE)
+        np.stack([each[part] for each in whole], axis=1, out=rows[part])
     cells[size:] = more
     return cells
 

@@ -183,12 +183,11 @@ class Future:
         if self.trace is None:
             return
         times, itinerary = self.trace.times, self.trace.itinerary
-        on_line = [
-            (start, end)
-            for start, end in itinerary.standstills
-            if itinerary.steps[bisect_right(times, start) - 1].line_track
-        ]
-        since -= sum([end - start for start, end in on_line])
+        on_line = []
+        for start, end in itinerary.standstills:
+            if itinerary.steps[bisect_right(times, start) - 1].line_track:
+                on_line.append((start, end))
+                since -= end - start
         for position in reversed(range(len(times) - 1)):
             if (left := times[position + 1]) < since:
                 break

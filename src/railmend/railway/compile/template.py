@@ -46,14 +46,7 @@ class Approaches(Struct, frozen=True, cache_hash=True, gc=False):
     planned: frozenset[int]
 
 
-class PlannedWay(Struct, gc=False):
-    """The steps of a template that keep to the timetable, backwards from one of them."""
-
-    numbers: list[int]
-    steps: list[StepTemplate]
-    earliest: list[int]
-    before: int
-    """The step before the template from which the way comes."""
+_NOWHERE = Approaches((), frozenset())
 
 
 class Template:
@@ -72,33 +65,34 @@ class Template:
         """Pairs of a step and one that can follow it, written out flat."""
         self.planned: dict[int, int] = dict.fromkeys(planned, 0)
         """For each step that a train reaches by keeping to the timetable, the step before."""
-        self.onward = Approaches((), frozenset())
+        self.onward = _NOWHERE
         """The ways from its last steps into the next template."""
         self.has_windows = False
         """Whether any step has a latest start, as around a speed restriction."""
-        self._planned_ways: dict[int, PlannedWay | None] = {}
         self.rows: Rows | None = None
         """Set when it is first stamped out."""
 
     def add(self, step: StepTemplate, before: Iterable[int]) -> int:
         """Append a step that follows any of the steps `before`, and return its number."""
-        index, edges, planned = len(self.steps), self.edges, self.planned
+        index, edges, is_open = len(self.steps), self.edges, not step.is_off_plan
         self.steps.append(step)
         for each in before:
-            edges += (each, index)
-            if each in planned and index not in planned and not step.is_off_plan:
-                planned[index] = each
+            edges.append(each)
+            edges.append(index)
+            if is_open and each in self.planned:
+                self.planned[index], is_open = each, False
         return index
 
     def add_chain(self, steps: Sequence[StepTemplate], before: Iterable[int]) -> int:
         """Append steps that follow one another and are not off the plan, and return the last."""
         first = self.add(steps[0], before)
         self.steps += steps[1:]
-        is_planned = first in self.planned
-        for index in range(first + 1, len(self.steps)):
-            self.edges += (index - 1, index)
+        edges, planned, is_planned = self.edges, self.planned, first in self.planned
+        for index in range(first, len(self.steps) - 1):
+            edges.append(index)
+            edges.append(index + 1)
             if is_planned:
-                self.planned[index] = index - 1
+                planned[index + 1] = index
         return len(self.steps) - 1
 
     def finish(self, ends: Iterable[tuple[End, Sequence[int]]], *, is_formed: bool = False) -> None:
@@ -112,20 +106,6 @@ class Template:
                     planned.append(index - size)
             onward.append(Approach(tuple(before), *end, is_formed))
         self.onward = Approaches(tuple(onward), frozenset(planned))
-
-    def planned_way(self, last: int) -> PlannedWay | None:
-        """Return the timetable's way to a step; None if there is none, or times decide."""
-        if last not in self._planned_ways:
-            way = None
-            if last in self.planned and not self.has_windows:
-                way = PlannedWay([], [], [], last)
-                while (number := way.before) >= 0:
-                    way.numbers.append(number)
-                    way.steps.append(step := self.steps[number])
-                    way.earliest.append(step.earliest)
-                    way.before = self.planned[number]
-            self._planned_ways[last] = way
-        return self._planned_ways[last]
 
     def with_steps(self, changed: Mapping[int, StepTemplate]) -> "Template":
         """Return a copy for one train, in which some steps are replaced."""

@@ -11,6 +11,7 @@ from heapq import heappop, heappush
 
 from msgspec import Struct
 
+from railmend.kernel import follow_plan
 from railmend.railway.compile.template import Template
 from railmend.railway.state.itinerary import Way
 from railmend.railway.timetable.steps import CANCEL, Kind, Step, StepTemplate
@@ -146,24 +147,8 @@ class WorkingGraph:
 
     def planned_way(self) -> Way | None:
         """Return the way that keeps to the timetable; None if there is none, or times decide."""
-        route: list[int] = []
-        steps: list[StepTemplate] = []
-        earliest: list[int] = []
-        index = self.size - 1
-        for placement in reversed(self.placements):
-            if index < (first := placement.first):  # as for a cancellation
-                continue
-            if (part := placement.template.planned_way(index - first)) is None:
-                return None
-            time, index = placement.time, first + part.before
-            for number in part.numbers:
-                route.append(first + number)
-            for offset in part.earliest:
-                earliest.append(time + offset)
-            steps += part.steps
-        for backwards in route, steps, earliest:
-            backwards.reverse()
-        return Way(route, steps, earliest)
+        found = follow_plan(self.placements, self.size - 1)
+        return Way(*found) if found else None
 
     def detour(self, route: Sequence[int], index: int) -> tuple[list[int], int] | None:
         """Return a short way from another step back to a route, and the position where it joins."""

@@ -125,10 +125,14 @@ class _LineTrack:
         self.exit_length = graph.throats.length(self._way_out)
         self.entry_length = graph.throats.length(self._way_in)
         self._first_signal = Node(end, start, None, number, 1)
+        self._plain_departure = [Block(self._first_signal, self.sections[0])]
+        self._is_plain_exit = start not in graph.stations_with_routes
         self._departures: dict[Node, list[Block]] = {}
         self._arrivals: dict[Track | None, list[Block]] = {}
 
     def departures(self, start: Node) -> list[Block]:
+        if self._is_plain_exit and not (start.track and start.track.depart_to):
+            return self._plain_departure
         if (blocks := self._departures.get(start)) is None:
             blocks = self._departures[start] = self._blocks(
                 self._way_out, start, self._first_signal, self.sections[0]
