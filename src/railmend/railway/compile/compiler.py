@@ -111,7 +111,7 @@ def _traces(
     connected = {trip for c in railway.connections for trip in (c.feeder, c.receiver)}
     traces = {
         graph: Trace(Itinerary(graph, planned_way(graph)))
-        for graph in graphs
+        for graph in sorted(graphs, key=lambda graph: _ends(graph.working))
         if graph.step(1).earliest <= now
         or any(t.is_reported or t.standstills or t in connected for t in graph.working.trips)
     }
