@@ -7,7 +7,7 @@ import pytest
 
 from railmend import InputError
 from railmend.formats import tables
-from railmend.formats.tables import open_table, read_table
+from railmend.formats.tables import TableReader, open_table, read_table
 
 
 def rows_or_error(text):
@@ -29,6 +29,21 @@ def test_splitting_plain_text_gives_what_the_parser_gives(monkeypatch):
     split = list(map(rows_or_error, texts))
     monkeypatch.setattr(tables, "_plain_blocks", lambda *_: None)
     assert split == list(map(rows_or_error, texts))
+
+
+@pytest.mark.kernel
+def test_reading_by_columns_gives_what_reading_by_rows_gives():
+    def filled(read, text):
+        try:
+            rows = read(open_table(text, ("a", "b")))
+            return [(row.where, {k: v for k, v in row.items() if v}) for row in rows]
+        except InputError as error:
+            return str(error)
+
+    draw, pieces = random.Random(0), ["a", "B", "1", "Zürich HB", ",", ",", ",", "\n", "\r\n"]
+    for header in ["a,b\n", "title\n\nA,B,c\r\n", ",a,b\n", "a;b\n"] * 300:
+        text = header + "".join(draw.choices(pieces, k=draw.randrange(16)))
+        assert filled(TableReader.by_columns, text) == filled(TableReader.rows, text), text
 
 
 def test_selecting_columns_pads_short_lines_and_checks_every_line():

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import chain, islice, zip_longest
 from operator import itemgetter
 
+from railmend.kernel import split_columns
 from railmend.model.errors import InputError, quote
 from railmend.railway.tables.cells import Row, column_name, nearest
 from railmend.railway.tables.column_table import ColumnTable
@@ -17,6 +18,8 @@ from railmend.railway.tables.column_table import ColumnTable
 Cell = str | float | datetime.timedelta | None
 Record = tuple[int, list[str]]
 """The number and the trimmed cells of a line, or of a sheet's row, that is not empty."""
+_Columns = tuple[list[list[str]], Sequence[int]]
+"""The cells of each column, and the number of each row's line."""
 
 MAX_COLUMNS = 1000
 
@@ -42,9 +45,9 @@ class TableReader:
         header: The names of the columns. A column without a name has an empty one.
     """
 
-    def __init__(self, header: list[str], records: Iterator[Record], place: str) -> None:
+    def __init__(self, header: Record, records: Iterator[Record], place: str) -> None:
         """`place` is what stands before a line's number in messages, such as `stops.txt: line`."""
-        self.header, self._records, self._place = header, records, place
+        (self._header_line, self.header), self._records, self._place = header, records, place
 
     def rows(self) -> Iterator[Row]:
         """Give each line as a `Row`."""
@@ -54,6 +57,22 @@ class TableReader:
         """Give the rows of a large table in a form that takes a fraction of the time and memory."""
         if len(self.header) > _MOST_COMPACT_COLUMNS:
             return list(self.rows())
+        columns, numbers = self._plain_columns() or self._checked_columns()
+        named = {name: column for name, column in zip(self.header, columns, strict=True) if name}
+        return ColumnTable(named, len(numbers), partial(_row_at, named, numbers, self._place))
+
+    def _plain_columns(self) -> _Columns | None:
+        """Split plain text in the kernel. Return None if any line would need to be checked."""
+        records, header = self._records, self.header
+        if not isinstance(records, _PlainRecords) or "" in header:
+            return None
+        text, first_line = "\n".join(records.blocks), self._header_line + 1
+        found = split_columns(text, records.separator, len(header), first_line)
+        if found is None or header[0] in map(str.lower, set(found[0][0])):
+            return None
+        return found[0], array("q", found[1])
+
+    def _checked_columns(self) -> _Columns:
         records, numbers = self._checked_records(), array("q")
         columns: list[list[str]] = [[] for _ in self.header]
         while batch := list(islice(records, _ROWS_IN_A_BATCH)):
@@ -62,8 +81,7 @@ class TableReader:
             transposed = islice(zip_longest(*lines, fillvalue=""), len(columns))
             for column, cells in zip_longest(columns, transposed, fillvalue=[""] * len(batch)):
                 column += map(sys.intern, cells)  # most cells repeat one above them
-        named = {name: column for name, column in zip(self.header, columns, strict=True) if name}
-        return ColumnTable(named, len(numbers), partial(_row_at, named, numbers, self._place))
+        return columns, numbers
 
     def select(self, *columns: str) -> Iterator[tuple[tuple[str, ...], Record]]:
         """Give each line's cells in two or more required columns, and its record for `row`.
@@ -151,7 +169,7 @@ def under_header(
                 names = [name for name in header if name]
                 if len(set(names)) < len(names):
                     raise InputError(f"{place} {number}: a column is named twice")
-                return TableReader(header, records, place)
+                return TableReader((number, header), records, place)
             if found > closest[0]:
                 closest = found, f"{place} {number}", header
     if is_empty:
@@ -185,17 +203,26 @@ def with_header(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) ->
     ]
 
 
+class _PlainRecords(chain[Record]):
+    """The records of a text that needs no CSV parser. It also has that text, in blocks of lines."""
+
+    blocks: list[str]
+    separator: str
+
+
 def _records(text: str, separator: str, place: str) -> Iterator[Record]:
     """Split text into lines and cells. Most tables need no CSV parser, which is much slower."""
     blocks = _plain_blocks(text, separator)
     if blocks is None:
         return _parsed_records(text, separator, place)
     lines = chain.from_iterable(block.split("\n") for block in blocks)
-    return (
+    records = _PlainRecords(
         (number, cells)
         for number, line in enumerate(lines, 1)
         if (cells := line.split(separator))[0] or any(cells)
     )
+    records.blocks, records.separator = blocks, separator
+    return records
 
 
 def _plain_blocks(text: str, separator: str) -> list[str] | None:

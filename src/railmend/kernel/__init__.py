@@ -14,6 +14,7 @@ from railmend.kernel._native import (
     choose_line_tracks,
     choose_tracks,
     follow_plan,
+    split_columns,
     stamp_out,
 )
 
@@ -31,5 +32,6 @@ __all__ = [
     "choose_line_tracks",
     "choose_tracks",
     "follow_plan",
+    "split_columns",
     "stamp_out",
 ]

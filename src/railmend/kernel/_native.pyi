@@ -328,6 +328,22 @@ class StepPacker:
         number of uses. A use's row has its resource, release time and lead time.
         """
 
+def split_columns(
+    text: str, separator: str, width: int, first_line: int
+) -> tuple[list[list[str]], list[int]] | None:
+    """Split a table that has no quotes into columns, and leave out the lines that are empty.
+
+    Args:
+        text: Lines that end with a line feed.
+        separator: One ASCII character.
+        width: The number of columns. Short lines are filled up with empty cells.
+        first_line: The first line to take, counted from 1.
+
+    Returns:
+        The cells of each column, and the number of each row's line. None if a line has a cell
+        beyond the last column.
+    """
+
 def stamp_out(
     templates: Sequence[tuple[bytes, bytes, bytes]],
     template_of: Sequence[int],

@@ -58,7 +58,7 @@ class Feed:
         data = self._files.get(file)
         if not data or data.isspace():
             if optional:
-                return TableReader(columns.split(), iter(()), file)
+                return TableReader((1, columns.split()), iter(()), file)
             raise InputError(f"a GTFS feed needs {file}")
         with in_file(file):
             text = decode_text(data)

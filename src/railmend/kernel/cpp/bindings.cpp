@@ -17,6 +17,7 @@
 #include "stairways/pricing.hpp"
 #include "stamping.hpp"
 #include "step_packer.hpp"
+#include "text_columns.hpp"
 #include "tree/tree.hpp"
 
 namespace nb = nanobind;
@@ -94,6 +95,7 @@ NB_MODULE(_native, module) {
     past::bind(module);
     bind_step_packer(module);
     bind_stamping(module);
+    bind_text_columns(module);
     bind_planned_way(module);
     module.def("choose_tracks", &choose_tracks, "stays"_a, "choices"_a);
     module.def("choose_line_tracks", &choose_line_tracks, "passages"_a, "choices"_a, "lines"_a);
