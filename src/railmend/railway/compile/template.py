@@ -4,7 +4,6 @@ A template numbers its steps from 0. A negative number means one of the steps th
 in the working, so -1 is the last of those.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
@@ -62,7 +61,7 @@ class Template:
         self.station, self.line = station, line
         self.steps: list[StepTemplate] = []
         self.edges: list[int] = []
-        """Pairs of a step and one that can follow it, written out flat."""
+        """Pairs of a step and one that can follow it, written out flat. The latter only rise."""
         self.planned: dict[int, int] = dict.fromkeys(planned, 0)
         """For each step that a train reaches by keeping to the timetable, the step before."""
         self.onward = _NOWHERE
@@ -117,10 +116,10 @@ class Template:
     @cached_property
     def successors(self) -> Mapping[int, Sequence[int]]:
         """The steps that follow each step, those before the template included."""
-        found: defaultdict[int, list[int]] = defaultdict(list)
+        found: dict[int, list[int]] = {}
         for before, index in zip(self.edges[::2], self.edges[1::2], strict=True):
-            found[before].append(index)
-        return {before: sorted(indexes) for before, indexes in found.items()}
+            found.setdefault(before, []).append(index)
+        return found
 
     @cached_property
     def with_predecessors(self) -> Sequence[tuple[StepTemplate, Sequence[int]]]:

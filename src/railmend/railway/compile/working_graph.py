@@ -103,12 +103,13 @@ class WorkingGraph:
 
     def successors(self, index: int) -> list[int]:
         """Return the steps that can follow a step, short of cancelling."""
-        number, found = self.number_at(index), list[int]()
+        found: list[int] = []
+        number = self.number_at(index)
         for later in range(number, len(self.placements)):
             placement = self.placements[later]
             if later == number or not placement.cancels:
-                onward = placement.template.successors.get(index - placement.first, ())
-                found += [placement.first + each for each in onward]
+                for onward in placement.template.successors.get(index - placement.first, ()):
+                    found.append(placement.first + onward)
                 if later > number:
                     break
         return found
