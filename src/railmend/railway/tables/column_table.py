@@ -1,6 +1,7 @@
 """A table that is kept by columns, as a national timetable is too large for an object a row."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import Self, overload
 
 from msgspec import Struct
@@ -34,6 +35,11 @@ class ColumnTable(Sequence[Row]):
         """Return a column's cells, which are empty if the table has no such column."""
         return self.columns.get(name) or [""] * self._size
 
+    def cells(self, names: Iterable[str], positions: Sequence[int]) -> list[Sequence[str]]:
+        """Return for each of these columns its cells in two or more rows."""
+        pick, empty = itemgetter(*positions), [""] * len(positions)
+        return [pick(self.columns[name]) if name in self.columns else empty for name in names]
+
     def __len__(self) -> int:
         return self._size
 
@@ -51,16 +57,21 @@ class ColumnTable(Sequence[Row]):
 
 
 class RowPlace(Struct, gc=False):
-    """The `Source` of a row, which makes the row only for a message."""
+    """The `Source` of a row, which makes the row only when it is needed."""
 
     table: ColumnTable
     position: int
 
     @property
+    def row(self) -> Row:
+        """The row, which is made anew each time."""
+        return self.table[self.position]
+
+    @property
     def where(self) -> str:
         """Such as `timetable.csv: line 12`."""
-        return self.table[self.position].where
+        return self.row.where
 
     def error(self, column: str, cause: str) -> InputError:
         """Return an error that names one of the row's cells."""
-        return self.table[self.position].error(column, cause)
+        return self.row.error(column, cause)

@@ -1,12 +1,12 @@
 """Reading the timetable, with the tables of trains and classes."""
 
 from collections.abc import Callable, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import TypeVar
 
 from railmend.model.clock import clock
 from railmend.model.errors import InputError, quote
-from railmend.railway.infrastructure.network import Network, Station
+from railmend.railway.infrastructure.network import Network
 from railmend.railway.names import Names
 from railmend.railway.settings import COST_SCALE, DAY, Settings
 from railmend.railway.tables.cells import Row, Times
@@ -23,7 +23,16 @@ from railmend.railway.timetable.vehicles import Vehicle
 T = TypeVar("T")
 
 _ACTIVITIES = ("stop", "pass", "wait")
-_RARE_COLUMNS = frozenset(("allowed_tracks", "min_dwell_s", "min_run_s", "reverse"))
+_USUAL_COLUMNS = (
+    "station",
+    "arrival",
+    "departure",
+    "activity",
+    "track",
+    "stop_id",
+    "stop_sequence",
+)
+_RARE_COLUMNS = ("allowed_tracks", "min_dwell_s", "min_run_s", "reverse")
 _NO_ROW = Row((), "")
 
 
@@ -92,10 +101,10 @@ class TripReader:
         if is_plain and (pattern := patterns.get((vehicle, shape))):
             (calls, runs), rolls_over = pattern.copy(table, positions, start), False
         else:
-            rows = list(map(table.row_at, positions))
-            calls, runs, rolls_over = self._read_rows(name, vehicle, rows)
+            places = [RowPlace(table, position) for position in positions]
+            calls, runs, rolls_over = self._read_rows(name, vehicle, places)
             if is_plain and not rolls_over:
-                numbers = {id(row): number for number, row in enumerate(rows)}
+                numbers = {id(place): number for number, place in enumerate(places)}
                 sources = [numbers[id(call.source)] for call in calls]
                 patterns[vehicle, shape] = Pattern(calls, runs, sources, start)
         trip = Trip(
@@ -110,28 +119,46 @@ class TripReader:
         return trip, rolls_over
 
     def _read_rows(
-        self, name: str, vehicle: Vehicle, rows: Sequence[Row]
+        self, name: str, vehicle: Vehicle, places: Sequence[RowPlace]
     ) -> tuple[list[Call], list[Run], bool]:
-        listed = [self._entry(row) for row in rows]
+        table, positions = places[0].table, [place.position for place in places]
+        listed = list(map(self._entry, places, *table.cells(_USUAL_COLUMNS, positions)))
+        if any(column in table.columns for column in _RARE_COLUMNS):
+            for entry, place in zip(listed, places, strict=True):
+                _read_rare_cells(entry, place.row)
         for end in (0, -1):
             if listed[end].arrival == UNKNOWN:
-                raise rows[end].error("departure", "a train's first and last rows need a time")
-        rolls_over = self._settle_days(listed, rows[0])
-        calls, runs = self._completion.complete(name, vehicle, self._with_passes(listed, rows))
+                raise places[end].error("departure", "a train's first and last rows need a time")
+        rolls_over = self._settle_days(listed, places[0])
+        [line_tracks] = table.cells(["line_track"], positions)
+        entries = self._with_passes(listed, places, line_tracks)
+        calls, runs = self._completion.complete(name, vehicle, entries)
         return calls, runs, rolls_over
 
-    def _entry(self, row: Row) -> Entry:
-        """Read a row. Most cells repeat a text that has been read before, and are looked up."""
-        cell, stations, times = row.get, self._network.stations, self._times
-        station = stations.spelt.get(cell("station", "")) or row.find("station", stations)
+    def _entry(
+        self,
+        place: RowPlace,
+        name: str,
+        arrives: str,
+        departs: str,
+        activity: str,
+        track: str,
+        stop_id: str,
+        sequence: str,
+    ) -> Entry:
+        """Read a row's usual cells. Most repeat a text that has been read, and are looked up."""
+        stations, times = self._network.stations, self._times
+        station = stations.spelt.get(name) or place.row.find("station", stations)
         try:
-            arrival, departure = times[cell("arrival")], times[cell("departure")]
+            arrival, departure = times[arrives], times[departs]
         except KeyError:
-            arrival, departure = row.time("arrival"), row.time("departure")
-        if (activity := cell("activity")) not in _ACTIVITIES:
+            arrival, departure = place.row.time("arrival"), place.row.time("departure")
+        if activity not in _ACTIVITIES:
             is_timed = arrival is not None or departure is not None
-            activity = row.choice("activity", _ACTIVITIES) or ("stop" if is_timed else "pass")
-        entry = Entry(station, row, True, activity != "pass", activity == "stop")
+            activity = (activity and place.row.choice("activity", _ACTIVITIES)) or (
+                "stop" if is_timed else "pass"
+            )
+        entry = Entry(station, place, True, activity != "pass", activity == "stop")
         if arrival is not None:
             entry.arrival = arrival
             entry.departure = arrival if departure is None else departure
@@ -139,22 +166,20 @@ class TripReader:
         elif departure is not None:
             entry.arrival = entry.departure = departure
             entry.lacks_arrival = True
-        if track := cell("track"):
-            entry.track = station.tracks.spelt.get(track) or row.find("track", station.tracks)
-        entry.stop_id = cell("stop_id", "")
-        if sequence := cell("stop_sequence"):
+        if track:
+            entry.track = station.tracks.spelt.get(track) or place.row.find("track", station.tracks)
+        entry.stop_id = stop_id
+        if sequence:
             if sequence not in self._sequences:
-                self._sequences[sequence] = _read_stop_sequence(row)
+                self._sequences[sequence] = _read_stop_sequence(place.row)
             entry.stop_sequence = self._sequences[sequence]
-        if not _RARE_COLUMNS.isdisjoint(row):
-            _read_rare_cells(entry, row, station)
         return entry
 
-    def _settle_days(self, entries: Sequence[Entry], first: Row) -> bool:
+    def _settle_days(self, entries: Sequence[Entry], first: RowPlace) -> bool:
         """Put times on the next day where they need it, and return whether the clock wrapped."""
         last, rolls_over = UNKNOWN, False
         is_early = entries[0].arrival < (self._settings.day_start or 0)
-        days = int(is_early and not (first.names_day("arrival") or first.names_day("departure")))
+        days = int(is_early and not any(map(first.row.names_day, ("arrival", "departure"))))
         for entry in entries:
             if entry.arrival == UNKNOWN:
                 continue
@@ -177,10 +202,14 @@ class TripReader:
                 raise entry.source.error("activity", cause)
         return rolls_over
 
-    def _with_passes(self, listed: Sequence[Entry], rows: Sequence[Row]) -> list[Entry]:
+    def _with_passes(
+        self, listed: Sequence[Entry], places: Sequence[RowPlace], line_tracks: Sequence[str]
+    ) -> list[Entry]:
         """Put back the stations that are left out, and read the line on which each row leaves."""
         entries = [listed[0]]
-        for (entry, after), row in zip(pairwise(listed), rows, strict=False):
+        for entry, after, place, track in zip(
+            listed, listed[1:], places, line_tracks, strict=False
+        ):
             here, there = entry.station, after.station
             if (line := here.lines.get(there)) is None:
                 if here is there:
@@ -189,11 +218,11 @@ class TripReader:
                 passed = self._network.stations_between(here, there, after.source)
                 entries += (Entry(station, after.source) for station in passed)
                 line = here.lines[passed[0]]
-            if row.get("line_track"):
-                entry.line_track = find_line_track(row, "line_track", line)
+            if track:
+                entry.line_track = find_line_track(place.row, "line_track", line)
             entries.append(after)
-        if rows[-1].text("line_track"):
-            raise rows[-1].error("line_track", "it is the track on which a train leaves")
+        if line_tracks[-1]:
+            raise places[-1].error("line_track", "it is the track on which a train leaves")
         listed[0].reverses = listed[-1].reverses = False  # that is a matter for a turnround
         return entries
 
@@ -236,8 +265,8 @@ def _read_stop_sequence(row: Row) -> int | None:
         return None
 
 
-def _read_rare_cells(entry: Entry, row: Row, station: Station) -> None:
-    allowed = row.find_all("allowed_tracks", station.tracks)
+def _read_rare_cells(entry: Entry, row: Row) -> None:
+    allowed = row.find_all("allowed_tracks", entry.station.tracks)
     if allowed and entry.track and entry.track not in allowed:
         allowed.append(entry.track)
     entry.allowed_tracks = tuple(allowed)
