@@ -63,8 +63,12 @@ bool Builder::begin() {
 bool Builder::place(int train) {
     Leeway leeway;
     leeway.push_price = network_.cost_rate;
-    leeway.noise =
-        failures_ > 0 ? random_.fraction() * network_.cost_rate * network_.time_scale : 0;
+    if (is_thrifty_)
+        leeway.earliest_end = network_.operations[network_.trains[train].last()].earliest;
+    // Random routes may avoid a trap. Trains that come after every trap so far have had no part in
+    // one, so a thrifty builder leaves them their best routes, which are also found sooner.
+    if (failures_ > 0 && (!is_thrifty_ || placed_ <= furthest_trap_))
+        leeway.noise = random_.fraction() * network_.cost_rate * network_.time_scale;
     for (int attempt = 0; attempt < 8; ++attempt) {
         leeway.salt = random_.bits();
         leeway.spare_standing = attempt == 0;
@@ -123,6 +127,7 @@ bool Builder::add(int train) {
 // The train at this position found no route. In the next attempt it is inserted earlier, or, if it
 // stands on the track, its section may be kept free for longer.
 void Builder::learn(size_t position) {
+    furthest_trap_ = std::max(furthest_trap_, position);
     const int train = order_[position];
     if (is_on_track(train) && random_.chance(0.5)) {
         const double longer = 2 * static_cast<double>(hold_[train]) + network_.time_scale;

@@ -33,6 +33,7 @@ class Builder {
     Random &random_;
     bool is_thrifty_;
     std::vector<int> order_;
+    size_t furthest_trap_ = 0; // the last position in the order at which an attempt has failed
     std::vector<Time> hold_; // how long past its first operation a train on the track is kept free
     size_t placed_ = 0;
     bool begun_ = false;

@@ -105,9 +105,10 @@ void Router::open(double estimate, int index) {
 
 double Router::estimate(const Label &label) const {
     const Outlook &outlook = network_.outlook[label.operation];
-    const auto remaining = static_cast<double>(outlook.remaining);
-    return label.penalty + outlook.cost.at(label.time) + leeway_.greed * remaining +
-           HASTE * network_.cost_rate * (static_cast<double>(label.time) + remaining);
+    const Time end = std::max(label.time + outlook.remaining, leeway_.earliest_end);
+    return label.penalty + outlook.cost.at(label.time) +
+           leeway_.greed * static_cast<double>(outlook.remaining) +
+           HASTE * network_.cost_rate * static_cast<double>(end);
 }
 
 double Router::noise_on(int operation) const {

@@ -14,6 +14,9 @@ struct Leeway {
     double greed = 0;  // for a unit of running time still ahead: a quicker, less thorough search
     double noise = 0;  // the largest random penalty on a branch
     uint64_t salt = 0; // fixes those penalties
+    // The train cannot end before this. Knowing it spares the search the detours that seem quicker
+    // only until the timetable holds the train back.
+    Time earliest_end = 0;
     Event shunned{0, NONE};                    // not to be part of the route
     bool spare_standing = false;               // never go right behind a train that has no route on
     const std::vector<Stamp> *habit = nullptr; // its placed operations are free of noise
