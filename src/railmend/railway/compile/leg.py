@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from railmend.railway.compile.template import Approaches
+from railmend.railway.compile.template import NOWHERE, Approaches
 from railmend.railway.infrastructure.network import Station, Track
 from railmend.railway.state.facts import FOREVER, Restriction
 from railmend.railway.timetable.running import Pace, SpeedLimits
@@ -63,6 +64,12 @@ class Leg(Struct, frozen=True, gc=False):
     """The least stop of a unit that is there already."""
     regimes: tuple[tuple[int, tuple[Regime, ...]], ...] = ()
     """For each track of the line that has speed restrictions."""
+
+
+def after_its_stop(leg: Leg) -> Leg:
+    """Return a leg that begins with a planned stop, without what only that stop depends on."""
+    stand = Stand(leg.stand.station, True, False, None, None, 0, 0, 0, 0, 0)
+    return replace(leg, approaches=NOWHERE, stand=stand, formed_dwell=0)
 
 
 def regimes(trip: Trip, index: int, restrictions: Sequence[Restriction]) -> Iterator[Regime]:

@@ -1,11 +1,11 @@
 """Building the templates of a trip: one for each leg, and one for its last stop."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
 from railmend.model.parts import ResourceUse
-from railmend.railway.compile.leg import Leg, Regime, Stand
+from railmend.railway.compile.leg import Leg, Regime, Stand, after_its_stop
 from railmend.railway.compile.line_run import LineRun, Start
 from railmend.railway.compile.open_line import OpenLine, Running, with_tail
 from railmend.railway.compile.tails import Tail, reversed_tail, tail_uses
@@ -23,6 +23,7 @@ class LegTemplates:
     def __init__(self, graph: RouteGraph, settings: Settings) -> None:
         self._graph, self._settings = graph, settings
         self._open_lines: dict[Running, OpenLine] = {}
+        self._after_stops: dict[tuple[Leg, tuple[Start, ...]], Template] = {}
 
     def leg(self, leg: Leg) -> Template:
         """Build the stops at a station, and all ways from there to the next one."""
@@ -41,12 +42,16 @@ class LegTemplates:
                 starts.append(
                     (approach.before, node, tail, self._at_station(PASS, stand, approach))
                 )
-        ends: Ends = {}
-        for run in self._line_runs(template, leg):
-            run.leave(starts)
-            if run.cross():
-                run.enter(ends)
-        template.finish(ends.items())
+        if not stand.stops:
+            self._add_runs(template, leg, starts)
+            return template
+        # What follows a planned stop does not depend on how the train came, or how long it stood.
+        leg = after_its_stop(leg)
+        key = (leg, tuple(starts))
+        if other := self._after_stops.get(key):
+            template.finish_like(other)
+        else:
+            self._add_runs(self._after_stops.setdefault(key, template), leg, starts)
         return template
 
     def last_stop(
@@ -65,6 +70,14 @@ class LegTemplates:
             ends.append(((approach.track, line_uses, tail), [index]))
         template.finish(ends, is_formed=True)
         return template
+
+    def _add_runs(self, template: Template, leg: Leg, starts: Sequence[Start]) -> None:
+        ends: Ends = {}
+        for run in self._line_runs(template, leg):
+            run.leave(starts)
+            if run.cross():
+                run.enter(ends)
+        template.finish(ends.items())
 
     def _line_runs(self, template: Template, leg: Leg) -> Iterator[LineRun]:
         ends, reported = (leg.stand.station, leg.goes_to), leg.run.reported_track

@@ -4,6 +4,7 @@ A template numbers its steps from 0. A negative number means one of the steps th
 in the working, so -1 is the last of those.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
@@ -45,7 +46,7 @@ class Approaches(Struct, frozen=True, cache_hash=True, gc=False):
     planned: frozenset[int]
 
 
-_NOWHERE = Approaches((), frozenset())
+NOWHERE = Approaches((), frozenset())
 
 
 class Template:
@@ -64,7 +65,7 @@ class Template:
         """Pairs of a step and one that can follow it, written out flat. The latter only rise."""
         self.planned: dict[int, int] = dict.fromkeys(planned, 0)
         """For each step that a train reaches by keeping to the timetable, the step before."""
-        self.onward = _NOWHERE
+        self.onward = NOWHERE
         """The ways from its last steps into the next template."""
         self.has_windows = False
         """Whether any step has a latest start, as around a speed restriction."""
@@ -105,6 +106,20 @@ class Template:
                     planned.append(index - size)
             onward.append(Approach(tuple(before), *end, is_formed))
         self.onward = Approaches(tuple(onward), frozenset(planned))
+
+    def finish_like(self, other: "Template") -> None:
+        """Take the remaining steps of a finished template whose first ones stand for these."""
+        first, planned = len(self.steps), self.planned
+        edges = other.edges[2 * bisect_left(other.edges[1::2], first) :]
+        self.steps += other.steps[first:]
+        self.edges += edges
+        self.has_windows = other.has_windows
+        for before, index in zip(edges[::2], edges[1::2], strict=True):
+            if before in planned and not self.steps[index].is_off_plan:
+                planned.setdefault(index, before)
+        size, onward = len(self.steps), other.onward
+        ends = {index for each in onward.each for index in each.before if size + index in planned}
+        self.onward = onward if ends == onward.planned else Approaches(onward.each, frozenset(ends))
 
     def with_steps(self, changed: Mapping[int, StepTemplate]) -> "Template":
         """Return a copy for one train, in which some steps are replaced."""
