@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 
+import numpy as np
 import pytest
 
 from lines import chain, crowded_line
@@ -155,6 +156,15 @@ def test_damaged_tables_are_refused_or_solved():
             solved += annealer.best().cost >= sum(network.alone)
     assert refused > 1000
     assert solved > 100
+
+
+def test_first_rows_need_columns_of_one_length():
+    operations = [np.zeros(1, np.int64)] * 7
+    first_rows = [[np.ones(1, np.int64)], [*operations, np.zeros(1, np.int64)], [], [], []]
+    assert Network([], [], [], [], [], [], 9, first_rows).alone == [0]
+    first_rows[1] = [*operations, np.zeros(2, np.int64)]
+    with pytest.raises(ValueError, match="differ in length"):
+        Network([], [], [], [], [], [], 9, first_rows)
 
 
 def visitor(section, start, stay):

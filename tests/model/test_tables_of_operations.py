@@ -147,7 +147,13 @@ def test_odd_times_are_left_to_the_replay(time):
 
 
 def test_the_kernel_gets_the_same_tables(monkeypatch):
-    monkeypatch.setattr(kernel_tables, "Network", lambda *t: [np.array(x).tolist() for x in t])
+    def flat_tables(*arguments):
+        *tables, horizon, first_rows = arguments
+        for number, columns in enumerate(first_rows or ()):
+            tables[number] = np.column_stack(columns).ravel().tolist() + tables[number]
+        return tables, horizon
+
+    monkeypatch.setattr(kernel_tables, "Network", flat_tables)
     for problem in (*map(awkward_problem, range(200)), Problem(())):
         for arguments in ((), (lambda costs: [*costs, DelayCost(threshold=9, step=2)], 3, 50)):
             expected = NativeProblem(problem, *arguments).network

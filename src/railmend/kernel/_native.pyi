@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Trace = TypeVar("_Trace")
-_Table = Sequence[int] | NDArray[np.int64]
 _Events = Sequence[tuple[int, int]] | NDArray[np.int64]
 """The time and operation of each event. An array has a row for each."""
 
@@ -14,8 +13,7 @@ class Network:
     """A problem in flat tables; read-only, so threads can share it.
 
     Operations are numbered through all trains, and the rows of one operation lie together.
-    Raises `ValueError` on tables that do not describe a problem. The tables are either all
-    lists or all contiguous arrays, which are read in place.
+    Raises `ValueError` on tables that do not describe a problem.
 
     Args:
         trains: For each train, its number of operations.
@@ -29,17 +27,20 @@ class Network:
             least gap from it to the other, its number of operations, and those operations.
         horizon: No time in the tables or in a plan is later. As a maximum duration, or negated
             as a gap, it means no limit.
+        first_rows: For each table but `links`, the rows that come before its listed cells. They are
+            given as columns, which are read in place.
     """
 
     def __init__(
         self,
-        trains: _Table,
-        operations: _Table,
-        successors: _Table,
-        uses: _Table,
-        terms: _Table,
-        links: _Table,
+        trains: Sequence[int],
+        operations: Sequence[int],
+        successors: Sequence[int],
+        uses: Sequence[int],
+        terms: Sequence[int],
+        links: Sequence[int],
         horizon: int,
+        first_rows: Sequence[Sequence[NDArray[np.int64]]] | None = None,
     ) -> None: ...
     @property
     def alone(self) -> list[int | None]:

@@ -1,6 +1,7 @@
 // The Python module. Its documentation is in _native.pyi.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/tuple.h>
@@ -28,6 +29,7 @@ namespace {
 
 using TableList = std::vector<int64_t>;
 using TableArray = nb::ndarray<const int64_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using Columns = std::vector<TableArray>;
 using EventArray = nb::ndarray<const int64_t, nb::shape<-1, 2>, nb::device::cpu>;
 using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
@@ -41,13 +43,25 @@ void require_same_network(const Snapshot &a, const Network *network) {
         throw std::invalid_argument("the plans belong to different networks");
 }
 
-template <class Table>
-void make_network(SharedNetwork *self, const Table &trains, const Table &operations,
-                  const Table &successors, const Table &uses, const Table &terms,
-                  const Table &links, Time horizon) {
-    const auto cells = [](const Table &table) { return Cells{table.data(), table.size()}; };
-    const Tables tables{cells(trains), cells(operations), cells(successors),
-                        cells(uses),   cells(terms),      cells(links)};
+Cells cells_of(const Columns &columns, const TableList &rest) {
+    Cells cells{{}, columns.empty() ? 0 : columns[0].size(), rest.data(), rest.size()};
+    for (const TableArray &column : columns) {
+        if (column.size() != cells.rows)
+            throw std::invalid_argument("the columns of a table differ in length");
+        cells.columns.push_back(column.data());
+        cells.size += cells.rows;
+    }
+    return cells;
+}
+
+void make_network(SharedNetwork *self, const TableList &trains, const TableList &operations,
+                  const TableList &successors, const TableList &uses, const TableList &terms,
+                  const TableList &links, Time horizon,
+                  const std::optional<std::array<Columns, 5>> &first_rows) {
+    const auto first = first_rows.value_or(std::array<Columns, 5>{});
+    const Tables tables{cells_of(first[0], trains),     cells_of(first[1], operations),
+                        cells_of(first[2], successors), cells_of(first[3], uses),
+                        cells_of(first[4], terms),      cells_of({}, links)};
     const nb::gil_scoped_release release;
     new (self) SharedNetwork{std::make_shared<const Network>(tables, horizon)};
 }
@@ -101,11 +115,8 @@ NB_MODULE(_native, module) {
     module.def("choose_line_tracks", &choose_line_tracks, "passages"_a, "choices"_a, "lines"_a);
 
     nb::class_<SharedNetwork>(module, "Network")
-        .def("__init__", &make_network<TableArray>, "trains"_a.noconvert(),
-             "operations"_a.noconvert(), "successors"_a.noconvert(), "uses"_a.noconvert(),
-             "terms"_a.noconvert(), "links"_a.noconvert(), "horizon"_a)
-        .def("__init__", &make_network<TableList>, "trains"_a, "operations"_a, "successors"_a,
-             "uses"_a, "terms"_a, "links"_a, "horizon"_a)
+        .def("__init__", &make_network, "trains"_a, "operations"_a, "successors"_a, "uses"_a,
+             "terms"_a, "links"_a, "horizon"_a, "first_rows"_a = nb::none())
         .def_prop_ro("alone",
                      [](const SharedNetwork &self) {
                          std::vector<std::optional<Cost>> costs;

@@ -17,12 +17,12 @@ void require(bool condition, const char *message) {
 // Reads a table from the front, and checks the range of every number.
 class Cursor {
   public:
-    explicit Cursor(Cells table) : table_(table) {
+    explicit Cursor(const Cells &table) : table_(table), rest_(table.rest) {
         require(static_cast<int64_t>(table.size) <= MAX_ROWS, "a table is too long");
     }
     int64_t take(int64_t least, int64_t most) {
         require(!done(), "a table is too short");
-        const int64_t value = table_.data[at_++];
+        const int64_t value = next();
         require(least <= value && value <= most, "a number in a table is out of range");
         return value;
     }
@@ -30,8 +30,21 @@ class Cursor {
     bool done() const { return at_ == table_.size; }
 
   private:
-    Cells table_;
-    size_t at_ = 0;
+    int64_t next() {
+        ++at_;
+        if (row_ == table_.rows)
+            return *rest_++;
+        const int64_t value = table_.columns[column_][row_];
+        if (++column_ == table_.columns.size()) {
+            column_ = 0;
+            ++row_;
+        }
+        return value;
+    }
+
+    const Cells &table_;
+    const int64_t *rest_;
+    size_t at_ = 0, row_ = 0, column_ = 0;
 };
 
 template <class T> Range next_rows(const std::vector<T> &rows, int count) {
@@ -135,7 +148,7 @@ void Network::read(const Tables &tables) {
 }
 
 // Returns the sum of the prices.
-double Network::read_links(Cells table) {
+double Network::read_links(const Cells &table) {
     std::vector<std::pair<int, int>> found; // operation, end
     double prices = 0;
     for (Cursor rows(table); !rows.done();) {

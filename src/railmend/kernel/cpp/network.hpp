@@ -21,10 +21,13 @@ constexpr Stamp UNPLACED = -1;
 constexpr int64_t NEVER = int64_t{1} << 62;
 constexpr Time MAX_HORIZON = int64_t{1} << 53;
 
-// The cells of a table, which belong to the caller and are read in place.
+// The cells of a table, which belong to the caller and are read in place. Its first rows may be
+// given as columns, and the rest is given cell by cell.
 struct Cells {
-    const int64_t *data;
-    size_t size;
+    std::vector<const int64_t *> columns;
+    size_t rows = 0; // in those columns
+    const int64_t *rest = nullptr;
+    size_t size = 0; // of the whole table
 };
 
 // Flat tables, a row for each train, operation, successor, resource use and cost term.
@@ -178,7 +181,7 @@ class Network {
 
   private:
     void read(const Tables &tables);
-    double read_links(Cells table);
+    double read_links(const Cells &table);
     void mark_mixed_uses(Range train, std::vector<int> &first_uses);
     void tighten_windows(Range train);
     void look_ahead(Range train);

@@ -11,8 +11,6 @@ from railmend.model.plan import Plan, columns_of, plan_from_columns
 
 _Repricing = Callable[[Sequence[DelayCost]], Iterable[DelayCost]]
 
-_ROWS_IN_CACHE = 4096  # that are filled at once, column by column
-
 
 class KernelColumns:
     """The rows that the kernel needs for the trains of a table.
@@ -33,24 +31,22 @@ class KernelColumns:
         """The resources that the trains use, in the order of the kernel's numbers."""
         return [self._table.resource_names[position] for position in self._by_first_use.tolist()]
 
-    def tables(self, more: Sequence[Sequence[int]]) -> list[Column]:
-        """The six tables of `Network`, each followed by the cells that `more` has for it."""
-        table = self._table
+    def tables(self) -> list[Sequence[Column]]:
+        """The `first_rows` of `Network`."""
+        table, longest = self._table, self._table.max_duration
         use_counts, uses = self._uses()
         term_counts, terms = self._terms()
         operations = (
             table.min_duration,
-            self._horizon if table.max_duration is None else self._capped(table.max_duration),
+            np.full_like(use_counts, self._horizon) if longest is None else self._capped(longest),
             table.earliest_start,
             self._capped(table.latest_start),
-            self._weight * table.fixed_cost,
+            table.fixed_cost if self._weight == 1 else self._weight * table.fixed_cost,
             np.diff(table.successor_first),
             use_counts,
             term_counts,
         )
-        trains, links = [np.diff(table.operation_first)], [column(())]
-        parts = trains, operations, [table.successor], uses, terms, links
-        return [_interleaved(part, cells) for part, cells in zip(parts, more, strict=True)]
+        return [[np.diff(table.operation_first)], operations, [table.successor], uses, terms]
 
     def _capped(self, limits: Column) -> Column:
         return np.where(limits == NO_LIMIT, self._horizon, np.minimum(limits, self._horizon))
@@ -87,18 +83,6 @@ class KernelColumns:
         is_kept = terms[0] <= self._horizon
         counts = np.bincount(owner[is_kept], minlength=len(table.min_duration))
         return counts, [values[is_kept] for values in terms]
-
-
-def _interleaved(columns: Sequence[Column | int], more: Sequence[int]) -> Column:
-    """The columns' cells row by row, and then some more. A number stands for a whole column."""
-    size = np.size(columns[0]) * len(columns)
-    cells = np.empty(size + len(more), np.int64)
-    rows, whole = cells[:size].reshape(-1, len(columns)), np.broadcast_arrays(*columns)
-    for first in range(0, len(rows), _ROWS_IN_CACHE):
-        part = slice(first, first + _ROWS_IN_CACHE)
-        np.stack([each[part] for each in whole], axis=1, out=rows[part])
-    cells[size:] = more
-    return cells
 
 
 def plan_of_array(table: OperationTable, events: Column, objective: int | None) -> Plan:

@@ -55,9 +55,11 @@ class NativeProblem:
             tables.add_train(number, _as_train(closure))
         for link in problem.links:
             tables.add_link(link, self._first)
-        cells = columns.tables(tables.cells()) if columns else tables.cells()
-        trains, operations, successors, uses, terms, links = cells
-        self.network = Network(trains, operations, successors, uses, terms, links, horizon)
+        trains, operations, successors, uses, terms, links = tables.cells()
+        first_rows = columns.tables() if columns else None
+        self.network = Network(
+            trains, operations, successors, uses, terms, links, horizon, first_rows
+        )
 
     @cached_property
     def _train_of(self) -> list[int]:
