@@ -1,5 +1,7 @@
 """Of equally cheap plans for a scenario, the one nearest the timetable."""
 
+import time
+
 from railmend.model.plan import Plan
 from railmend.model.problem import Problem
 from railmend.railway.compile.as_planned import planned_time
@@ -21,6 +23,7 @@ def nearest_to_timetable(problem: Problem, plan: Plan, seconds: float) -> Plan:
     from railmend.methods.repair.tie_break import break_ties
     from railmend.model.columns import column, rows_of
 
+    started = time.monotonic()
     if not (swaps := _out_of_turn(problem, plan)):
         return plan
     stamped = require_scenario(problem).stamped
@@ -30,6 +33,7 @@ def nearest_to_timetable(problem: Problem, plan: Plan, seconds: float) -> Plan:
     placements = map(stamped.placements.__getitem__, stamped.placement_of[operations].tolist())
     planned = column(each.trip.calls[each.call].departure for each in placements)
     weights = 1 + (np.max(planned) - planned) // _SECONDS_A_WEIGHT
+    seconds -= 2 * (time.monotonic() - started)  # the new plan's waits must be found too
     found = break_ties(problem, plan, operations, weights, trains, seconds)
     if found is plan or (found.objective or 0) < (plan.objective or 0):
         return found

@@ -247,9 +247,9 @@ class _Rescheduling:
         planned = self.baselines.get("planned_order")
         if planned and planned.objective == plan.objective:
             plan = planned
-        elif self.is_scenario and (not self.is_very_large or self._has_time(1.5 * self.set_up)):
-            seconds = self.left() - self.set_up
-            plan = nearest_to_timetable(self._problem, plan, max(seconds, _RESERVE_SECONDS / 4))
+        elif self.is_scenario and (not self.is_very_large or self._has_time(2 * self.set_up)):
+            # Some time is left over, in case the machine has become slower than it was.
+            plan = nearest_to_timetable(self._problem, plan, self.left() - self.set_up)
         return _with_plan(result, plan)
 
 

@@ -3,6 +3,7 @@
 This module loads numpy, so it is imported only when it is used.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from railmend.model.problem import Problem, problem_from_table
 from railmend.model.validation import MAX_COST
 
 _MOVES_A_TRAIN = 60
+_LEAST_SECONDS = 0.05
 
 
 def break_ties(
@@ -37,8 +39,9 @@ def break_ties(
         operations: Those that should begin soon, numbered through all trains.
         weights: What a unit of time counts for each of them.
         focus: The trains at which the search's moves begin.
-        seconds: The most time for the moves.
+        seconds: The time for all of it. A few moves are made however short it is.
     """
+    started = time.monotonic()
     if (second := _with_second_cost(problem, operations, weights)) is None:
         return plan
     native = NativeProblem(second)
@@ -46,7 +49,9 @@ def break_ties(
     if not annealer.load(native.events(plan)):
         return plan
     annealer.focus(list(focus))
-    annealer.anneal(0, _MOVES_A_TRAIN * len(focus), seconds)
+    # Making and checking the plan takes about as long as loading it has taken.
+    seconds -= 2 * (time.monotonic() - started)
+    annealer.anneal(0, _MOVES_A_TRAIN * len(focus), max(seconds, _LEAST_SECONDS))
     found = with_objective(native.plan(annealer.best()), None)
     verdict = check(problem, found)
     is_as_good = verdict.valid and verdict.objective <= (plan.objective or 0)
