@@ -147,6 +147,7 @@ bool Builder::step() {
     if (begun_ && placed_ < order_.size()) {
         if (add(order_[placed_])) {
             ++placed_;
+            schedule_.forget_changes(); // or the log would outgrow the schedule itself
         } else {
             learn(placed_);
             begun_ = false;

@@ -3,7 +3,7 @@
 namespace railmend {
 namespace {
 
-// Building or loading a whole plan makes a log far longer than any move needs, so that memory is
+// Loading a whole plan makes a log far longer than any move needs, so that memory is
 // given back.
 template <class Entry> void forget(std::vector<Entry> &log) {
     constexpr size_t MOST_KEPT = size_t{1} << 18;
@@ -175,10 +175,14 @@ void Schedule::roll_back(Mark mark) {
         binds_[link_log_.back()] ^= 1;
 }
 
-void Schedule::commit() {
+void Schedule::forget_changes() {
     forget(node_log_);
     forget(reservation_log_);
     forget(link_log_);
+}
+
+void Schedule::commit() {
+    forget_changes();
     forget(loose_);
 }
 

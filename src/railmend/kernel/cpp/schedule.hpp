@@ -129,7 +129,9 @@ class Schedule {
 
     Mark mark() const { return {node_log_.size(), reservation_log_.size(), link_log_.size()}; }
     void roll_back(Mark mark);
-    // Forgets the undo log. The schedule must be closed up.
+    // Forgets the undo log, so that no earlier mark holds any longer.
+    void forget_changes();
+    // Does so for a schedule that is closed up, and ends the move.
     void commit();
     // Calls visit(operation) for each change since the last commit, oldest first.
     template <class Visit> void each_change(Visit visit) const {
