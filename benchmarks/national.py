@@ -3,21 +3,25 @@
 It imports Belgium's timetable of 4 June 2019, checks it, and solves it with that day's trip
 updates in 10 and in 60 seconds. DATA is the data folder, which has `running/nmbs.zip`.
 OTHER_COMMAND is another `railmend` to compare with, such as that of an older release. The two take
-turns at each step, so that both meet the machine at about the same speed.
+turns, so that both meet the machine at about the same speed. Each row is the median of five runs,
+but for the long solve, which runs once.
 """
 
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 DATE = "2019-06-04"
-TIME_LIMITS = (10, 60)
+RUNS = 5
+RUNS_BY_TIME_LIMIT = {10: RUNS, 60: 1}
 
 
 class Command(NamedTuple):
@@ -47,12 +51,15 @@ def run(command: Command, *arguments: object) -> Measurement:
     return Measurement(time.monotonic() - started, usage.ru_maxrss * 1024 / 1e6, output)
 
 
-def show(step: str, command: Command, measured: Measurement, *, is_solve: bool = False) -> None:
+def show(step: str, command: Command, runs: list[Measurement]) -> None:
     """Print a row."""
     first, cost = "", ""
-    if is_solve and (facts := json.loads(measured.output))["objective"] is not None:
-        first, cost = f"{facts['first_plan_seconds']:.1f}", f"{facts['objective']:,.0f}"
-    end, memory = f"{measured.seconds:.1f}", f"{measured.megabytes:,.0f}"
+    if step.startswith("solve"):
+        facts = [json.loads(each.output) for each in runs]
+        first = f"{median(each['first_plan_seconds'] for each in facts):.1f}"
+        cost = f"{median(each['objective'] for each in facts):,.0f}"
+    end = f"{median(each.seconds for each in runs):.1f}"
+    memory = f"{median(each.megabytes for each in runs):,.0f}"
     print(step, command.name, first, end, cost, memory, sep=" | ", flush=True)
 
 
@@ -65,16 +72,22 @@ def main(data: str, other: str | None = None) -> None:
         commands.append(Command("other", shlex.split(other), environment))
     print("step | command | first plan, s | end, s | cost | MB")
     with tempfile.TemporaryDirectory() as folder:
-        scenarios = [(command, Path(folder, command.name)) for command in commands]
-        for command, path in scenarios:
-            show("import", command, run(command, "import", timetable, "--date", DATE, "-o", path))
-        for command, path in scenarios:
-            show("check", command, run(command, "check", path))
-        for limit in TIME_LIMITS:
+
+        def measure(step: str, count: int, verb: str, *flags: object) -> None:
+            runs: dict[str, list[Measurement]] = {command.name: [] for command in commands}
+            for command in commands * count:
+                path = Path(folder, command.name)
+                if verb == "import":
+                    shutil.rmtree(path, ignore_errors=True)
+                runs[command.name].append(run(command, verb, *flags, path))
+            for command in commands:
+                show(step, command, runs[command.name])
+
+        measure("import", RUNS, "import", timetable, "--date", DATE, "-o")
+        measure("check", RUNS, "check")
+        for limit, count in RUNS_BY_TIME_LIMIT.items():
             flags = ["--realtime", feed, "--time-limit", limit, "--json"]
-            for command, path in scenarios:
-                measured = run(command, "solve", path, *flags)
-                show(f"solve in {limit} s", command, measured, is_solve=True)
+            measure(f"solve in {limit} s", count, "solve", *flags)
 
 
 if __name__ == "__main__":
