@@ -144,6 +144,14 @@ def test_a_train_that_ignores_the_advice_is_planned_where_it_is():
     assert times(dispatcher, "W")[0][1] > times(dispatcher, "E")[-1][0] == "08:22:00"
 
 
+@pytest.mark.parametrize("reports", ["stops", "all"])
+def test_no_report_is_awaited_from_before_the_dispatcher_began(reports):
+    dispatcher = Dispatcher(scenario({"now": "8:05"}, timetable=MEET), reports=reports)
+    assert [times(dispatcher, train)[-1] for train in "EW"] == [("08:22:00", "")] * 2
+    dispatcher.apply(tick("8:15"))  # neither has been reported at B, where it was due at 8:10
+    assert all(times(dispatcher, train)[1][0] >= "08:15:00" for train in "EW")
+
+
 def test_a_report_moves_an_assumed_train_out_of_its_way():
     dispatcher = new_dispatcher()
     dispatcher.apply(tick("8:05"))  # W is assumed to have left C

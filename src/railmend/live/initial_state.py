@@ -12,24 +12,11 @@ from railmend.railway.state.trips_now import notes_on_facts
 from railmend.railway.tables.cells import Row
 from railmend.railway.tables.facts import KINDS, read_state
 from railmend.railway.tables.scenario import rows_of
-from railmend.railway.tables.settings import settings_row
-
-_HEAD_START = 600  # before the first departure, for a scenario that has no time
-
-
-def initial_time(world: World) -> int:
-    """Return the setting `now`, or else the latest report, or a little before the first train."""
-    reader, railway = world.reader(0), world.railway
-    if (now := reader.time(settings_row(world.scenario), "now")) is not None:
-        return now
-    rows = rows_of(world.scenario, "positions")
-    reports = (reader.observation(row, row.find("train", railway.trips)).time for row in rows)
-    return max(reports, default=max(0, railway.span[0] - _HEAD_START))
 
 
 def initial_state(world: World) -> DispatcherState:
     """Return the scenario's facts, with no train placed or planned yet."""
-    now = initial_time(world)
+    now = world.start
     facts = read_state(world.scenario, world.railway, now)
     # What is wrong with a train of the evening must not come to light only then.
     compile_problem(world.railway, replace(facts, now=None), world.builder)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from railmend.railway.compile.alone import CANCELLED, best_route, planned_way
 from railmend.railway.compile.working_graph import WorkingGraph
-from railmend.railway.state.itinerary import Itinerary, Trace
+from railmend.railway.state.itinerary import Itinerary, Reporting, Trace
 from railmend.railway.timetable.steps import (
     CANCEL,
     DEPART,
@@ -67,13 +67,10 @@ def progress(step: Step) -> Progress:
 
 
 class LiveGraph:
-    """A working's graph, with what the dispatcher keeps asking of it.
+    """A working's graph, with what the dispatcher keeps asking of it."""
 
-    `reports` says where the train is expected to be reported.
-    """
-
-    def __init__(self, ways: WorkingGraph, reports: str) -> None:
-        self.ways, self._reports = ways, reports
+    def __init__(self, ways: WorkingGraph, reporting: Reporting) -> None:
+        self.ways, self._reporting = ways, reporting
         self._itinerary: Itinerary | None = None
 
     @property
@@ -89,7 +86,7 @@ class LiveGraph:
     def itinerary(self, route: list[int]) -> Itinerary:
         """Return a route with all that is known along it. The last one is remembered."""
         if (known := self._itinerary) is None or known.route != route:
-            known = self._itinerary = Itinerary(self.ways, self.ways.along(route), self._reports)
+            known = self._itinerary = Itinerary(self.ways, self.ways.along(route), self._reporting)
         return known
 
     @cached_property

@@ -9,17 +9,21 @@ from railmend.live.state import DispatcherState
 from railmend.model.errors import quote
 from railmend.railway.compile.graph_builder import GraphBuilder
 from railmend.railway.railway import named
+from railmend.railway.state.itinerary import Reporting
 from railmend.railway.state.trips_now import trip_now
 from railmend.railway.tables.cells import Row
 from railmend.railway.tables.facts import FactReader
 from railmend.railway.tables.railway import read_railway
-from railmend.railway.tables.scenario import COLUMNS, Scenario, require_known
+from railmend.railway.tables.scenario import COLUMNS, Scenario, require_known, rows_of
+from railmend.railway.tables.settings import settings_row
 from railmend.railway.tables.timetable import TripReader
 from railmend.railway.timetable.allocation import allocate
 from railmend.railway.timetable.trips import Trip
 from railmend.railway.timetable.workings import Working
 
 MAX_ADDED = 10_000
+
+_HEAD_START = 600  # before the first departure, for a scenario that has no time
 
 
 class World:
@@ -28,7 +32,9 @@ class World:
     def __init__(self, scenario: Scenario, reports: str = "auto") -> None:
         self.scenario, self.railway = scenario, (railway := read_railway(scenario))
         self.builder = GraphBuilder(railway, cancels_when_due=True)
-        self._reports = reports
+        self.start = self._initial_time()
+        """The time at which a dispatcher begins."""
+        self._reporting = Reporting(reports, self.start)
         self._trips = TripReader(scenario, railway.network, railway.fitting, railway.settings)
         self.workings = {working.name: working for working in railway.workings()}
         self._firsts = {trip.name: name for name, w in self.workings.items() for trip in w.trips}
@@ -44,6 +50,15 @@ class World:
         for line in railway.network.lines:
             for number in range(1, len(line.directions) + 1):
                 railway.graph.line_sections(line, number)
+
+    def _initial_time(self) -> int:
+        """Return the setting `now`, or else the latest report, or a time before the first train."""
+        reader, railway = self.reader(0), self.railway
+        if (now := reader.time(settings_row(self.scenario), "now")) is not None:
+            return now
+        rows = rows_of(self.scenario, "positions")
+        reports = (reader.observation(row, row.find("train", railway.trips)).time for row in rows)
+        return max(reports, default=max(0, railway.span[0] - _HEAD_START))
 
     def reader(self, now: int) -> FactReader:
         """Return a reader for the events that come at this time."""
@@ -84,4 +99,4 @@ class World:
         """Yield the graph of a working as it is now. A cancelled trip breaks it in two."""
         trips = (trip_now(self.railway, state.facts, t) for t in self.working(state, name).trips)
         for working in self.railway.with_trips(trips, connections=False).workings():
-            yield LiveGraph(self.builder.build(working, state.facts.restrictions), self._reports)
+            yield LiveGraph(self.builder.build(working, state.facts.restrictions), self._reporting)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from railmend.lab.simulation.simulator import Simulator
-from railmend.live.initial_state import initial_time
 from railmend.live.state import DispatcherState
 from railmend.live.world import World
 from railmend.model.clock import clock
@@ -37,7 +36,7 @@ class Day:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._world, self.seed = World(scenario), seed
         self.end = self._world.railway.span[1]
-        self.start, settings = initial_time(self._world), settings_row(scenario)
+        self.start, settings = self._world.start, settings_row(scenario)
         settings = Row(
             [*settings.items(), ("now", clock(self.start))], settings.where, settings.label
         )

@@ -26,6 +26,18 @@ REPORTS = ("auto", "stops", "all")
 _timing = attrgetter("kind", "duration")
 
 
+class Reporting(NamedTuple):
+    """Where trains are expected to be reported."""
+
+    places: str = "auto"
+    """One of `REPORTS`."""
+    since: int = 0
+    """When the reports began. What was due before then is assumed as with `auto`."""
+
+
+AS_IT_COMES = Reporting()
+
+
 class Way(NamedTuple):
     """The indexes of a route's steps, the steps, and their earliest starts."""
 
@@ -56,13 +68,10 @@ class Ways(Protocol):
 
 
 class Itinerary:
-    """A route through a working's steps. Its lists and keys go by position along the route.
+    """A route through a working's steps. Its lists and keys go by position along the route."""
 
-    `reports` is one of `REPORTS`, and says where the train is expected to be reported.
-    """
-
-    def __init__(self, ways: Ways, way: Way, reports: str = "auto") -> None:
-        self.ways, self._reports = ways, reports
+    def __init__(self, ways: Ways, way: Way, reporting: Reporting = AS_IT_COMES) -> None:
+        self.ways, self._reporting = ways, reporting
         self.route, self.steps, self.earliest = way
         trips = ways.working.trips
         self.standstills = merged_periods(each for trip in trips for each in trip.standstills)
@@ -72,7 +81,7 @@ class Itinerary:
         """For each step up to the last report, the last start that the next report allows."""
         self.due_reports: set[int] = set()
         """The steps that the train is not assumed to begin without a report."""
-        if reports != "auto" or any(trip.is_reported for trip in trips):
+        if reporting.places != "auto" or any(trip.is_reported for trip in trips):
             self._take_reports()
 
     @property
@@ -106,7 +115,7 @@ class Itinerary:
                 other.route, other.steps, other.earliest = route, self.steps[:], self.earliest[:]
                 other.steps[changed], other.earliest[changed] = steps, earliest
                 return other
-        return Itinerary(self.ways, self.ways.along(route), self._reports)
+        return Itinerary(self.ways, self.ways.along(route), self._reporting)
 
     def alternatives(self, position: int) -> list[tuple[int, StepTemplate]]:
         """Return the other steps that could be taken at a position, but for the wrong line."""
@@ -135,17 +144,24 @@ class Itinerary:
         self._find_latest(limits | self.observed)
         for arrival in list(self.observed):
             self.observed |= {at: self.latest[at] for at in self._way_in(arrival)}
-        if self._reports == "auto" and (has_cleared or not self.latest):
+        (places, since), is_followed = self._reporting, bool(self.latest) and not has_cleared
+        if places == "auto" and not is_followed:
             return
+        last_report = self.latest[-1] if self.latest else 0
         stands = bool(self.latest) and self.steps[self.reported].kind not in DEPARTURES
         reported = self.reported
         for position, step, trip, index in events:
             is_departure = step.kind in DEPARTURES
             if position <= reported or not (is_departure or (step.kind in ARRIVALS and index)):
                 continue
-            if self._reports == "all" or trip.calls[index].stops or (stands and is_departure):
+            is_due = trip.calls[index].stops or (stands and is_departure)
+            if max(last_report, self.earliest[position]) < since:
+                is_due &= is_followed
+            else:
+                is_due |= places == "all"
+            if is_due:
                 self.due_reports.add(self._way_in(position).start)
-                if self._reports == "auto":  # a train that has missed one report may miss more
+                if places == "auto":  # a train that has missed one report may miss more
                     return
             stands = False
 
