@@ -3,8 +3,7 @@
 namespace railmend {
 namespace {
 
-// Loading a whole plan makes a log far longer than any move needs, so that memory is
-// given back.
+// Loading a whole plan makes a log far longer than any move needs, so that memory is given back.
 template <class Entry> void forget(std::vector<Entry> &log) {
     constexpr size_t MOST_KEPT = size_t{1} << 18;
     log.clear();

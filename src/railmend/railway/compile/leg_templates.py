@@ -51,7 +51,8 @@ class LegTemplates:
         if other := self._after_stops.get(key):
             template.finish_like(other)
         else:
-            self._add_runs(self._after_stops.setdefault(key, template), leg, starts)
+            self._add_runs(template, leg, starts)
+            self._after_stops[key] = template
         return template
 
     def last_stop(

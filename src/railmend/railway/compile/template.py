@@ -108,7 +108,10 @@ class Template:
         self.onward = Approaches(tuple(onward), frozenset(planned))
 
     def finish_like(self, other: "Template") -> None:
-        """Take the remaining steps of a finished template whose first ones stand for these."""
+        """Finish a template that has only its stops, with the steps that follow another's stops.
+
+        The other template must be finished, and begin with stops on the same tracks.
+        """
         first, planned = len(self.steps), self.planned
         edges = other.edges[2 * bisect_left(other.edges[1::2], first) :]
         self.steps += other.steps[first:]

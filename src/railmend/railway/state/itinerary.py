@@ -35,7 +35,7 @@ class Reporting(NamedTuple):
     """When the reports began. What was due before then is assumed as with `auto`."""
 
 
-AS_IT_COMES = Reporting()
+_DEFAULT_REPORTING = Reporting()
 
 
 class Way(NamedTuple):
@@ -70,7 +70,7 @@ class Ways(Protocol):
 class Itinerary:
     """A route through a working's steps. Its lists and keys go by position along the route."""
 
-    def __init__(self, ways: Ways, way: Way, reporting: Reporting = AS_IT_COMES) -> None:
+    def __init__(self, ways: Ways, way: Way, reporting: Reporting = _DEFAULT_REPORTING) -> None:
         self.ways, self._reporting = ways, reporting
         self.route, self.steps, self.earliest = way
         trips = ways.working.trips

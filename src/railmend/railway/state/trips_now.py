@@ -90,7 +90,9 @@ def notes_on_facts(railway: Railway, state: State) -> list[str]:
                     notes.append(
                         f"{name} was due to start before now, and is taken never to have run"
                     )
-            elif each.kind == "breakdown" and (place := _edge(railway, name, each)):
+            elif each.kind == "breakdown" and (
+                place := _place_off_the_network(railway, name, each)
+            ):
                 notes.append(f"{name} fails at {place}, which has 0 tracks, so it blocks no line")
             elif seen and each.call is not None and each.kind != "late_start":
                 has_left = each.call in seen and seen[each.call].departed is not None
@@ -103,7 +105,7 @@ def notes_on_facts(railway: Railway, state: State) -> list[str]:
     return notes
 
 
-def _edge(railway: Railway, name: str, breakdown: TrainDisturbance) -> str | None:
+def _place_off_the_network(railway: Railway, name: str, breakdown: TrainDisturbance) -> str | None:
     """Return the place of a breakdown, if the train is off the network there between two lines."""
     trip = railway.trips.spelt[name]
     if breakdown.is_on_line or breakdown.call not in (0, len(trip.runs)):
